@@ -1,0 +1,28 @@
+"""A differentiable solver for steady, fully nonlinear, two-dimensional free-surface flows.
+
+The names here are the public interface. Everything else is private.
+"""
+
+from ._discrete.mesh import Mesh
+from ._numerics.far_field import FarFieldSchur
+from ._numerics.newton import NewtonKrylov
+from ._numerics.schur import BandedSchur, DenseSchur
+from ._problems.plate import Plate
+from ._problems.pressure import Pressure
+from ._solve.solution import Solution
+from ._solve.solve import solve
+from ._solve.status import ConvergenceError, Status
+
+__all__ = [
+    "BandedSchur",
+    "ConvergenceError",
+    "DenseSchur",
+    "FarFieldSchur",
+    "Mesh",
+    "NewtonKrylov",
+    "Plate",
+    "Pressure",
+    "Solution",
+    "Status",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""The mesh, its stencils and kernels, and the residual on it."""

@@ -1,0 +1,183 @@
+"""The discrete equations of every flow. At each midpoint, with speed e^τ and slope θ:
+
+    F² e^{3τ} (τ + ν θ)′ + sin θ + F² e^τ p′ = 0        Bernoulli, damped by ν in the ends
+    τ − f − PV∫ K(φ′ − φ) θ(φ′) dφ′ = 0                 Cauchy
+
+The unknowns are τ and θ at every node but the first, and then whatever the flow adds.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from .._numerics.krylov import Vector
+from .._numerics.newton import AbstractSystem
+from .._numerics.operators import AbstractInverse, Padded, border
+from .._numerics.schur import AbstractPreconditioner, Bidiagonal, Blocks
+from .ends import Ends
+from .kernels import AbstractKernel, Toeplitz, trapezoid_weights
+from .mesh import Mesh
+from .sliding import slide_of_residual, sliding_path
+from .stencils import Midpoints, Nodes, average, difference, symbols
+
+
+class State(NamedTuple):
+    tau: Nodes
+    theta: Nodes
+    field: Float[Array, " f"]  # a further unknown at each node, or empty
+    scalars: Float[Array, " k"]
+
+
+class Forcing(NamedTuple):
+    """What a flow puts into the equations."""
+
+    froude: Array
+    pressure_slope: Midpoints | float = 0.0  # p′
+    bed_term: Midpoints | float = 0.0  # f
+    field_equations: tuple[Array, ...] = ()  # with a Jacobian near the identity
+    scalar_equations: tuple[Array, ...] = ()
+
+
+class AbstractFlow(eqx.Module):
+    """What the equations need from a problem. `fraction` scales its forcing, from 0 to 1."""
+
+    @abc.abstractmethod
+    def _kernel(self) -> AbstractKernel: ...
+
+    @abc.abstractmethod
+    def _forcing(self, mesh: Mesh, state: State, fraction: Array) -> Forcing: ...
+
+    def _inlet_tau(self, fraction: Array) -> Array:
+        """τ at the first node, where θ = 0."""
+        return jnp.zeros(())
+
+    def _rest(self, mesh: Mesh) -> State:
+        """The solution with no forcing."""
+        return State(jnp.zeros(mesh.n), jnp.zeros(mesh.n), jnp.zeros(0), jnp.zeros(0))
+
+
+def pack(state: State) -> Vector:
+    return jnp.concatenate([state.tau[1:], state.theta[1:], state.field, state.scalars])
+
+
+class System(AbstractSystem):
+    flow: AbstractFlow
+    mesh: Mesh
+    fraction: Float[Array, ""]
+    integral: Toeplitz
+    subtraction: Midpoints  # ∫ K less its trapezoid sum, which removes the singularity
+    damping: Nodes
+    slide: Float[Array, "2 n-1"] | None  # see `for_step`
+
+    def __init__(self, flow: AbstractFlow, mesh: Mesh, ends: Ends, fraction: ArrayLike = 1.0) -> None:
+        self.flow, self.mesh, self.fraction = flow, mesh, jnp.asarray(fraction, float)
+        kernel = flow._kernel()
+        self.integral = Toeplitz(kernel, mesh)
+        self.damping, self.slide = ends.damping(mesh._nodes), None
+        if mesh.order == 2:
+            before = (jnp.arange(mesh.n - 1.0) + 0.5) * mesh._spacing
+            exact = kernel.integral(-before, before[::-1])
+            self.subtraction = exact - self.integral(jnp.ones(mesh.n))
+        else:
+            # Inside the mesh the rule is spectrally accurate as it stands, and at a plate's
+            # edge the subtraction would break the discrete momentum balance.
+            self.subtraction = jnp.zeros(mesh.n - 1)
+
+    def unpack(self, y: Vector) -> State:
+        cells, field = self.mesh.n - 1, len(self.flow._rest(self.mesh).field)
+        tau, theta, *extra = jnp.split(y, [cells, 2 * cells, 2 * cells + field])
+        inlet = self.flow._inlet_tau(self.fraction)
+        return State(jnp.append(inlet, tau), jnp.append(0.0, theta), *extra)
+
+    def forcing(self, state: State) -> Forcing:
+        return self.flow._forcing(self.mesh, state, self.fraction)
+
+    def _bernoulli(self, tau: Nodes, theta: Nodes, forcing: Forcing, order: int) -> Midpoints:
+        speed = jnp.exp(average(tau, order))
+        slope = difference(tau + self.damping * theta, order) / self.mesh._spacing
+        inertia = forcing.froude**2 * speed * (speed**2 * slope + forcing.pressure_slope)
+        bernoulli = inertia + jnp.sin(average(theta, order))
+        if self.slide is not None:
+            bernoulli -= self.slide[0] * average(tau, 2) + self.slide[1] * average(theta, 2)
+        return bernoulli
+
+    def residual(self, y: Vector) -> Vector:
+        state, order = self.unpack(y), self.mesh.order
+        forcing = self.forcing(state)
+        cauchy = average(state.tau, order) - forcing.bed_term - self.integral(state.theta)
+        if order == 2:
+            cauchy -= self.subtraction * average(state.theta, order)
+        bernoulli = self._bernoulli(state.tau, state.theta, forcing, order)
+        scalars = (jnp.atleast_1d(equation) for equation in forcing.scalar_equations)
+        return jnp.concatenate([bernoulli, cauchy, *forcing.field_equations, *scalars])
+
+    def wave_angle(self, state: State) -> Array:
+        """The radians per node of small waves at the downstream end, or 0 if there are none."""
+        tau = jnp.mean(state.tau[-self.mesh.n // 4 :])
+        inertia = self.forcing(state).froude ** 2 * jnp.exp(3 * tau)
+        return self.flow._kernel().wavenumber(inertia) * self.mesh._spacing
+
+    def blocks(self, y: Vector) -> Blocks:
+        """The second-order Jacobian of the surface equations, with the forcing held fixed."""
+        state, mesh = self.unpack(y), self.mesh
+        forcing, kernel, h = self.forcing(state), self.flow._kernel(), mesh._spacing
+        # Each equation touches one even and one odd node, so four products give A and B.
+        even = (jnp.arange(mesh.n) % 2 == 0).astype(float)
+        seeds = jnp.stack([even, 1 - even, 0 * even, 0 * even])
+
+        def product(*tangents: Nodes) -> Midpoints:
+            fields = (state.tau, state.theta)
+            return jax.jvp(lambda *f: self._bernoulli(*f, forcing, 2), fields, tangents)[1]
+
+        def bidiagonal(on_even: Midpoints, on_odd: Midpoints) -> Bidiagonal:
+            left = even[:-1] > 0
+            return Bidiagonal(jnp.where(left, on_even, on_odd), jnp.where(left, on_odd, on_even))
+
+        products = jax.vmap(product)(seeds, jnp.roll(seeds, 2, axis=0))
+        # Second-order waves are a little longer than the residual's, and the error in phase
+        # would grow down the train. Scaling the kernel makes the wavelengths agree.
+        angle = jnp.minimum(self.wave_angle(state), 1.0)
+        (value, slope), (value_2, slope_2) = symbols(angle, mesh.order), symbols(angle, 2)
+        weight = -h * (slope / value**2) / (slope_2 / value_2**2)
+        left, right = kernel.constants()
+        return Blocks(
+            a=bidiagonal(products[0], products[1]),
+            b=bidiagonal(products[2], products[3]),
+            d=Bidiagonal(-self.subtraction / 2, -self.subtraction / 2),
+            kernel=lambda distance: weight * kernel.decaying(distance * h),
+            constants=(weight * left, weight * right),
+            weights=trapezoid_weights(mesh.n)[1:],
+        )
+
+    def field_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
+        """An approximate inverse for all but the scalar unknowns."""
+        surface, field = preconditioner._factor(self.blocks(y)), len(self.unpack(y).field)
+        return Padded(surface, field) if field else surface
+
+    def inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
+        return border(self.field_inverse(y, preconditioner), self.residual, y)
+
+    def for_step(self, y: Vector, f: Vector) -> "System":
+        state = self.unpack(y)
+        slide = slide_of_residual(jnp.stack([state.tau, state.theta]), f[: self.mesh.n - 1])
+        slide = jnp.where(self.wave_angle(state) > 0, slide, 0.0)
+        return eqx.tree_at(lambda s: s.slide, self, slide, is_leaf=lambda x: x is None)
+
+    def path(self, y: Vector, step: Vector) -> Callable[[Array], Vector]:
+        size = 2 * (self.mesh.n - 1)
+        angle = self.wave_angle(self.unpack(y))
+        surface = sliding_path(y[:size].reshape(2, -1), step[:size].reshape(2, -1), angle)
+        return lambda t: jnp.concatenate([surface(t).ravel(), y[size:] + t * step[size:]])
+
+    def scale(self, y: Vector) -> tuple[Array, Array]:
+        state = self.unpack(y)
+        fields = jnp.stack([state.tau, state.theta])
+        # Differences of τ lose digits as the spacing shrinks.
+        gain = self.forcing(state).froude ** 2 * jnp.exp(3 * state.tau) / self.mesh._spacing
+        noise = jnp.sqrt(jnp.mean(((2 + gain[None, :]) * fields) ** 2))
+        return jnp.max(jnp.abs(fields)), jnp.finfo(y.dtype).eps * noise

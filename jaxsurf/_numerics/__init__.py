@@ -1,0 +1,1 @@
+"""Solvers for arrays and operators. Nothing here knows about water."""

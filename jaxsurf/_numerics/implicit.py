@@ -1,0 +1,80 @@
+"""Derivatives of a root by the implicit function theorem, and of a root that was not found."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, PyTree
+
+from .krylov import Linear, Vector
+from .newton import AbstractSystem, NewtonKrylov
+
+# Round-off can stop a linear solve short of its tolerance. Above this it has failed.
+_USABLE_RESIDUAL = 1e-6
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def as_root(solver: NewtonKrylov, system: AbstractSystem, y: Vector, found: Array) -> Vector:
+    """y itself, with the derivatives that it has as a root of `system`."""
+    return y
+
+
+@as_root.defjvp
+def _as_root_jvp(solver: NewtonKrylov, primals: tuple, tangents: tuple) -> tuple[Vector, Vector]:
+    system, y, found = primals
+    y = as_root(solver, system, y, found)  # so that higher derivatives see y move
+    _, forcing = jax.jvp(lambda system: system.residual(y), (system,), (tangents[0],))
+    _, jacobian = jax.linearize(system.residual, y)
+    inverse = lax.stop_gradient(system).inverse(lax.stop_gradient(y), solver.preconditioner)
+
+    def solve(precondition: Linear, matvec: Linear, b: Vector) -> Vector:
+        b = jnp.where(found, b, 0.0)
+        solved = solver._linear_solve(matvec, precondition, b, solver.linear_rtol)
+        usable = solved.residual <= max(_USABLE_RESIDUAL, solver.linear_rtol)
+        return jnp.where(usable, solved.value, jnp.nan)
+
+    forward = functools.partial(solve, inverse.mv)
+    backward = functools.partial(solve, inverse.transpose().mv)
+    return y, lax.custom_linear_solve(jacobian, -forcing, forward, backward)
+
+
+def shield(inputs: PyTree, ok: Array) -> PyTree:
+    """The same values, which pass no derivative, not even NaN, unless `ok`."""
+    return jax.tree.map(
+        lambda x: jnp.where(ok, x, lax.stop_gradient(x)) if _is_real(x) else x, inputs
+    )
+
+
+def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
+    """Unless `ok`, make real `outputs`, and their derivatives with respect to `inputs`, NaN.
+
+    A zero cotangent stays zero, so a loss that masks a failure out keeps a finite gradient.
+    """
+    leaves, structure = jax.tree.flatten(outputs)
+    flat, unravel = ravel_pytree([x if _is_real(x) else None for x in leaves])
+    link = sum(jnp.sum(x) for x in jax.tree.leaves(inputs) if _is_real(x))
+    poisoned = unravel(jnp.where(ok, flat, _nan(jnp.full_like(flat, link))))
+    leaves = [old if new is None else new for old, new in zip(leaves, poisoned, strict=True)]
+    return jax.tree.unflatten(structure, leaves)
+
+
+def _is_real(x: Array) -> bool:
+    return jnp.issubdtype(jnp.result_type(x), jnp.floating)
+
+
+@jax.custom_jvp
+def _nan(x: Vector) -> Vector:
+    return jnp.full_like(x, jnp.nan)
+
+
+@_nan.defjvp
+def _nan_jvp(primals: tuple, tangents: tuple) -> tuple[Vector, Vector]:
+    # A linear solve is the public way to give a linear map a transpose of one's own.
+    return _nan(primals[0]), lax.custom_linear_solve(
+        lambda t: t,
+        tangents[0],
+        lambda _, t: jnp.full_like(t, jnp.nan),
+        lambda _, t: jnp.where(t == 0, t, jnp.nan),
+    )

@@ -1,0 +1,98 @@
+"""Approximate inverses as lineax operators, and the bordering that adds unknowns to one."""
+
+import abc
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import lineax as lx
+from jaxtyping import Array, Float
+
+from .krylov import Vector
+
+
+class AbstractInverse(lx.AbstractLinearOperator):
+    """A square operator P⁻¹ that is known by its action."""
+
+    @property
+    @abc.abstractmethod
+    def size(self) -> int: ...
+
+    def in_structure(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((self.size,), jnp.float64)
+
+    def out_structure(self) -> jax.ShapeDtypeStruct:
+        return self.in_structure()
+
+    def as_matrix(self) -> Float[Array, "n n"]:
+        return jax.vmap(self.mv, out_axes=1)(jnp.eye(self.size))
+
+    def transpose(self) -> "AbstractInverse":
+        return _Transposed(self)
+
+
+for _query in (lx.is_symmetric, lx.is_positive_semidefinite, lx.is_negative_semidefinite):
+    _query.register(AbstractInverse)(lambda operator: False)
+lx.linearise.register(AbstractInverse)(lambda operator: operator)
+
+
+class _Transposed(AbstractInverse):
+    operator: AbstractInverse
+
+    @property
+    def size(self) -> int:
+        return self.operator.size
+
+    def mv(self, vector: Vector) -> Vector:
+        return jax.linear_transpose(self.operator.mv, vector)(vector)[0]
+
+    def transpose(self) -> AbstractInverse:
+        return self.operator
+
+
+class Padded(AbstractInverse):
+    """An inverse followed by an identity block."""
+
+    core: AbstractInverse
+    padding: int = eqx.field(static=True)
+
+    @property
+    def size(self) -> int:
+        return self.core.size + self.padding
+
+    def mv(self, vector: Vector) -> Vector:
+        n = self.core.size
+        return jnp.concatenate([self.core.mv(vector[:n]), vector[n:]])
+
+
+class Bordered(AbstractInverse):
+    """The block LU inverse of [[P, E], [G, H]], for k extra scalar unknowns and equations."""
+
+    core: AbstractInverse
+    solved_columns: Float[Array, "k n"]  # (P⁻¹ E)ᵀ
+    rows: Float[Array, "k n"]  # G
+    corner: Float[Array, "k k"]  # (H − G P⁻¹ E)⁻¹
+
+    @property
+    def size(self) -> int:
+        return self.core.size + len(self.corner)
+
+    def mv(self, vector: Vector) -> Vector:
+        n = self.core.size
+        inner = self.core.mv(vector[:n])
+        scalars = self.corner @ (vector[n:] - self.rows @ inner)
+        return jnp.concatenate([inner - scalars @ self.solved_columns, scalars])
+
+
+def border(
+    core: AbstractInverse, residual: Callable[[Vector], Vector], y: Vector
+) -> AbstractInverse:
+    """Extend `core` to the trailing unknowns and equations of `residual` that it does not cover."""
+    n = core.size
+    if n == len(y):
+        return core
+    columns = jax.jacfwd(lambda tail: residual(jnp.concatenate([y[:n], tail])))(y[n:])
+    rows = jax.jacrev(lambda head: residual(jnp.concatenate([head, y[n:]]))[n:])(y[:n])
+    solved = jax.vmap(core.mv)(columns[:n].T)
+    return Bordered(core, solved, rows, jnp.linalg.inv(columns[n:] - rows @ solved.T))

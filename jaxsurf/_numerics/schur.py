@@ -1,0 +1,222 @@
+"""The block structure that every preconditioner starts from, and its dense and banded inverses.
+
+The Jacobian is A u + B v = r₁, C u + D v = r₂. A and B are lower bidiagonal, C averages
+neighbours, and D is a Toeplitz matrix plus a lower bidiagonal one. Eliminating u leaves the
+Schur complement S = D − C A⁻¹ B.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import jax.scipy.linalg as jsl
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .krylov import Vector
+from .operators import AbstractInverse
+from .values import as_count
+
+
+def previous(vector: Vector, first: float = 0.0) -> Vector:
+    return jnp.concatenate([jnp.full(1, first, vector.dtype), vector[:-1]])
+
+
+class Bidiagonal(NamedTuple):
+    below: Vector  # the entry left of the diagonal in each row; the first is unused
+    diagonal: Vector
+
+    def mv(self, vector: Vector) -> Vector:
+        return self.below * previous(vector) + self.diagonal * vector
+
+
+class Blocks(NamedTuple):
+    """D[i, j] = weights[j] · (kernel(j − i + ½) + a constant on each side) + d[i, j]."""
+
+    a: Bidiagonal
+    b: Bidiagonal
+    d: Bidiagonal
+    kernel: Callable[[Array], Array]  # odd, and no larger than a multiple of 1/distance
+    constants: tuple[Array, Array]  # at negative and at positive distances
+    weights: Vector
+
+    def toeplitz(self, offset: Int[Array, "..."]) -> Float[Array, "..."]:
+        left, right = self.constants
+        return self.kernel(offset + 0.5) + jnp.where(offset < 0, left, right)
+
+
+class Elimination(eqx.Module):
+    """A⁻¹ and B. Below its diagonal A⁻¹[i, j] = growth[i] · scale[j], so it is a running sum.
+
+    With `band` = b, the entries A[i + 1, i] at i = b + n(b − 1), counted from 1, are dropped.
+    That splits A into segments and makes A⁻¹ banded.
+    """
+
+    growth: Vector
+    scale: Vector
+    b: Bidiagonal
+    band: int | None = eqx.field(static=True)
+
+    def __init__(self, blocks: Blocks, band: int | None = None) -> None:
+        a = blocks.a
+        self.growth = jnp.cumprod((-a.below / a.diagonal).at[0].set(1.0))
+        self.scale = 1 / (a.diagonal * self.growth)
+        self.b = blocks.b
+        self.band = band
+
+    def segment_start(self, i: Int[Array, "..."]) -> Int[Array, "..."]:
+        if self.band is None:
+            return jnp.zeros_like(i)
+        return jnp.where(i < self.band, 0, i - (i - self.band) % (self.band - 1))
+
+    def solve(self, vector: Vector) -> Vector:
+        sums = jnp.cumsum(self.scale * vector)
+        if self.band is not None:
+            sums = sums - previous(sums)[self.segment_start(jnp.arange(len(sums)))]
+        return self.growth * sums
+
+    def entries(self, i: Int[Array, "..."], j: Int[Array, "..."]) -> Float[Array, "..."]:
+        """(A⁻¹ B)[i, j]."""
+
+        def through(row: Array, values: Vector) -> Array:
+            reached = (row <= i) & (row >= self.segment_start(i))
+            return jnp.where(reached, (self.scale * values)[row], 0.0)
+
+        return self.growth[i] * (through(j, self.b.diagonal) + through(j + 1, self.b.below))
+
+
+def schur_entries(
+    blocks: Blocks, elimination: Elimination, i: Int[Array, "..."], j: Int[Array, "..."]
+) -> Float[Array, "..."]:
+    """S[i, j], less what the band drops. Beyond its size S continues as the identity."""
+    n = len(blocks.weights)
+    d = blocks.toeplitz(j - i) * blocks.weights[j]
+    d += jnp.where(j == i, blocks.d.diagonal[i], jnp.where(j == i - 1, blocks.d.below[i], 0.0))
+    if elimination.band is not None:
+        d = jnp.where(abs(i - j) <= elimination.band, d, 0.0)
+    s = d - (elimination.entries(i, j) + elimination.entries(i - 1, j)) / 2
+    return jnp.where((i < n) & (j < n), s, jnp.where(i == j, 1.0, 0.0))
+
+
+class AbstractSchurInverse(AbstractInverse):
+    """The block LU inverse of the Jacobian, given a way to solve with S."""
+
+    elimination: eqx.AbstractVar[Elimination]
+
+    @abc.abstractmethod
+    def solve_schur(self, vector: Vector) -> Vector: ...
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.elimination.growth)
+
+    def mv(self, vector: Vector) -> Vector:
+        r1, r2 = jnp.split(vector, 2)
+        u = self.elimination.solve(r1)
+        v = self.solve_schur(r2 - (u + previous(u)) / 2)
+        return jnp.concatenate([u - self.elimination.solve(self.elimination.b.mv(v)), v])
+
+
+class AbstractPreconditioner(eqx.Module):
+    """A recipe for an approximate inverse of the Jacobian."""
+
+    restart: eqx.AbstractVar[int]
+
+    @abc.abstractmethod
+    def _factor(self, blocks: Blocks) -> AbstractSchurInverse: ...
+
+    @abc.abstractmethod
+    def _numbers_per_node(self, n: int) -> int:
+        """The float64 values per node that factoring and keeping the inverse needs."""
+
+
+class _DenseInverse(AbstractSchurInverse):
+    elimination: Elimination
+    lu: tuple[Array, Array]
+
+    def solve_schur(self, vector: Vector) -> Vector:
+        return jsl.lu_solve(self.lu, vector)
+
+
+class DenseSchur(AbstractPreconditioner):
+    """The full second-order Jacobian, through a dense LU of its Schur complement: O(N³) time.
+
+    `restart` is the length of a GMRES cycle.
+    """
+
+    restart: int = eqx.field(static=True)
+
+    def __init__(self, *, restart: int = 4) -> None:
+        self.restart = as_count(restart, "restart", 1)
+
+    def _factor(self, blocks: Blocks) -> AbstractSchurInverse:
+        elimination = Elimination(blocks)
+        i = jnp.arange(len(blocks.weights))
+        s = schur_entries(blocks, elimination, i[:, None], i[None, :])
+        return _DenseInverse(elimination, jsl.lu_factor(s))
+
+    def _numbers_per_node(self, n: int) -> int:
+        return 4 * n
+
+
+class _BandedInverse(AbstractSchurInverse):
+    """The LU factors of a band of half-width b, stored as a tridiagonal of b × b blocks."""
+
+    elimination: Elimination
+    lower: Float[Array, "blocks b b"]
+    pivots: Float[Array, "blocks b b"]  # inverted
+    upper: Float[Array, "blocks b b"]  # times the inverted pivot
+
+    def solve_schur(self, vector: Vector) -> Vector:
+        count, b, _ = self.lower.shape
+
+        def down(last: Array, block: tuple) -> tuple[Array, Array]:
+            lower, pivot, r = block
+            v = pivot @ (r - lower @ last)
+            return v, v
+
+        def up(last: Array, block: tuple) -> tuple[Array, Array]:
+            upper, v = block
+            v = v - upper @ last
+            return v, v
+
+        r = jnp.pad(vector, (0, count * b - len(vector))).reshape(count, b)
+        _, v = lax.scan(down, jnp.zeros(b), (self.lower, self.pivots, r))
+        _, v = lax.scan(up, jnp.zeros(b), (self.upper, v), reverse=True)
+        return v.ravel()[: len(vector)]
+
+
+class BandedSchur(AbstractPreconditioner):
+    """The paper's preconditioner, which drops all of the Schur complement outside a band.
+
+    `bandwidth` is the whole width 2b + 1; an even one is rounded up. `restart` is the length of a
+    GMRES cycle, which must be long because the dropped tail carries the dispersion relation.
+    """
+
+    bandwidth: int = eqx.field(static=True)
+    restart: int = eqx.field(static=True)
+
+    def __init__(self, *, bandwidth: int, restart: int = 60) -> None:
+        self.bandwidth = as_count(bandwidth, "bandwidth", 5)
+        self.restart = as_count(restart, "restart", 1)
+
+    def _factor(self, blocks: Blocks) -> AbstractSchurInverse:
+        n = len(blocks.weights)
+        b = min(self.bandwidth // 2, n)
+        elimination = Elimination(blocks, b)
+
+        def eliminate(upper: Array, first: Array) -> tuple[Array, tuple]:
+            i, j = first + jnp.arange(b), first + jnp.arange(-b, 2 * b)
+            rows = schur_entries(blocks, elimination, i[:, None], j[None, :])
+            lower, middle, right = jnp.split(jnp.where(j[None, :] < 0, 0.0, rows), 3, axis=1)
+            pivot = jnp.linalg.inv(middle - lower @ upper)
+            upper = pivot @ right
+            return upper, (lower, pivot, upper)
+
+        _, factors = lax.scan(eliminate, jnp.zeros((b, b)), jnp.arange(0, n, b))
+        return _BandedInverse(elimination, *factors)
+
+    def _numbers_per_node(self, n: int) -> int:
+        return 9 * min(self.bandwidth // 2, n)

@@ -1,0 +1,1 @@
+"""The flows, one to a file."""

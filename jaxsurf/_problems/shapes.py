@@ -1,0 +1,188 @@
+"""Shapes: a user's functions of one variable, made safe to differentiate, batch and cache."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Jaxpr
+from jaxtyping import Array, ArrayLike
+
+from .._numerics.values import as_real, is_traced
+
+Shape = Callable[[Array], Array]
+
+
+class AbstractShape(eqx.Module):
+    """A shape of ours. It maps arrays elementwise, and all its numbers are array leaves."""
+
+    def __call__(self, s: ArrayLike) -> Array:
+        raise NotImplementedError
+
+    def _span(self) -> tuple[float, float] | None:
+        """The interval outside which it is constant, if that is known."""
+        return None
+
+
+class Gaussian(AbstractShape):
+    """exp(−s²)."""
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return jnp.exp(-(jnp.asarray(s) ** 2))
+
+
+class _Program:
+    """A jaxpr that equals any other with the same text and constants, so `jit` reuses its work."""
+
+    def __init__(self, jaxpr: Jaxpr) -> None:
+        self.jaxpr = jaxpr
+        self._key = (str(jaxpr), *_inner_constants(jaxpr))
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Program) and self._key == other._key
+
+    def __repr__(self) -> str:
+        return "<function>"
+
+
+def _inner_constants(jaxpr: Any) -> list[Any]:
+    """The constants of nested programs, which a jaxpr's text leaves out."""
+    found = []
+    for equation in jaxpr.eqns:
+        for inner in jax.tree.leaves(list(equation.params.values())):
+            if hasattr(inner, "eqns"):
+                for constant in getattr(inner, "consts", ()):
+                    found.append(object() if is_traced(constant) else np.array(constant).tobytes())
+                found += _inner_constants(inner)
+    return found
+
+
+class TracedShape(AbstractShape):
+    """A function with the values that it closes over, or holds as a pytree, lifted into leaves.
+
+    Left inside a closure, those values would get a silent zero gradient.
+    """
+
+    constants: tuple[Array, ...]
+    parameters: tuple[Array, ...]
+    program: _Program = eqx.field(static=True)
+
+    def __call__(self, s: ArrayLike) -> Array:
+        def at(point: Array) -> Array:
+            jaxpr = self.program.jaxpr
+            return jax.core.eval_jaxpr(jaxpr, self.constants, *self.parameters, point)[0]
+
+        s = jnp.asarray(s, float)
+        return jax.vmap(at)(s.ravel()).reshape(s.shape)
+
+
+def as_shape(shape: Any) -> Shape:
+    """A shape fit to be a field. A pytree keeps its form, so that its parameters keep names."""
+    if not callable(shape):
+        raise ValueError(f"shape must be a function of one variable, but got {shape!r}.")
+    if isinstance(shape, AbstractShape):
+        return shape
+    if jax.tree.leaves(shape) == [shape]:
+        return trace(shape)
+    return jax.tree.map(lambda x: as_real(x, "shape") if isinstance(x, float) else x, shape)
+
+
+def trace(shape: Any) -> AbstractShape:
+    if isinstance(shape, AbstractShape):
+        return shape
+    arrays, rest = eqx.partition(shape, eqx.is_array)
+    parameters, structure = jax.tree.flatten(arrays)
+
+    def traced_for(argument_shape: tuple[int, ...]) -> Any:
+        def at(parameters: list[Array], s: Array) -> Array:
+            function = eqx.combine(jax.tree.unflatten(structure, parameters), rest)
+            return jnp.asarray(function(s.reshape(argument_shape)), float).reshape(())
+
+        return jax.make_jaxpr(at)(parameters, np.float64(0))
+
+    try:
+        closed = traced_for(())
+    except Exception as error:
+        try:  # a function written for a vector of points
+            closed = traced_for((1,))
+        except Exception:
+            raise ValueError(
+                "shape must map a number to a number by JAX operations (jax.numpy, not numpy or "
+                f"math, and jnp.where, not if), but calling it raised {type(error).__name__}: "
+                f"{str(error).splitlines()[0] if str(error) else ''}"
+            ) from error
+    constants = tuple(c if is_traced(c) else np.asarray(c) for c in closed.consts)
+    return TracedShape(constants, tuple(parameters), _Program(closed.jaxpr))
+
+
+class Survey(NamedTuple):
+    """Where a shape varies, and how quickly."""
+
+    s: np.ndarray  # equally spaced, over the part that varies
+    values: np.ndarray
+    wavenumber: float  # above which its slope has a negligible spectrum
+
+    def slope_transform(self, k: float) -> float:
+        """|∫ shape′(s) exp(iks) ds|."""
+        return float(abs(np.diff(self.values) @ np.exp(1j * k * self.s[1:])))
+
+
+_SAMPLES = 2**15 + 1
+_REACH = 1e5
+
+
+@jax.jit
+def _sample(shape: AbstractShape, s: Array) -> Array:
+    return shape(s)
+
+
+def survey(shape: AbstractShape) -> Survey:
+    """Look for the varying part of a shape with known numbers, within |s| ≤ 1e5."""
+    span = shape._span()
+    if span is None:
+        s = np.sinh(np.linspace(-1, 1, _SAMPLES) * np.arcsinh(_REACH))
+    else:
+        s = np.linspace(*span, _SAMPLES)
+    values = np.asarray(_sample(shape, s))
+    good = np.isfinite(values)
+    # A formula may overflow far from where it matters, but not near the origin.
+    bad = s[~good & ((abs(s) < 100) | (span is not None))]
+    if len(bad):
+        raise ValueError(f"shape must be finite, but is not at {bad[np.argmin(abs(bad))]:.6g}.")
+    s, variation = s[good], np.cumsum(np.append(0.0, abs(np.diff(values[good]))))
+    if variation[-1] == 0:
+        return Survey(np.array([-1.0, 1.0]), np.full(2, values[good][0]), 1.0)
+
+    def holding(share: float) -> np.ndarray:
+        i, j = np.searchsorted(variation / variation[-1], [share, 1 - share])
+        return s[[max(i - 1, 0), min(j, len(s) - 1)]]
+
+    # An algebraic tail is followed only so far.
+    core = holding(1e-2)
+    reach = 6 * (core[1] - core[0])
+    s = np.linspace(*np.clip(holding(1e-9), core[0] - reach, core[1] + reach), _SAMPLES)
+    values = np.asarray(_sample(shape, s))
+    spectrum = abs(np.fft.rfft(np.diff(values), 4 * (_SAMPLES - 1)))
+    k = 2 * np.pi * np.fft.rfftfreq(4 * (_SAMPLES - 1), s[1] - s[0])
+
+    def band(share: float) -> float:
+        return k[np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1 - len(k)]
+
+    # A shape with a kink has no such wavenumber. Refinement then takes over from a modest one.
+    return Survey(s, values, float(min(band(1e-4), 2.5 * band(0.1)) or k[-1]))
+
+
+def varying_part(phi: Array, values: Array) -> tuple[Array, Array]:
+    """The φ between which samples of a forcing make all but a thousandth of their variation."""
+    variation = jnp.cumsum(jnp.abs(jnp.diff(values)))
+    origin = jnp.clip(0.0, phi[0], phi[-1])
+    # Interpolation keeps the limits continuous in the parameters.
+    shares = jnp.array([5e-4, 1 - 5e-4]) * variation[-1]
+    limits = jnp.interp(shares, jnp.append(0.0, variation), phi)
+    low, high = jax.lax.stop_gradient(jnp.where(variation[-1] > 0, limits, origin))
+    return low, high

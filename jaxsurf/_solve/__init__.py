@@ -1,0 +1,1 @@
+"""Choosing a mesh, reaching a solution on it, and measuring that solution."""

@@ -1,0 +1,81 @@
+"""From the end of a continuation to differentiable figures and a status."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from .._discrete.stencils import Nodes, symbols
+from .._discrete.system import State, System, pack
+from .._numerics.implicit import as_root, poison, shield
+from .._numerics.interpolation import maximum
+from .._numerics.newton import NewtonKrylov
+from .._problems.base import AbstractProblem
+from .reach import Climb
+from .status import Status
+from .transfer import Grid
+from .waves import Train, measure_waves
+
+UNRESOLVED_ABOVE = 0.02  # the cheap error estimate of a mesh that plainly fails
+_SUSPECT_ABOVE = 3e-3  # the same, for blaming the mesh when the continuation stalls
+_NEAR_STAGNATION = 0.07  # the square of the speed at a crest
+
+
+class Result(NamedTuple):
+    """Every number of a solved flow. Arrays cover the whole mesh."""
+
+    state: State
+    x: Nodes
+    y: Nodes
+    froude: Array
+    drag: Array
+    max_height: Array
+    train: Train
+
+
+class Measured(NamedTuple):
+    result: Result
+    status: Array
+    error: Array  # the cheap estimate
+
+
+@jax.jit
+def measure(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb) -> Measured:
+    """The result, which is NaN in value and derivative unless the status is `converged`."""
+    status, error = _judge(*lax.stop_gradient((problem, grid, climb)))
+    ok, inputs = status == Status.converged, (problem, grid)
+    problem, grid = shield(inputs, ok)
+    system = System(problem, *grid)
+    state = system.unpack(as_root(solver, system, pack(climb.state), ok))
+    flow, phi = problem._describe(grid.mesh, state), grid.mesh._nodes
+    slack = grid.mesh._spacing / 2
+    free = (phi > grid.ends.start - slack) & (phi < grid.ends.stop + slack)
+    train = measure_waves(grid, problem._kernel(), state, flow)
+    result = Result(state, flow.x, flow.y, flow.froude, flow.drag, maximum(flow.y, free), train)
+    result = jax.tree.map(lambda x: x if x.dtype == float else jnp.where(ok, x, 0 * x).astype(x.dtype), result)
+    return Measured(poison(result, inputs, ok), status, error)
+
+
+def _judge(problem: AbstractProblem, grid: Grid, climb: Climb) -> tuple[Array, Array]:
+    mesh, ends, state = grid.mesh, grid.ends, climb.state
+    flow = problem._describe(mesh, state)
+    # Waves that the mesh cannot hold leave no trace in the spectrum, so look for them as well.
+    inertia = flow.froude**2 * jnp.exp(3 * jnp.mean(state.tau[-mesh.n // 4 :]))
+    angle = jnp.minimum(problem._kernel().wavenumber(inertia) * mesh._spacing, jnp.pi)
+    missed = jnp.where(angle > 1.3, 1.0, jnp.abs(1 - symbols(angle, mesh.order)[0]))
+    error = jnp.maximum(jnp.maximum(climb.error, flow.roughness), missed)
+    slack = 1.01 * mesh._spacing
+    # A forcing may sit on the first node, as a plate does, but may not run off the mesh.
+    clear = (flow.forced[0] > ends.start + slack) | (flow.forced[1] == ends.start)
+    clear &= flow.forced[1] < ends.stop - slack
+    stalled = climb.fraction < 1
+    causes = {
+        Status.invalid_input: ~problem._is_valid() | ~(mesh._spacing > 0) | jnp.isnan(flow.drag),
+        Status.unresolved: ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, UNRESOLVED_ABOVE)),
+        Status.domain_too_short: ~clear,
+        Status.highest_wave: stalled & (jnp.exp(2 * jnp.min(state.tau)) < _NEAR_STAGNATION),
+        Status.stalled: stalled,
+    }
+    return jnp.select(list(causes.values()), [int(status) for status in causes], 0), error

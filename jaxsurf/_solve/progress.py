@@ -1,0 +1,19 @@
+"""A progress bar on standard error, shown only on a terminal and only for long work."""
+
+from typing import Any
+
+from tqdm import tqdm
+
+_QUIET_SECONDS = 1.0
+
+
+def progress_bar(description: str, total: float | None, **options: Any) -> tqdm:
+    return tqdm(
+        desc=description,
+        total=total,
+        disable=None,
+        leave=False,
+        delay=_QUIET_SECONDS,
+        miniters=0,
+        **options,
+    )

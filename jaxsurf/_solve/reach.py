@@ -1,0 +1,162 @@
+"""Reaching a solution on a given mesh, by raising the forcing from zero in adaptive steps."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike
+
+from .._discrete.ends import Ends
+from .._discrete.mesh import DEFAULT_ORDER, Mesh
+from .._discrete.resolution import stencil_error
+from .._discrete.system import State, System, pack
+from .._numerics.krylov import Vector
+from .._numerics.newton import NewtonKrylov, Stats, find_root
+from .._numerics.values import is_traced
+from .._problems.base import AbstractProblem
+from .progress import progress_bar
+from .transfer import Grid, Seed, transfer
+
+SMALLEST_STEP = 1e-3  # relative to the fraction reached
+_FIRST_STEP = 0.5
+_MOST_ATTEMPTS = 200
+_PILOT_NODES = 2049
+_PILOT_ABOVE = 4097  # nodes
+_PILOT_ERROR = 1e-3  # above which the pilot mesh cannot be trusted to say that there is no solution
+
+
+class Climb(NamedTuple):
+    """The state of the continuation."""
+
+    state: State  # the last solution
+    fraction: Array  # of the forcing, at that solution
+    error: Array  # its cheap error estimate
+    step: Array
+    guess: Vector  # tried first, at `guess_fraction`, if that is above 0
+    guess_fraction: Array
+    attempts: Array
+    smallest_step: Array
+    active: Array
+    stats: Stats
+
+    def seed(self, grid: Grid) -> Seed:
+        return Seed(grid, self.state, self.fraction)
+
+
+def _begin(
+    problem: AbstractProblem, grid: Grid, seed: Seed | None, smallest_step: ArrayLike
+) -> Climb:
+    rest, zero = _rest(problem, grid.mesh), np.zeros(())
+    count = np.zeros((), int)
+    return Climb(
+        state=rest[0],
+        fraction=zero,
+        error=zero,
+        step=zero + _FIRST_STEP,
+        guess=rest[1] if seed is None else transfer(problem, seed, grid),
+        guess_fraction=zero if seed is None else seed.fraction,
+        attempts=count,
+        smallest_step=smallest_step,
+        active=np.array(True),
+        stats=Stats(count, count, count, count, zero),  # type: ignore
+    )  # type: ignore
+
+
+@jax.jit
+def _rest(problem: AbstractProblem, mesh: Mesh) -> tuple[State, Vector]:
+    rest = problem._rest(mesh)
+    return rest, pack(rest)
+
+
+@jax.jit
+def _attempt(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb) -> Climb:
+    """One run of Newton's method. Its first step from the last solution is the tangent step."""
+    guessing = climb.guess_fraction > 0
+    target = jnp.where(climb.fraction + 1.1 * climb.step >= 1, 1.0, climb.fraction + climb.step)
+    target = jnp.where(guessing, climb.guess_fraction, target)
+    taken = target - climb.fraction
+    system = System(problem, *grid, target)
+    start = jnp.where(guessing, climb.guess, pack(climb.state))
+    rtol = jnp.where(target < 1, jnp.where(guessing, 1e-5, 2e-3 * taken / target), 0.0)
+    y, found, stats = find_root(system, start, solver, rtol)
+
+    state = jax.tree.map(functools.partial(jnp.where, found), system.unpack(y), climb.state)
+    fraction = jnp.where(found, target, climb.fraction)
+    step = taken * jnp.where(found, jnp.where(stats.newton_steps <= 3, 1.5, 1.0), 0.5)
+    step = jnp.where(guessing, jnp.where(found, 0.04 * target, _FIRST_STEP), step)
+    promising = found | (step > climb.smallest_step * jnp.maximum(fraction, 1e-3))
+    return climb._replace(
+        state=state,
+        fraction=fraction,
+        error=stencil_error(state.theta, grid.mesh.order),
+        step=step,
+        guess_fraction=jnp.zeros(()),
+        attempts=climb.attempts + 1,
+        active=(fraction < 1) & promising & (climb.attempts < _MOST_ATTEMPTS),
+        stats=climb.stats._then(stats),
+    )
+
+
+def advance(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb) -> Climb:
+    """Go on until the forcing is whole or the steps are too small."""
+    attempt = functools.partial(_attempt, problem, grid, solver)
+    if is_traced((problem, grid, climb)):
+        return lax.while_loop(lambda climb: climb.active, attempt, climb)
+    # A Python loop runs the same steps, shows them, and can be interrupted.
+    layout = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
+    with progress_bar(f"Solving on {grid.mesh.n} nodes", 1.0, bar_format=layout) as bar:
+        while climb.active:
+            climb = jax.block_until_ready(attempt(climb))
+            bar.update(float(climb.fraction) - bar.n)
+    return climb
+
+
+def climb_on(
+    problem: AbstractProblem,
+    grid: Grid,
+    solver: NewtonKrylov,
+    seed: Seed | None = None,
+    smallest_step: ArrayLike = SMALLEST_STEP,
+) -> Climb:
+    """Start from `seed` if Newton's method converges from there, and from rest if not."""
+    step = smallest_step if is_traced(smallest_step) else np.asarray(smallest_step, float)
+    return advance(problem, grid, solver, _begin(problem, grid, seed, step))
+
+
+@jax.jit
+def pilot_grid(problem: AbstractProblem, grid: Grid) -> Grid:
+    """A short, high-order, absorbing stand-in for `grid`, on which continuation is cheap."""
+    rest, ends = problem._rest(grid.mesh), grid.ends
+    flow = problem._describe(grid.mesh, rest)
+    k = problem._kernel().wavenumber(flow.froude**2)
+    wavelength = jnp.where(k > 0, 2 * jnp.pi / jnp.where(k > 0, k, 1.0), 0.0)
+    low, high = flow.forced
+    start = jnp.where(k > 0, jnp.maximum(ends.start, low - 4 * wavelength - 4), ends.start)
+    stop = jnp.where(k > 0, jnp.minimum(ends.stop, high + 16 * wavelength + 4), ends.stop)
+    left = jnp.minimum(5 * wavelength, start - grid.mesh.start)
+    right = 7 * wavelength
+    mesh = Mesh(start - left, stop + right, _PILOT_NODES, order=DEFAULT_ORDER, absorb=(0, 0))
+    return Grid(mesh, Ends(start, stop, left, right))
+
+
+def reach(
+    problem: AbstractProblem,
+    mesh: Mesh,
+    solver: NewtonKrylov,
+    seed: Seed | None,
+    smallest_step: ArrayLike = SMALLEST_STEP,
+) -> Climb:
+    """Solve on `mesh`. On a large one the continuation is done on a pilot mesh first."""
+    grid = Grid.of(mesh)
+    if seed is not None or mesh.n <= _PILOT_ABOVE:
+        return climb_on(problem, grid, solver, seed, smallest_step)
+    short = pilot_grid(problem, grid)
+    pilot = climb_on(problem, short, NewtonKrylov(max_steps=solver.max_steps))
+    # If a pilot that resolves the flow stalls far short, large steps are enough to confirm it.
+    hopeless = (pilot.fraction < 0.9) & (pilot.error < _PILOT_ERROR)
+    smallest_step = jnp.where(hopeless, 0.1, smallest_step).astype(float)
+    climb = climb_on(problem, grid, solver, pilot.seed(short), smallest_step)
+    return climb._replace(stats=pilot.stats._then(climb.stats))

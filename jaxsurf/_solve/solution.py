@@ -1,0 +1,158 @@
+"""The result of a solve."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from .._discrete.mesh import Mesh
+from .._numerics.interpolation import polynomials
+from .._numerics.newton import Stats
+from .._numerics.values import as_real, known
+from .._problems.base import AbstractProblem
+from .measure import Result
+from .status import Status
+from .transfer import Grid, Seed
+from .waves import Waves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVEL = 1e-8  # the slope below which the surface is level, and so known beyond the mesh
+
+
+class Solution(eqx.Module):
+    """A solved flow. It is a pytree, so `jit` and `vmap` can return it whole.
+
+    If `converged` is False then `status` says why, and the surface and its figures are NaN.
+    """
+
+    problem: AbstractProblem
+    mesh: Mesh
+    stats: Stats
+    error_estimate: Float[Array, ""]
+    _status: Array
+    _result: Result
+
+    @property
+    def converged(self) -> Array:
+        return self._status == int(Status.converged)
+
+    @property
+    def status(self) -> Status | Array:
+        """A `Status`; or, when traced or batched, integers that compare equal to its members."""
+        value = known(self._status)
+        return self._status if value is None or value.ndim else Status(int(value))
+
+    @property
+    def x(self) -> Float[Array, " nodes"]:
+        return self._result.x[..., self.mesh._free]
+
+    @property
+    def y(self) -> Float[Array, " nodes"]:
+        return self._result.y[..., self.mesh._free]
+
+    @property
+    def phi(self) -> Float[Array, " nodes"]:
+        """The velocity potential."""
+        nodes = jnp.linspace(self.mesh.start, self.mesh.stop, self.mesh.n, axis=-1)
+        return nodes[..., self.mesh._free]
+
+    @property
+    def tau(self) -> Float[Array, " nodes"]:
+        """The logarithm of the speed."""
+        return self._result.state.tau[..., self.mesh._free]
+
+    @property
+    def theta(self) -> Float[Array, " nodes"]:
+        """The angle of the surface to the horizontal."""
+        return self._result.state.theta[..., self.mesh._free]
+
+    @property
+    def froude(self) -> Float[Array, ""]:
+        return self._result.froude
+
+    @property
+    def drag(self) -> Float[Array, ""]:
+        return self._result.drag
+
+    @property
+    def max_height(self) -> Float[Array, ""]:
+        """The largest y, found between nodes."""
+        return self._result.max_height
+
+    @property
+    def amplitude(self) -> Float[Array, ""]:
+        """Half the crest-to-trough height far downstream; 0 with no wave train."""
+        return self._result.train.amplitude
+
+    @property
+    def wavelength(self) -> Float[Array, ""]:
+        """Far downstream; NaN with no wave train."""
+        return self._result.train.wavelength
+
+    @property
+    def steepness(self) -> Float[Array, ""]:
+        """Crest-to-trough height over wavelength far downstream; 0 with no wave train."""
+        return self._result.train.steepness
+
+    @property
+    def waves(self) -> Waves:
+        return self._result.train.waves
+
+    def elevation(self, x: ArrayLike) -> Array:
+        """y at any x. Beyond the computed surface it is NaN, unless the surface is level there."""
+        self._require_single("elevation")
+        return _elevation(self.x, self.y, self.theta, as_real(x, "x"))
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw the surface, on `ax` if given, and return the matplotlib figure."""
+        from .._user.plots import plot_solution
+
+        return plot_solution(self, ax)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the whole solution to an `.npz` file, or the surface to a `.csv` file."""
+        from .._user.files import save
+
+        save(self, path)
+
+    def _require_single(self, action: str) -> None:
+        if jnp.ndim(self._status):
+            raise ValueError(
+                f"{action} needs one solution, not a batch. Use it inside jax.vmap, or pick one "
+                "with jax.tree.map(lambda a: a[i], batch)."
+            )
+
+    def _seed(self) -> Seed:
+        return Seed(Grid.of(self.mesh), self._result.state, as_real(1, "fraction"))
+
+    def _figures(self) -> dict[str, Array]:
+        """The scalar figures by name."""
+        names = ("froude", "drag", "max_height", "amplitude", "wavelength", "steepness")
+        return {name: getattr(self, name) for name in names}
+
+    def __repr__(self) -> str:
+        figures = known(self._figures())
+        if figures is None or jnp.ndim(self._status):
+            return f"Solution({type(self.problem).__name__}, n={self.mesh.n}, traced or batched)"
+        text = ", ".join(f"{name}={value:.7g}" for name, value in figures.items())
+        return f"Solution({type(self.problem).__name__}, {self.status}, n={self.mesh.n}, {text})"
+
+
+@jax.jit
+def _elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
+    n, solved, failure = len(xs), ~jnp.isnan(ys[0]), ys[0]
+    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
+    xs, ys = jnp.where(solved, xs, jnp.arange(float(n))), jnp.where(solved, ys, 0.0)
+    points = x.ravel()
+    inside = jnp.clip(points, xs[0], xs[-1])
+    inside = jnp.where(inside == points, points, inside)
+    near = jnp.clip(jnp.searchsorted(xs, inside) - 1, 0, n - 2).astype(float) + 0.5
+    y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
+    level = (jnp.abs(theta[0]) < _LEVEL, jnp.max(jnp.abs(theta[-n // 16 :])) < _LEVEL)
+    defined = ((points >= xs[0]) | level[0]) & ((points <= xs[-1]) | level[1])
+    return jnp.where(solved, jnp.where(defined, y, jnp.nan), failure).reshape(x.shape)

@@ -1,0 +1,25 @@
+"""Why a solve failed."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The outcome of a solve. Stored files hold these numbers, so they never change."""
+
+    converged = 0
+    invalid_input = 1  # a traced parameter was out of its range
+    stalled = 2  # the forcing could not be raised to its value: past a fold, most likely
+    highest_wave = 3  # the same, with a crest close to stagnation
+    unresolved = 4  # the mesh is too coarse for the waves or the forcing
+    domain_too_short = 5  # the forcing reaches into an absorbing end, or off the mesh
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class ConvergenceError(RuntimeError):
+    """An eager solve found no solution. `status` says why."""
+
+    def __init__(self, message: str, status: Status = Status.stalled) -> None:
+        super().__init__(message)
+        self.status = status

@@ -1,0 +1,181 @@
+"""Measuring the wave train on a computed surface."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._discrete.kernels import AbstractKernel
+from .._discrete.stencils import running_integral
+from .._discrete.system import State
+from .._numerics.interpolation import polynomials
+from .._problems.base import Description
+from .transfer import Grid
+
+_GENTLE = 0.01  # the second harmonic over the first, below which two harmonics give the height
+_FEWEST_GENTLE_WAVES = 8  # for the window to tell a wave from the mean level
+_NOISE = 1e-12  # slopes below this share of the disturbance are lost in round-off
+_RAMP_LEAK = 1e-5  # the share of the slope in the upstream absorber that leaves it as a wave
+# How small deep-water waves answer a mean current e^δ: d log(amplitude, wavelength)/dδ.
+_LINEAR_RESPONSE = (-1.0, 2.0)
+
+
+class Waves(eqx.Module):
+    """The figures of each wave in turn, from one crest to the next, padded with NaN."""
+
+    amplitude: Float[Array, " waves"]
+    wavelength: Float[Array, " waves"]
+    steepness: Float[Array, " waves"]
+    count: Array
+
+
+class Train(NamedTuple):
+    waves: Waves
+    amplitude: Array  # far downstream
+    wavelength: Array
+    steepness: Array
+    too_small: Array
+    too_short: Array  # the mesh holds no whole wave clear of the forcing
+
+
+class _Crests(NamedTuple):
+    whole: Array
+    size: Float[Array, "2 waves"]  # amplitude and wavelength; 1 where there is no wave
+    current: Float[Array, " waves"]  # the mean of τ
+    phi: Float[Array, " waves"]
+
+
+def _crests(grid: Grid, state: State, flow: Description, low: Array, high: Array) -> _Crests:
+    mesh = grid.mesh
+    phi, up = mesh._nodes, state.theta > 0
+    turns = (up[:-1] != up[1:]) & (phi[:-1] >= low) & (phi[1:] <= high)
+    turns &= jnp.arange(mesh.n - 1) >= jnp.argmax(turns & up[:-1])  # start at a crest
+    most = min(mesh.n // 8, 4096)
+    (index,) = jnp.nonzero(turns, size=2 * most + 1, fill_value=0)
+    near = index.astype(float) + 0.5
+    fields = jnp.stack([state.theta, flow.x, flow.y, running_integral(state.tau, mesh.order)])
+    curves = polynomials(fields, near)
+    position = curves._replace(coefficients=curves.coefficients[0]).solve(0.0, near)
+    _, x, y, potential = curves(position)
+    amplitude = (y[:-2:2] + y[2::2]) / 4 - y[1::2] / 2
+    whole = (2 * jnp.arange(most) + 2 < jnp.sum(turns)) & (amplitude > 0)
+    size = jnp.where(whole[None, :], jnp.stack([amplitude, jnp.diff(x[::2])]), 1.0)
+    current = jnp.diff(potential[::2]) / jnp.where(whole, jnp.diff(position[::2]), 1.0)
+    middle = mesh.start + mesh._spacing * position[1::2]
+    return _Crests(whole, size, jnp.where(whole, current, 0.0), middle)
+
+
+def _limit_of_crests(crests: _Crests, weights: Array, deep: bool) -> Float[Array, "2"]:
+    """The far-field amplitude and wavelength.
+
+    In deep water a wave rides on a mean current that dies away like 1/φ, and its size is a
+    smooth function of that current. A fit in the measured current is carried to zero.
+    """
+    weights = weights / jnp.sum(weights)
+    logs = jnp.log(crests.size)
+    if not deep:
+        return jnp.exp(logs @ weights)
+    logs -= jnp.outer(jnp.array(_LINEAR_RESPONSE), crests.current)
+    mean = weights @ crests.current
+    unit = jnp.sqrt(weights @ crests.current**2 + 1e-60)
+    t, origin = (crests.current - mean) / unit, -mean / unit
+    variance = weights @ t**2
+    # The floors hold the fit to linear theory where the current hardly varies.
+    linear = (logs @ (weights * t)) / (variance + 1e-7)
+    skew = (weights @ t**3) / (variance + 1e-7)
+    bend, bend_at_origin = t**2 - skew * t - variance, origin**2 - skew * origin - variance
+    quadratic = (logs @ (weights * bend)) / (weights @ bend**2 + QF)
+    return jnp.exp(logs @ weights + linear * origin + quadratic * bend_at_origin)
+import os; QF=float(os.environ.get("QF",1e-6))
+
+
+def _harmonics(
+    grid: Grid, state: State, window: Array, k: Array, deep: bool
+) -> tuple[Float[Array, "2"], Array, Array]:
+    """The amplitude and wavelength of gentle waves, which a sloping mean level can hide.
+
+    Also the wavenumber in φ, and the second harmonic over the first.
+    """
+    phi = grid.mesh._nodes
+    phi, slowness = phi - window @ phi, jnp.exp(-state.tau)
+    rise = slowness * jnp.sin(state.theta)
+    scale = lax.stop_gradient(jnp.max(jnp.abs(window * rise))) + 1e-100
+    signal, change = window * rise / scale, _window_slope(window, grid) * rise / scale
+
+    def project(values: Array, k: Array) -> Array:
+        return lax.complex(values @ jnp.cos(k * phi), -values @ jnp.sin(k * phi)) + 1e-30
+
+    # By parts, a tone of wavenumber k + δ gives −iδ for the ratio of these projections.
+    for _ in range(2):
+        k = k - jnp.clip(jnp.imag(project(change, k) / project(signal, k)), -k / 10, k / 10)
+    first, second, third = (project(signal, n * k) / (1j * n) for n in (1, 2, 3))
+    crest = jnp.abs(first) + jnp.real(third * jnp.conj(first) ** 3) / jnp.abs(first) ** 3
+    stretch = window @ (slowness * jnp.cos(state.theta))
+    size = jnp.stack([2 * crest * scale / k, 2 * jnp.pi / k * stretch])
+    if deep:
+        size *= jnp.exp(-jnp.array(_LINEAR_RESPONSE) * (window @ state.tau))
+    return size, k, jnp.abs(second / first)
+
+
+def _window_slope(window: Array, grid: Grid) -> Array:
+    return jnp.asarray(jnp.gradient(window)) / grid.mesh._spacing
+
+
+def _false_slope(grid: Grid, state: State, flow: Description, k: Array) -> Array:
+    """A bound on the slope of the waves that round-off and the upstream end would make."""
+    phi, ends = grid.mesh._nodes, grid.ends
+    slope, damping = jnp.abs(state.theta), jnp.where(phi < ends.start, ends.damping(phi), 0.0)
+    inlet = jnp.minimum(phi[0] + jnp.pi / k, (phi[0] + flow.forced[0]) / 2)
+    launched = jnp.max(jnp.where(phi < inlet, slope, 0.0))
+    survives = jnp.exp(-k * grid.mesh._spacing * jnp.sum(damping / (1 + damping**2)))
+    leaked = _RAMP_LEAK * jnp.max(jnp.where(phi > inlet, damping * slope, 0.0))
+    return 10 * (launched * survives + leaked) + _NOISE * jnp.max(jnp.abs(state.tau))
+
+
+def measure_waves(grid: Grid, kernel: AbstractKernel, state: State, flow: Description) -> Train:
+    phi, ends = grid.mesh._nodes, lax.stop_gradient(grid.ends)
+    forced = lax.stop_gradient(flow.forced)
+    # The train is measured clear of the forcing, and of the disturbance at a cut end.
+    length = jnp.maximum(ends.stop - forced[1], 4 * grid.mesh._spacing)
+    low, high = forced[1] + 0.15 * length, ends.stop - jnp.where(ends.right > 0, 0.0, 0.1 * length)
+
+    def bump(phi: Array) -> Array:
+        return jnp.sin(jnp.pi * jnp.clip((phi - low) / (high - low), 0, 1)) ** 2
+
+    window = bump(phi) ** 6 + 1e-100
+    window /= jnp.sum(window)
+    k = kernel.wavenumber(flow.froude**2 * jnp.exp(3 * (window @ state.tau)))
+    wavy = (k > 0) & jnp.any(state.theta != 0)
+    k = jnp.where(wavy, k, 1.0)
+
+    crests = _crests(grid, state, flow, (forced[0] + forced[1]) / 2, ends.stop - 0.5 / k)
+    # The small constant lets any whole wave past the forcing serve on a very short mesh.
+    weights = jnp.where(crests.whole & (crests.phi > forced[1]), bump(crests.phi) + 1e-12, 0.0)
+    counted = jnp.any(weights > 0)
+    steep = _limit_of_crests(crests, jnp.where(counted, weights, 1.0), kernel.deep)
+    gentle, measured_k, harmonic = _harmonics(grid, state, window, k, kernel.deep)
+
+    long = k * (high - low) > 2 * jnp.pi * _FEWEST_GENTLE_WAVES
+    faint = (harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted
+    amplitude, wavelength = jnp.where(long & faint, gentle, steep)
+    too_short = wavy & ~long & ~counted
+    # What is measured may be no free wave at all, but the trace of the local disturbance.
+    spurious = jnp.where(long, jnp.abs(measured_k / k - 1), jnp.abs(wavelength * k / (2 * jnp.pi)))
+    spurious = jnp.where(long, faint & (spurious > 0.01), (spurious > 4) | (spurious < 0.25))
+    hidden = (amplitude * k < _false_slope(grid, state, flow, k)) & (amplitude * k < 0.02)
+    too_small = wavy & ~too_short & (spurious | hidden)
+
+    real = wavy & ~too_short & ~too_small
+    missing = jnp.where(wavy, jnp.nan, 0.0)
+    whole = crests.whole & wavy & ~too_small
+    each = (*crests.size, 2 * crests.size[0] / crests.size[1])
+    return Train(
+        Waves(*(jnp.where(whole, figure, jnp.nan) for figure in each), count=jnp.sum(whole)),
+        amplitude=jnp.where(real, amplitude, missing),
+        wavelength=jnp.where(real, wavelength, jnp.nan),
+        steepness=jnp.where(real, 2 * amplitude / wavelength, missing),
+        too_small=too_small,
+        too_short=too_short,
+    )
