@@ -1,0 +1,5 @@
+"""Read two columns of samples from a text file or a workbook, as people really save them."""
+
+from .samples import Samples, read_samples
+
+__all__ = ["Samples", "read_samples"]

@@ -1,0 +1,201 @@
+"""Find the table among a file's rows: its numeric columns, its header, its first and last row."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .grid import COMMENT, Grid, cell, first_text, probe, width
+from .messages import TableError, quoted
+from .names import is_axis, is_unit, summary_rows
+from .numerals import is_number, is_value, resembles_value
+
+
+class Table(NamedTuple):
+    """The rows from the first sample on, footer included. Columns are counted from 0."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    names: list[str]  # one for each column, empty where there is none
+    numeric: list[int]
+    title: str  # the line above the samples, if it does not line up with them as a header
+    delimiter: str | None
+
+
+def find_table(grid: Grid) -> Table:
+    """Separate the samples from what stands above them."""
+    if not grid.rows:
+        raise TableError("the file is empty, or all comments; it needs two columns of numbers")
+    numeric = _usual_columns(grid)
+    start = _first_row(grid.rows, numeric)
+    rows, lines = grid.rows[start:], grid.lines[start:]
+    sample = [rows[i] for i in probe(len(rows))]
+    names, title = _header(grid, start, numeric, sample)
+    # A column with many gaps is numeric too, if it is named or lies between the others.
+    for column in set(range(max(len(names), numeric[-1]))).difference(numeric):
+        filled = [text for row in sample if (text := cell(row, column))]
+        if 2 * sum(map(is_value, filled)) > len(filled):
+            numeric.append(column)
+    names += [""] * (max(map(width, sample)) - len(names))
+    return Table(rows, lines, names, sorted(numeric), title, grid.delimiter)
+
+
+def _usual_columns(grid: Grid) -> list[int]:
+    """The columns that hold numbers in the commonest kind of row."""
+    sample = [grid.rows[i] for i in reversed(probe(len(grid.rows)))]
+    for test in (is_value, resembles_value):
+        shapes = Counter(tuple(i for i, c in enumerate(row) if test(c)) for row in sample)
+        for shape, _ in shapes.most_common():
+            if len(shape) >= 2:
+                return list(shape)
+    raise TableError(
+        f"expected two columns of numbers, but found {quoted(' | '.join(grid.rows[-1]))}; "
+        "put one sample on each row, with commas, semicolons, tabs or spaces between x and y",
+        grid.lines[-1],
+    )
+
+
+def _usual_width(sample: list[list[str]]) -> int:
+    return Counter(map(width, sample)).most_common(1)[0][0]
+
+
+def _first_row(rows: list[list[str]], numeric: list[int]) -> int:
+    """The first row of samples. A faulty one counts, so that it is reported and not dropped."""
+
+    def sound(row: list[str]) -> bool:
+        filled = [text for c in numeric if (text := cell(row, c))]
+        return len(filled) >= 2 and all(map(resembles_value, filled))
+
+    start = next((i for i, row in enumerate(rows) if sound(row)), len(rows) - 1)
+    usual = _usual_width([rows[i] for i in probe(len(rows))])
+    while start and _resembles_sample(rows[start - 1], numeric, usual):
+        start -= 1
+    return start
+
+
+def _resembles_sample(row: list[str], numeric: list[int], usual: int) -> bool:
+    """Whether a row beside the samples is one of them, and not a title or a footer."""
+    cells = [cell(row, c) for c in numeric]
+    if (cells[0].endswith((":", "=")) and not resembles_value(cells[0])) or sum(
+        map(is_axis, cells)
+    ) >= 2:
+        return False
+    if cell(row, 0).isalpha() and numeric[0] == 0 and width(row) > usual + 1:
+        # Prose such as "Profile 3 of the flume", unless its number looks measured.
+        return any(is_number(text) and not text.isdecimal() for text in cells)
+    return any(map(resembles_value, cells))
+
+
+def _header(
+    grid: Grid, start: int, numeric: list[int], sample: list[list[str]]
+) -> tuple[list[str], str]:
+    """The columns' names, or else the text of the line where they would be."""
+    above = {grid.lines[i]: grid.rows[i] for i in range(max(0, start - 3), start)}
+    comments = {n: row for n, row in grid.comments.items() if n < grid.lines[start]}
+    for found in (above, comments):  # set aside a row of units that has a header above it
+        if found and len(above) + len(comments) > 1:
+            last = max(found)
+            if all(is_unit(text) for text in _uncommented(found[last]) if text.strip()):
+                del found[last]
+    # The nearest line is the header, and a comment may be one, as numpy.savetxt writes it.
+    options = [(n, above[n]) for n in sorted(above, reverse=True)[:1]]
+    for n in sorted(comments, reverse=True)[:5]:
+        options += [(n, _uncommented(comments[n])), (n, comments[n])]
+    aligned = [(n, _align(row, numeric, sample, grid.delimiter)) for n, row in options]
+    aligned = [(n, names) for n, names in aligned if names]
+    line, names = max(aligned, key=lambda item: any(map(is_axis, item[1])), default=(0, []))
+    if len(above) > 1 and not any(map(is_axis, names)):
+        before, line = sorted(above)[-2:]
+        if sum(is_axis(cell(above[before], c)) for c in numeric) >= 2:
+            text = first_text(above[line])
+            raise TableError(
+                f"{quoted(text)} below the header is not a number or a unit; "
+                "correct it, or start the row with # to skip it",
+                line,
+            )
+    return names, " ".join(options[0][1]) if options and not names else ""
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    marker = COMMENT.match(row[0])
+    if not marker:
+        return row
+    rest = row[0][marker.end() :].strip()
+    return [rest, *row[1:]] if rest else row[1:]
+
+
+def _align(
+    row: list[str], numeric: list[int], sample: list[list[str]], delimiter: str | None
+) -> list[str]:
+    """`row` as one name for each column, or nothing if it does not fit the samples."""
+    names = [text.strip() for text in row[: width(row)]]
+    count = _usual_width(sample)
+    if delimiter == " ":
+        text = re.split(r" (?:#|%|//) ", " ".join(names))[0]
+        if len(names) != count or any(name[:1] in "([" for name in names):
+            names = re.findall(r"\S+(?: \([^)]*\)| \[[^]]*\])?", text)
+        if len(names) > max(map(width, sample)):
+            return []
+    elif names:
+        names[-1] = re.split(r"\s(?:#|%|//)\s", names[-1])[0].strip()
+    filled = [name for name in names if name]
+    if delimiter == "\t" and len(filled) == count == len(numeric):
+        return filled  # extra tabs only line the names up
+    if len(filled) < 2 and (len(names) < 2 or names[0]) or any(map(is_number, filled[:1])):
+        return []
+    if len(names) == count - 1 and [cell(r, 0) for r in sample[:3]] == ["1", "2", "3"]:
+        if delimiter in (" ", "\t") and len(numeric) > 2:
+            return ["", *names]  # R leaves its row numbers out of the header
+    # A short header between commas or spaces may mean that the numbers themselves were split.
+    return [] if len(names) <= numeric[-1] and delimiter in (",", " ") else names
+
+
+def sample_rows(table: Table, chosen: tuple[int, int]) -> tuple[list[list[str]], list[int]]:
+    """The cells of the two chosen columns and their lines, without the footer."""
+    rows, lines, end = table.rows, table.lines, len(table.rows)
+    usual = _usual_width([rows[i] for i in probe(end)])
+    labels = {i: first_text(rows[i]) for i in range(max(1, end - 10), end)}
+    summaries = summary_rows(labels)
+    for index in range(end - 1, 0, -1):
+        row = rows[index]
+        if index in summaries:
+            end = index
+            continue
+        if _resembles_sample(row, table.numeric, usual):
+            break
+        # Text in both columns, straight after the samples and in their shape, is one of them.
+        shaped = all(cell(row, c) for c in chosen) and width(row) == usual
+        if shaped and lines[index] == lines[index - 1] + 1:
+            if _resembles_sample(rows[index - 1], table.numeric, usual):
+                break
+        end = index
+    rows, lines = rows[:end], lines[:end]
+    if table.delimiter in (",", " "):
+        _check_widths(table._replace(rows=rows), chosen)
+    xs, ys = ([row[c].strip() if c < len(row) else "" for row in rows] for c in chosen)
+    if "" in xs:  # a row with only a note beside the table is no sample
+        keep = [
+            i
+            for i, row in enumerate(rows)
+            if xs[i] or ys[i] or any(cell(row, c) for c in table.numeric)
+        ]
+        xs, ys, lines = [xs[i] for i in keep], [ys[i] for i in keep], [lines[i] for i in keep]
+    return [xs, ys], lines
+
+
+def _check_widths(table: Table, chosen: tuple[int, int]) -> None:
+    """Refuse a row whose numbers may have moved to other columns."""
+    needed = max(*table.numeric, *chosen) + 1
+    named = width(table.names)
+    most = max(needed, named)
+    may_be_short = named and table.delimiter == ","
+    for row, line in zip(table.rows, table.lines, strict=False):
+        if len(row) > most:
+            moved = is_number(row[needed]) and width(row) > most
+        else:
+            moved = max(chosen) < len(row) < needed and not may_be_short
+        if moved:
+            raise TableError(
+                f"{quoted((table.delimiter or '').join(row))} has {width(row)} fields where other "
+                f"rows have {most}; fill in any gap, and remove commas and spaces inside numbers",
+                line,
+            )

@@ -1,0 +1,250 @@
+"""The reader of sample files gives the right values, or says what is wrong and where."""
+
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from jaxsurf._user.tables import read_samples, source
+
+X, Y = [-1.5, 0.0, 2.25], [0.5, -0.125, 3.0]
+BODY = "-1.5,0.5\n0,-0.125\n2.25,3\n"
+SPACED = BODY.replace(",", " ")
+EUROPEAN = BODY.replace(",", ";").replace(".", ",")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, *columns, **options):
+        path = tmp_path / "bed.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_samples(path, *columns, **options)
+
+    return read
+
+
+def check(samples, x=X, y=Y):
+    assert samples.x.dtype == samples.y.dtype == np.float64
+    assert (samples.x.tolist(), samples.y.tolist()) == (x, y)
+
+
+def refusal(read, *arguments):
+    with pytest.raises(ValueError) as caught:
+        read(*arguments)
+    message = str(caught.value)
+    assert "bed.csv" in message and message.isprintable() and len(message) < 700
+    return message
+
+
+def workbook(tmp_path, *sheets, edit=(b"", b"")):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(tmp_path / "plain.xlsx") as plain:
+        with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as edited:
+            for name in plain.namelist():
+                edited.writestr(name, plain.read(name).replace(b" />", b"/>").replace(*edit))
+    return (tmp_path / "book.xlsx").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        BODY,
+        SPACED,
+        EUROPEAN,
+        EUROPEAN.replace(";", " "),
+        EUROPEAN.replace(";", "\t"),
+        "sep=;\nx;y\n" + EUROPEAN,
+        BODY.replace(",", " , "),
+        BODY.replace(",", ", "),
+        BODY.replace("\n", ",\n"),
+        BODY.replace("\n", "\n,\n\n"),
+        BODY.replace("\n", " # post 3, 4\n"),
+        BODY.replace("\n", ",post 3 4\n"),
+        BODY.replace("-", "\u2212").replace(",", "\u00a0,"),
+        BODY + "\x1a",
+        BODY + "End of survey\n",
+        SPACED + "End of the survey\n",
+        "Profile 3 of the flume\n" + SPACED,
+        "2015 survey\n" + BODY,
+        "Bed, run 3\nDischarge,0.112\n\n% a\nx,y\n(m),(m)\n// b\n" + BODY,
+        "x y\n--- ---\n" + SPACED,
+        "-1.5\t\t0.5\n0\t-0.125\n2.25   3\n",
+        '"-1,5","0,5"\n"0","-0,125"\n"2,25","3"\n',
+        'x,y,note\n-1.5,0.5,"two\nlines"\n0,-0.125,"a 1 # b"\n2.25,3\n',
+        "-1.5D0 5.d-1\n+0 -.125\n0.225D+01 3.\n",
+        "2.25,3\n0,-0.125\n-1.5,0.5\n",
+        "0,-0.125\n2.25,3\n-1.5,0.5\n0,-0.125\n",
+        ",a,b\n0,-1.5,0.5\n1,0,-0.125\n2,2.25,3\n",
+        "#,a,b\n1,-1.5,0.5\n2,0,-0.125\n3,2.25,3\n",
+        '"a" "b"\n"1" -1.5 0.5\n"2" 0 -0.125\n"3" 2.25 3\n',
+        "t,z (m),x (m)\n7,0.5,-1.5\n8,-0.125,0\n9,3,2.25\n",
+        BODY + "Total,3.375\n",
+        "P1,-1.5,0.5\nP2,0,-0.125\nMax,2.25,3\n",
+        "P1,-1.5,0.5\nP2,0,-0.125\nP3,2.25,3\nTotal,0.75,3.375\nMax,2.25,4\n",
+        "P1,-1.5,0.5\nP2,0,-0.125\nP3,2.25,3\n",
+    ],
+)
+def test_forms(read, text):
+    check(read(text))
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding",
+    "utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 utf-32-le utf-32-be cp1252".split(),
+)
+def test_encodings_and_line_ends(read, encoding, end):
+    samples = read(("Länge;Höhe\n\n" + EUROPEAN).replace("\n", end).encode(encoding))
+    check(samples)
+    assert (samples.x_name, samples.y_name, samples.lines.tolist()) == ("Länge", "Höhe", [3, 4, 5])
+
+
+@pytest.mark.parametrize(
+    "names, encoding", [("Расстояние,Высота", "cp1251"), ("距離,標高", "cp932")]
+)
+def test_other_code_pages(read, names, encoding):
+    check(read(f"{names}\n{BODY}".encode(encoding)))
+
+
+@pytest.mark.parametrize(
+    "text, x",
+    [
+        ('999.5,1\n"1,234.5",2\n"2,000",3\n', [999.5, 1234.5, 2000]),
+        ("999,5;1\n1.234,5;2\n", [999.5, 1234.5]),
+        ("999,5 1\n1\u202f234,5 2\n", [999.5, 1234.5]),
+        ('999,0.5\n"1,234",2\n', [999, 1234]),
+        ("1,234;0,5\n2,345;1\n", [1.234, 2.345]),
+        ("1.234,1\n2.345,2\n", [1.234, 2.345]),
+    ],
+)
+def test_thousands(read, text, x):
+    assert read(text).x.tolist() == x
+
+
+@pytest.mark.parametrize("header", ["y,x", "Elevation (m),Distance (m)", "# z,x", "eta_m,x_m"])
+@pytest.mark.parametrize("delimiter", ", \t")
+def test_reversed_header(read, header, delimiter):
+    check(read(f"{header}\n0.5,-1.5\n-0.125,0\n3,2.25\n".replace(",", delimiter)))
+
+
+@pytest.mark.parametrize(
+    "text, parts",
+    [
+        ("0.5a,1\n" + BODY, ["line 1", "'0.5a'"]),
+        ("abc,1\n" + BODY, ["line 1", "'abc'"]),
+        ("5m,1m\n" + BODY, ["line 1", "unit"]),
+        ("x,y\nabc,def\n" + BODY, ["line 2", "'abc'"]),
+        ("x,y\n7,\n" + BODY, ["line 2", "missing"]),
+        (BODY + "7,l.5\n", ["line 4", "'l.5'"]),
+        (BODY + "abc,def\n", ["line 4", "'abc'"]),
+        (BODY + "7\n", ["line 4", "missing"]),
+        (BODY + "#N/A,1\n", ["line 4", "'#N/A'"]),
+        (BODY + "nan,nan\n", ["line 4", "finite"]),
+        (BODY + "7,-inf\n", ["line 4", "finite"]),
+        (BODY + "7,1e999\n", ["line 4", "too large"]),
+        (BODY + "7,1_0\n", ["line 4", "'1_0'"]),
+        (BODY + "7,5 %\n", ["line 4", "'5 %'"]),
+        (BODY + "7,\x1b[2J" + "z" * 5000, ["line 4", r"\x1b[2J"]),
+        (BODY + "1,234.5,2\n", ["line 4", "3 fields"]),
+        (BODY + '"1,234",2\n', ["line 4", "'1,234'", "ambiguous"]),
+        (EUROPEAN + "7;x1,5\n", ["line 4", "'x1,5'"]),
+        (EUROPEAN + "7.5;1\n", ["line 4", "decimal comma"]),
+        ("1,234;1\n2,345;2\n", ["line 1", "ambiguous"]),
+        ("500;1\n1.000;2\n", ["line 2", "ambiguous"]),
+        ('1,2,a\n3,4,"\n5,6,"\n7,8,b\n', ["line 2", "quotation"]),
+        ("x y t\n1 2 3\n4 6\n7 8 9\n", ["line 3", "2 fields"]),
+        (BODY + "0,7\n", ["two heights", "line 2", "line 4"]),
+        ("x,y\n1,2\n1,2\n", ["at least 2"]),
+        ("x,y\n0,5,1,25\n1,5,2,75\n", ["--x-column"]),
+        ("x,y,z\n1,2,3\n4,5,6\n", ["x=", "--y-column", "3 'z'"]),
+        ("bed level,distance along\n" + BODY, ["not first"]),
+        ("bed level distance\n" + SPACED, ["not first"]),
+        ("x\n1\n2\n", ["two columns"]),
+        ("", ["empty"]),
+        (bytes(range(256)) * 4, ["binary"]),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), [".xls"]),
+        (b"PK\x03\x04 cut short", ["not a readable xlsx"]),
+    ],
+    ids=lambda value: ascii(value)[-30:],
+)
+def test_refusals(read, text, parts):
+    message = refusal(read, text)
+    assert all(part in message for part in parts), message
+
+
+WIDE = "Site,Off Line (m),a,A,Depth\nP,-1.5,1,1,0.5\nP,0,2,,-0.125\nP,2.25,3,3,3\n"
+
+
+@pytest.mark.parametrize("x, y", [("Off Line (m)", "depth"), ("offline", 5), ("2", np.int64(5))])
+def test_chosen_columns(read, x, y):
+    check(read(WIDE, x, y))
+
+
+def test_exact_name_and_single_choice(read):
+    check(read(WIDE, "a", "Depth"), x=[1, 2, 3])
+    check(read("0.5,-1.5\n-0.125,0\n3,2.25\n", x=2))
+
+
+@pytest.mark.parametrize("x, y", [(0, 2), (2, "6"), (5, "Depth"), ("no", 2), (2, None), (True, 2)])
+def test_bad_choices(read, x, y):
+    assert "counted from 1, are: 1 'Site'" in refusal(read, WIDE, x, y)
+
+
+def test_repeats_may_be_allowed(read):
+    for text in ("0,1\n1,2\n1,3\n1,3\n", "1,3\n1,2\n0,1\n"):
+        check(read(text, allow_repeats=True), [0, 1, 1], [1, 2, 3])
+
+
+def test_workbook(read, tmp_path):
+    rows = [["Survey"], [], [None, "x", "y"], [None, -1.5, "0,5"], [None, "0", -0.125]]
+    rows.append([None, 2.25, "=1+2"])
+    assert "row 6" in refusal(read, workbook(tmp_path, rows))
+    formula = b"<f>1+2</f>"
+    data = workbook(tmp_path, [["Notes"]], rows, edit=(formula, formula + b"<v>3</v>"))
+    check(read(data))
+    assert read(data).lines.tolist() == [4, 5, 6]
+
+
+def test_paths(tmp_path):
+    with pytest.raises(FileNotFoundError, match="absent.csv"):
+        read_samples(tmp_path / "absent.csv")
+    with pytest.raises(OSError, match="is a directory"):
+        read_samples(tmp_path)
+
+
+def test_size_limit(read, tmp_path, monkeypatch):
+    with open(tmp_path / "big.csv", "wb") as file:
+        file.truncate(source.SIZE_LIMIT + 1)
+    with pytest.raises(ValueError, match="limit of 50 MB"):
+        read_samples(tmp_path / "big.csv")
+    data = workbook(tmp_path, [[i, 0] for i in range(300)])
+    monkeypatch.setattr(source, "SIZE_LIMIT", len(data))
+    assert "unpacked" in refusal(read, data)
+
+
+FINITE = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@seed(1)
+@settings(max_examples=150, deadline=None, database=None)
+@given(
+    points=st.dictionaries(FINITE, FINITE, min_size=2, max_size=8),
+    dialect=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,"]),
+    top=st.sampled_from(["", "x{}y\n", "Flume survey\n\n# note\nx (m){}y (m)\n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32-le"]),
+    end=st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_any_samples_come_back_exactly(tmp_path_factory, points, dialect, top, encoding, end):
+    delimiter, mark = dialect
+    body = "".join(f"{x:.17g}{delimiter}{y:.17e}\n" for x, y in points.items()).replace(".", mark)
+    path = tmp_path_factory.getbasetemp() / "property.txt"
+    path.write_bytes((top.format(delimiter) + body).replace("\n", end).encode(encoding))
+    check(read_samples(path), sorted(points), [points[x] for x in sorted(points)])
