@@ -11,25 +11,36 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from .ends import smooth_step
 from .kernels import fft_length
 
-Fields = Float[Array, "fields n"]
+Fields = Float[Array, "2 n"]  # τ and θ
 
-_FAINT = 1e-3  # waves with less than this share of the greatest energy are not moved
+_FAINT = 0.015  # waves with less slope than this are nearly linear, and are not moved
+_END_LAYER = 6.0  # radians of a wave
+
+
+def _inside(n: int, angle: Array) -> Float[Array, " n"]:
+    """1, falling to 0 at each end: θ is singular at an edge or a cut, and that does not slide."""
+    i = jnp.arange(float(n))
+    return smooth_step(jnp.minimum(i, n - 1 - i) * angle / _END_LAYER - 0.2)
 
 
 def sliding_path(fields: Fields, step: Fields, angle: Array) -> Callable[[Array], Fields]:
     """t ↦ fields + t · step + O(t²), for waves of about `angle` radians a node (0: no waves)."""
     n = fields.shape[1]
     slope = jnp.asarray(jnp.gradient(fields, axis=1))
-    # g is the least-squares multiple of the slope in the step, over about a wavelength.
-    products = jnp.stack([jnp.sum(slope * step, axis=0), jnp.sum(slope**2, axis=0)])
-    length = fft_length(n)
+    # g is the least-squares multiple of θ′ in the step, over about a wavelength. τ is left out,
+    # because its mean level changes too.
+    products = jnp.stack([slope[1] * step[1], slope[1] ** 2])
+    inside, length = _inside(n, angle), fft_length(n)
+    products *= inside[None, :]
     blur = jnp.exp(-((2 * jnp.pi * jnp.fft.rfftfreq(length) * 2 / (angle + 1e-30)) ** 2))
     overlap, energy = jnp.fft.irfft(jnp.fft.rfft(products, length) * blur[None, :], length)[:, :n]
-    shift = overlap * energy / (energy**2 + (_FAINT * jnp.max(energy)) ** 2 + 1e-200)
+    shift = inside * overlap * energy / (energy**2 + (_FAINT * angle) ** 4 / 4 + 1e-200)
     nodes = jnp.arange(float(n))
-    shift = jnp.where(angle > 0, jnp.clip(shift, -nodes, n - 1 - nodes), 0.0)
+    room = jnp.minimum(nodes, n - 1 - nodes) / 2
+    shift = jnp.clip(shift, -room, room)
     rest = step - shift[None, :] * slope
 
     def path(t: Array) -> Fields:
@@ -41,16 +52,3 @@ def sliding_path(fields: Fields, step: Fields, angle: Array) -> Callable[[Array]
         return a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - b + a) - s * (db - b + a))
 
     return path
-
-
-def slide_of_residual(fields: Fields, residual: Float[Array, " n-1"]) -> Float[Array, "fields n-1"]:
-    """The linear map from a step to g · residual′, as weights on the step at each midpoint.
-
-    Sliding the waves carries their residual along, so the Jacobian must not count that change.
-    """
-    slope, change = jnp.diff(fields, axis=1), jnp.asarray(jnp.gradient(residual))
-    energy = jnp.sum(slope**2, axis=0)
-    weight = energy**2 + (_FAINT * jnp.max(energy)) ** 2 + 1e-200
-    # A residual that is larger than the waves does not belong to them.
-    weight *= 1 + (change**2 / (4 * energy + 1e-100)) ** 4
-    return slope * (change * energy / weight)[None, :]

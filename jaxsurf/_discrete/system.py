@@ -8,7 +8,7 @@ The unknowns are τ and θ at every node but the first, and then whatever the fl
 
 import abc
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,10 +19,11 @@ from .._numerics.krylov import Vector
 from .._numerics.newton import AbstractSystem
 from .._numerics.operators import AbstractInverse, Padded, border
 from .._numerics.schur import AbstractPreconditioner, Bidiagonal, Blocks
+from .._numerics.values import replace
 from .ends import Ends
 from .kernels import AbstractKernel, Toeplitz, trapezoid_weights
 from .mesh import Mesh
-from .sliding import slide_of_residual, sliding_path
+from .sliding import sliding_path
 from .stencils import Midpoints, Nodes, average, difference, symbols
 
 
@@ -36,7 +37,6 @@ class State(NamedTuple):
 class Forcing(NamedTuple):
     """What a flow puts into the equations."""
 
-    froude: Array
     pressure_slope: Midpoints | float = 0.0  # p′
     bed_term: Midpoints | float = 0.0  # f
     field_equations: tuple[Array, ...] = ()  # with a Jacobian near the identity
@@ -45,6 +45,13 @@ class Forcing(NamedTuple):
 
 class AbstractFlow(eqx.Module):
     """What the equations need from a problem. `fraction` scales its forcing, from 0 to 1."""
+
+    _has_field: ClassVar[bool] = False
+    # If not, `_rest` is only a guess, and `fraction` takes away the residual that it leaves.
+    _rest_is_exact: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def _froude(self, state: State) -> Array: ...
 
     @abc.abstractmethod
     def _kernel(self) -> AbstractKernel: ...
@@ -60,6 +67,11 @@ class AbstractFlow(eqx.Module):
         """The solution with no forcing."""
         return State(jnp.zeros(mesh.n), jnp.zeros(mesh.n), jnp.zeros(0), jnp.zeros(0))
 
+    def _wavenumber(self, state: State) -> Array:
+        """In φ, of small waves at the downstream end, or 0 if there are none."""
+        tau = jnp.mean(state.tau[-len(state.tau) // 4 :])
+        return self._kernel().wavenumber(self._froude(state) ** 2 * jnp.exp(3 * tau))
+
 
 def pack(state: State) -> Vector:
     return jnp.concatenate([state.tau[1:], state.theta[1:], state.field, state.scalars])
@@ -72,13 +84,13 @@ class System(AbstractSystem):
     integral: Toeplitz
     subtraction: Midpoints  # ∫ K less its trapezoid sum, which removes the singularity
     damping: Nodes
-    slide: Float[Array, "2 n-1"] | None  # see `for_step`
+    offset: Vector | None  # see `partway`
 
     def __init__(self, flow: AbstractFlow, mesh: Mesh, ends: Ends, fraction: ArrayLike = 1.0) -> None:
         self.flow, self.mesh, self.fraction = flow, mesh, jnp.asarray(fraction, float)
         kernel = flow._kernel()
         self.integral = Toeplitz(kernel, mesh)
-        self.damping, self.slide = ends.damping(mesh._nodes), None
+        self.damping, self.offset = ends.damping(mesh._nodes), None
         if mesh.order == 2:
             before = (jnp.arange(mesh.n - 1.0) + 0.5) * mesh._spacing
             exact = kernel.integral(-before, before[::-1])
@@ -88,8 +100,16 @@ class System(AbstractSystem):
             # edge the subtraction would break the discrete momentum balance.
             self.subtraction = jnp.zeros(mesh.n - 1)
 
+    @classmethod
+    def partway(cls, flow: AbstractFlow, mesh: Mesh, ends: Ends, fraction: Array) -> "System":
+        """The system that the flow's rest state solves at fraction 0."""
+        system = cls(flow, mesh, ends, fraction)
+        if flow._rest_is_exact:
+            return system
+        return replace(system, offset=(1 - fraction) * system.residual(pack(flow._rest(mesh))))
+
     def unpack(self, y: Vector) -> State:
-        cells, field = self.mesh.n - 1, len(self.flow._rest(self.mesh).field)
+        cells, field = self.mesh.n - 1, self.mesh.n * self.flow._has_field
         tau, theta, *extra = jnp.split(y, [cells, 2 * cells, 2 * cells + field])
         inlet = self.flow._inlet_tau(self.fraction)
         return State(jnp.append(inlet, tau), jnp.append(0.0, theta), *extra)
@@ -97,14 +117,12 @@ class System(AbstractSystem):
     def forcing(self, state: State) -> Forcing:
         return self.flow._forcing(self.mesh, state, self.fraction)
 
-    def _bernoulli(self, tau: Nodes, theta: Nodes, forcing: Forcing, order: int) -> Midpoints:
+    def _bernoulli(self, state: State, forcing: Forcing, order: int) -> Midpoints:
+        tau, theta = state.tau, state.theta
         speed = jnp.exp(average(tau, order))
         slope = difference(tau + self.damping * theta, order) / self.mesh._spacing
-        inertia = forcing.froude**2 * speed * (speed**2 * slope + forcing.pressure_slope)
-        bernoulli = inertia + jnp.sin(average(theta, order))
-        if self.slide is not None:
-            bernoulli -= self.slide[0] * average(tau, 2) + self.slide[1] * average(theta, 2)
-        return bernoulli
+        inertia = speed * (speed**2 * slope + forcing.pressure_slope)
+        return self.flow._froude(state) ** 2 * inertia + jnp.sin(average(theta, order))
 
     def residual(self, y: Vector) -> Vector:
         state, order = self.unpack(y), self.mesh.order
@@ -112,15 +130,14 @@ class System(AbstractSystem):
         cauchy = average(state.tau, order) - forcing.bed_term - self.integral(state.theta)
         if order == 2:
             cauchy -= self.subtraction * average(state.theta, order)
-        bernoulli = self._bernoulli(state.tau, state.theta, forcing, order)
+        bernoulli = self._bernoulli(state, forcing, order)
         scalars = (jnp.atleast_1d(equation) for equation in forcing.scalar_equations)
-        return jnp.concatenate([bernoulli, cauchy, *forcing.field_equations, *scalars])
+        residual = jnp.concatenate([bernoulli, cauchy, *forcing.field_equations, *scalars])
+        return residual if self.offset is None else residual - self.offset
 
     def wave_angle(self, state: State) -> Array:
         """The radians per node of small waves at the downstream end, or 0 if there are none."""
-        tau = jnp.mean(state.tau[-self.mesh.n // 4 :])
-        inertia = self.forcing(state).froude ** 2 * jnp.exp(3 * tau)
-        return self.flow._kernel().wavenumber(inertia) * self.mesh._spacing
+        return self.flow._wavenumber(state) * self.mesh._spacing
 
     def blocks(self, y: Vector) -> Blocks:
         """The second-order Jacobian of the surface equations, with the forcing held fixed."""
@@ -130,9 +147,11 @@ class System(AbstractSystem):
         even = (jnp.arange(mesh.n) % 2 == 0).astype(float)
         seeds = jnp.stack([even, 1 - even, 0 * even, 0 * even])
 
+        def bernoulli(tau: Nodes, theta: Nodes) -> Midpoints:
+            return self._bernoulli(state._replace(tau=tau, theta=theta), forcing, 2)
+
         def product(*tangents: Nodes) -> Midpoints:
-            fields = (state.tau, state.theta)
-            return jax.jvp(lambda *f: self._bernoulli(*f, forcing, 2), fields, tangents)[1]
+            return jax.jvp(bernoulli, (state.tau, state.theta), tangents)[1]
 
         def bidiagonal(on_even: Midpoints, on_odd: Midpoints) -> Bidiagonal:
             left = even[:-1] > 0
@@ -162,12 +181,6 @@ class System(AbstractSystem):
     def inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         return border(self.field_inverse(y, preconditioner), self.residual, y)
 
-    def for_step(self, y: Vector, f: Vector) -> "System":
-        state = self.unpack(y)
-        slide = slide_of_residual(jnp.stack([state.tau, state.theta]), f[: self.mesh.n - 1])
-        slide = jnp.where(self.wave_angle(state) > 0, slide, 0.0)
-        return eqx.tree_at(lambda s: s.slide, self, slide, is_leaf=lambda x: x is None)
-
     def path(self, y: Vector, step: Vector) -> Callable[[Array], Vector]:
         size = 2 * (self.mesh.n - 1)
         angle = self.wave_angle(self.unpack(y))
@@ -178,6 +191,8 @@ class System(AbstractSystem):
         state = self.unpack(y)
         fields = jnp.stack([state.tau, state.theta])
         # Differences of τ lose digits as the spacing shrinks.
-        gain = self.forcing(state).froude ** 2 * jnp.exp(3 * state.tau) / self.mesh._spacing
+        gain = self.flow._froude(state) ** 2 * jnp.exp(3 * state.tau) / self.mesh._spacing
         noise = jnp.sqrt(jnp.mean(((2 + gain[None, :]) * fields) ** 2))
+        # The further equations have terms of order 1, however weak the flow is.
+        noise += jnp.sqrt(jnp.sum(state.scalars**2) / len(y) + jnp.sum(state.field**2) * 100 / len(y))
         return jnp.max(jnp.abs(fields)), jnp.finfo(y.dtype).eps * noise

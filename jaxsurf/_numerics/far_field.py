@@ -83,10 +83,11 @@ class FarFieldSchur(AbstractPreconditioner):
     step, so a GPU is likely to want more of them. `restart` is the length of a GMRES cycle.
     """
 
+    # From 32 up, OpenBLAS starts threads for each block, which crawl when the cores are shared.
     block_size: int = eqx.field(static=True)
     restart: int = eqx.field(static=True)
 
-    def __init__(self, *, block_size: int = 32, restart: int = 5) -> None:
+    def __init__(self, *, block_size: int = 24, restart: int = 5) -> None:
         self.block_size = as_count(block_size, "block_size", 2)
         self.restart = as_count(restart, "restart", 1)
 

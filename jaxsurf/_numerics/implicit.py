@@ -48,7 +48,8 @@ def shield(inputs: PyTree, ok: Array) -> PyTree:
 
 
 def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
-    """Unless `ok`, make real `outputs`, and their derivatives with respect to `inputs`, NaN.
+    """Unless `ok`, make real `outputs`, and their derivatives with respect to `inputs`, NaN,
+    and the other outputs zero.
 
     A zero cotangent stays zero, so a loss that masks a failure out keeps a finite gradient.
     """
@@ -56,7 +57,10 @@ def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
     flat, unravel = ravel_pytree([x if _is_real(x) else None for x in leaves])
     link = sum(jnp.sum(x) for x in jax.tree.leaves(inputs) if _is_real(x))
     poisoned = unravel(jnp.where(ok, flat, _nan(jnp.full_like(flat, link))))
-    leaves = [old if new is None else new for old, new in zip(leaves, poisoned, strict=True)]
+    leaves = [
+        jnp.where(ok, old, jnp.zeros_like(old)) if new is None else new
+        for old, new in zip(leaves, poisoned, strict=True)
+    ]
     return jax.tree.unflatten(structure, leaves)
 
 

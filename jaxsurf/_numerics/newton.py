@@ -38,10 +38,6 @@ class AbstractSystem(eqx.Module):
         """A curve t ↦ y + t · step + O(t²) along which to search."""
 
     @abc.abstractmethod
-    def for_step(self, y: Vector, f: Vector) -> "AbstractSystem":
-        """The system whose Jacobian at y suits `path`. It may differ from this one by O(f)."""
-
-    @abc.abstractmethod
     def scale(self, y: Vector) -> tuple[Array, Array]:
         """The size of the equations' terms, and the residual that round-off leaves."""
 
@@ -135,7 +131,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
     def init(
         self, fn: Any, y: Vector, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
     ) -> _State:
-        shapes = jax.eval_shape(_inverse, jax.eval_shape(args.for_step, y, y), y, self.preconditioner)
+        shapes = jax.eval_shape(_inverse, args, y, self.preconditioner)
         blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
         zero, no = jnp.zeros((), int), jnp.array(False)
         return _State(blank, ~no, no, no, jnp.zeros(()), Stats(zero, zero, zero, zero, jnp.zeros(())))
@@ -144,11 +140,9 @@ class NewtonKrylov(optx.AbstractRootFinder):
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
     ) -> tuple[Vector, _State, None]:
         system: AbstractSystem = args
-        f = _residual(system, y)
-        local = system.for_step(y, f)
-        _, jacobian = jax.linearize(local.residual, y)
+        f, jacobian = jax.linearize(system.residual, y)
         inverse = lax.cond(
-            state.outdated, lambda: _inverse(local, y, self.preconditioner), lambda: state.inverse
+            state.outdated, lambda: _inverse(system, y, self.preconditioner), lambda: state.inverse
         )
         before = _rms(f)
         size, noise = system.scale(y)

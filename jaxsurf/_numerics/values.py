@@ -3,6 +3,7 @@
 import numbers
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -76,3 +77,13 @@ def known(tree: PyTree) -> PyTree | None:
 def finite(value: Array) -> Array:
     """`isfinite` that stays in NumPy for known values."""
     return abs(value) < np.inf
+
+
+def replace(module: Any, **changes: Any) -> Any:
+    """A copy of an equinox module with other fields, unchecked."""
+    return eqx.tree_at(
+        lambda m: [getattr(m, name) for name in changes],
+        module,
+        list(changes.values()),
+        is_leaf=lambda x: x is None,
+    )

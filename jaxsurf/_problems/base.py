@@ -3,18 +3,17 @@
 import abc
 from typing import Any, ClassVar, NamedTuple, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._discrete.interior import Interior
 from .._discrete.layout import Layout
 from .._discrete.mesh import Mesh
-from .._discrete.stencils import Nodes, running_integral
+from .._discrete.stencils import Nodes
 from .._discrete.system import AbstractFlow, State
-from .._numerics.interpolation import interpolate
-from .._numerics.values import finite, known, require_float64
+from .._numerics.values import finite, known, replace, require_float64
 from .shapes import trace
 
 
@@ -25,15 +24,21 @@ class Requirement(NamedTuple):
     range: str
 
 
+class BedLine(NamedTuple):
+    x: Array
+    y: Array  # −1 upstream
+    obstacle_height: Array
+
+
 class Description(NamedTuple):
     """A solved flow in physical terms, on every node of the mesh."""
 
     x: Nodes
     y: Nodes
-    froude: Array
     drag: Array
     forced: tuple[Array, Array]  # the φ between which the forcing acts
     roughness: Array | float = 0.0  # the relative error with which the mesh holds the forcing
+    bed: BedLine | None = None
 
 
 class AbstractProblem(AbstractFlow):
@@ -53,6 +58,20 @@ class AbstractProblem(AbstractFlow):
     @abc.abstractmethod
     def _limit(self, fraction: float) -> str:
         """What it means that no solution was found past this fraction of the forcing."""
+
+    @abc.abstractmethod
+    def _interior(self, mesh: Mesh, state: State) -> Interior: ...
+
+    def _froude(self, state: State) -> Array:
+        return vars(self)["froude"]
+
+    def _chokes(self, flow: Description) -> Array:
+        """Whether choking would explain a failure."""
+        return jnp.array(False)
+
+    def _drag(self, flow: Description, amplitude: Array, wavelength: Array) -> Array:
+        """The drag, given the waves far downstream between absorbing ends (or NaN)."""
+        return flow.drag
 
     def _adapt(self, mesh: Mesh) -> Mesh:
         """The mesh as this flow uses it. Raises ValueError if it cannot."""
@@ -96,22 +115,10 @@ class AbstractProblem(AbstractFlow):
             return problem._layout(waves)
 
 
-def replace(module: Any, **changes: Any) -> Any:
-    """A copy of an equinox module with other fields, unchecked."""
-    return eqx.tree_at(
-        lambda m: [getattr(m, name) for name in changes],
-        module,
-        list(changes.values()),
-        is_leaf=lambda x: x is None,
-    )
-
-
 def positive(name: str, value: Array) -> Requirement:
     return Requirement(name, value, (value > 0) & finite(value), "finite and above 0")
 
 
-def abscissa(mesh: Mesh, tau: Nodes, theta: Nodes) -> Nodes:
-    """x along a streamline, equal to φ at φ = 0, or at the nearer end of a mesh that omits it."""
-    x = mesh._spacing * running_integral(jnp.exp(-tau) * jnp.cos(theta), mesh.order)
-    origin = jnp.clip(0.0, mesh.start, mesh.stop)
-    return x - interpolate(x, mesh._index(origin)[None])[0] + origin
+def surface_height(froude: Array, tau: Nodes, pressure: Array | float = 0.0) -> Nodes:
+    """y, by Bernoulli's equation."""
+    return -(froude**2) * (jnp.expm1(2 * tau) / 2 + pressure)

@@ -8,19 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._discrete.edge import edge_weights
+from .._discrete.edge import EDGE_WEIGHTS
 from .._discrete.layout import Layout
 from .._discrete.mesh import Mesh
 from .._discrete.system import Forcing, State
 from .._numerics.values import as_real, finite, known
-from .base import Description, Requirement, abscissa, positive
+from .base import Description, Requirement, positive, surface_height
 from .deep import (
     ABSORBING_WAVES,
     FREE_WAVES,
     AbstractDeepProblem,
+    abscissa,
     linear_wavelength,
-    nodes_per_wave,
 )
+
+_NODES_PER_WAVE = 380  # for six figures, which the edge makes costly
 
 
 class Plate(AbstractDeepProblem):
@@ -32,7 +34,7 @@ class Plate(AbstractDeepProblem):
 
     froude: Float[Array, ""]
     raised: bool = eqx.field(static=True)
-    _order_limit: ClassVar[float] = 2.0  # θ ~ √φ at the edge
+    _order_limit: ClassVar[float] = 2.7  # θ ~ √φ at the edge: third order, less a logarithm
 
     def __init__(self, *, froude: ArrayLike, raised: bool = True) -> None:
         if not isinstance(raised, bool | np.bool_):
@@ -59,7 +61,8 @@ class Plate(AbstractDeepProblem):
             start=0.0,
             stop=max(FREE_WAVES + 2, waves) * wavelength,
             absorb=(0.0, ABSORBING_WAVES * wavelength),
-            spacing=wavelength / max(64, nodes_per_wave(2 * math.sqrt(2) / wavelength)),
+            spacing=wavelength / _NODES_PER_WAVE,
+            margin=0.5,
         )
 
     def _inlet_tau(self, fraction: Array) -> Array:
@@ -67,15 +70,14 @@ class Plate(AbstractDeepProblem):
 
     def _forcing(self, mesh: Mesh, state: State, fraction: Array) -> Forcing:
         if mesh.order == 2:  # the paper leaves the edge as it is
-            return Forcing(self.froude)
-        edge = jnp.pad(edge_weights(mesh.order) * state.theta[1], (0, mesh.n - 3))
-        return Forcing(self.froude, bed_term=edge)
+            return Forcing()
+        edge = jnp.pad(EDGE_WEIGHTS * state.theta[1], (0, mesh.n - 3))
+        return Forcing(bed_term=edge)
 
     def _describe(self, mesh: Mesh, state: State) -> Description:
         return Description(
-            x=abscissa(mesh, state.tau, state.theta),
-            y=-(self.froude**2) * jnp.expm1(2 * state.tau) / 2,
-            froude=self.froude,
+            x=abscissa(mesh, state),
+            y=surface_height(self.froude, state.tau),
             drag=1 / (2 * self.froude**2),
             forced=(mesh.start, mesh.start),
         )

@@ -6,6 +6,7 @@ from typing import Literal
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._discrete.layout import Layout
@@ -14,13 +15,13 @@ from .._discrete.resolution import stencil_error
 from .._discrete.stencils import Nodes, average, difference
 from .._discrete.system import Forcing, State
 from .._numerics.values import as_real, finite, known
-from .base import Description, Requirement, abscissa, positive
+from .base import Description, Requirement, positive, surface_height
 from .deep import (
     ABSORBING_WAVES,
     FREE_WAVES,
     AbstractDeepProblem,
+    abscissa,
     linear_wavelength,
-    nodes_per_wave,
 )
 from .shapes import Gaussian, Shape, as_shape, survey, trace, varying_part
 
@@ -72,17 +73,17 @@ class Pressure(AbstractDeepProblem):
         slope = 2 * abs(float(self.strength)) * patch.slope_transform(k)
         # The upstream end launches a false wave in proportion to the local disturbance, so faint
         # true waves need a longer absorber.
-        faintness = 1e-8 + patch.slope_transform(k) / (1e-300 + patch.values.max() - patch.values.min())
+        faintness = 1e-8 + patch.slope_transform(k) / (1e-300 + np.ptp(patch.values))
         extra = max(0.0, -math.log(faintness) - 1)
         return Layout(
             start=patch.s[0] - (1 + extra / 2) * wavelength,
             stop=patch.s[-1] + max(FREE_WAVES + extra, waves) * wavelength,
             absorb=((ABSORBING_WAVES - 1 + extra) * wavelength, ABSORBING_WAVES * wavelength),
-            spacing=min(wavelength / nodes_per_wave(slope / math.pi), 1.5 / patch.wavenumber),
+            spacing=min(wavelength / _nodes_per_wave(slope / math.pi), 1.5 / patch.wavenumber),
         )
 
     def _argument(self, mesh: Mesh, state: State) -> Nodes:
-        return mesh._nodes if self.coordinate == "phi" else abscissa(mesh, state.tau, state.theta)
+        return mesh._nodes if self.coordinate == "phi" else abscissa(mesh, state)
 
     def _forcing(self, mesh: Mesh, state: State, fraction: Array) -> Forcing:
         s = self._argument(mesh, state)
@@ -90,7 +91,7 @@ class Pressure(AbstractDeepProblem):
             change = jax.jvp(self.shape, (average(s, 2),), (difference(s, 2),))[1]
         else:
             change = difference(self.shape(s), mesh.order)
-        return Forcing(self.froude, fraction * self.strength * change / mesh._spacing)
+        return Forcing(pressure_slope=fraction * self.strength * change / mesh._spacing)
 
     def _describe(self, mesh: Mesh, state: State) -> Description:
         shape = self.shape(self._argument(mesh, state))
@@ -100,13 +101,26 @@ class Pressure(AbstractDeepProblem):
         pressure = self.strength * (shape - jnp.where(level, shape[0], 0.0))
         rise = jnp.exp(-state.tau) * jnp.sin(state.theta)
         return Description(
-            x=abscissa(mesh, state.tau, state.theta),
-            y=-(self.froude**2) * (jnp.expm1(2 * state.tau) / 2 + pressure),
-            froude=self.froude,
+            x=abscissa(mesh, state),
+            y=surface_height(self.froude, state.tau, pressure),
             drag=-jnp.trapezoid(pressure * rise) * mesh._spacing,
             forced=varying_part(mesh._nodes, shape),
             roughness=stencil_error(shape - shape[0], mesh.order),
         )
 
+    def _drag(self, flow: Description, amplitude: Array, wavelength: Array) -> Array:
+        # The absorbers also drag on the tail of the local disturbance. That is slight, but faint
+        # waves carry less still, so their drag is taken from Stokes's expansion.
+        slope = 2 * jnp.pi * amplitude / wavelength
+        faint = (slope < 0.02) & (amplitude < 0.1 * jnp.max(jnp.abs(flow.y)))
+        amplitude, wavelength = jnp.where(faint, amplitude, 0.0), jnp.where(faint, wavelength, 1.0)
+        stokes = amplitude**2 * (1 - 1.5 * (2 * jnp.pi * amplitude / wavelength) ** 2)
+        return jnp.where(faint, stokes / (4 * self.froude**2), flow.drag)
+
     def _limit(self, fraction: float) -> str:
         return f"The last solution was at strength = {fraction * self.strength:.4g}. Try less."
+
+
+def _nodes_per_wave(steepness: float) -> float:
+    """Enough for six figures at a steepness that linear theory predicts, which runs low."""
+    return 20 + 110 * min(steepness / 0.08, 1.0) ** 3

@@ -24,7 +24,8 @@ SMALLEST_STEP = 1e-3  # relative to the fraction reached
 _FIRST_STEP = 0.5
 _MOST_ATTEMPTS = 200
 _PILOT_NODES = 2049
-_PILOT_ABOVE = 4097  # nodes
+_PILOT_ABOVE = 16385  # nodes; below this, compiling for a pilot mesh costs more than it saves
+_PILOT_ABOVE_CUT = 4097  # a cut end makes the continuation several times longer
 _PILOT_ERROR = 1e-3  # above which the pilot mesh cannot be trusted to say that there is no solution
 
 
@@ -78,7 +79,7 @@ def _attempt(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: 
     target = jnp.where(climb.fraction + 1.1 * climb.step >= 1, 1.0, climb.fraction + climb.step)
     target = jnp.where(guessing, climb.guess_fraction, target)
     taken = target - climb.fraction
-    system = System(problem, *grid, target)
+    system = System.partway(problem, *grid, target)
     start = jnp.where(guessing, climb.guess, pack(climb.state))
     rtol = jnp.where(target < 1, jnp.where(guessing, 1e-5, 2e-3 * taken / target), 0.0)
     y, found, stats = find_root(system, start, solver, rtol)
@@ -130,14 +131,16 @@ def climb_on(
 def pilot_grid(problem: AbstractProblem, grid: Grid) -> Grid:
     """A short, high-order, absorbing stand-in for `grid`, on which continuation is cheap."""
     rest, ends = problem._rest(grid.mesh), grid.ends
-    flow = problem._describe(grid.mesh, rest)
-    k = problem._kernel().wavenumber(flow.froude**2)
+    low, high = problem._describe(grid.mesh, rest).forced
+    k = problem._wavenumber(rest)
     wavelength = jnp.where(k > 0, 2 * jnp.pi / jnp.where(k > 0, k, 1.0), 0.0)
-    low, high = flow.forced
-    start = jnp.where(k > 0, jnp.maximum(ends.start, low - 4 * wavelength - 4), ends.start)
-    stop = jnp.where(k > 0, jnp.minimum(ends.stop, high + 16 * wavelength + 4), ends.stop)
+    clear = 4.0 if problem._kernel().deep else jnp.where(k > 0, 8.0, 30.0)
+    start = jnp.maximum(ends.start, low - 4 * wavelength - clear)
     left = jnp.minimum(5 * wavelength, start - grid.mesh.start)
-    right = 7 * wavelength
+    # A cut end sets the phase of the whole train, so a pilot that can reach one keeps it.
+    cut = (ends.right == 0) & (ends.stop < high + 28 * wavelength + clear)
+    stop = jnp.where(cut, ends.stop, jnp.minimum(ends.stop, high + 16 * wavelength + clear))
+    right = jnp.where(cut, 0.0, 7 * wavelength)
     mesh = Mesh(start - left, stop + right, _PILOT_NODES, order=DEFAULT_ORDER, absorb=(0, 0))
     return Grid(mesh, Ends(start, stop, left, right))
 
@@ -151,7 +154,7 @@ def reach(
 ) -> Climb:
     """Solve on `mesh`. On a large one the continuation is done on a pilot mesh first."""
     grid = Grid.of(mesh)
-    if seed is not None or mesh.n <= _PILOT_ABOVE:
+    if seed is not None or mesh.n <= (_PILOT_ABOVE if mesh.absorb[1] else _PILOT_ABOVE_CUT):
         return climb_on(problem, grid, solver, seed, smallest_step)
     short = pilot_grid(problem, grid)
     pilot = climb_on(problem, short, NewtonKrylov(max_steps=solver.max_steps))

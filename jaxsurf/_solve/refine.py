@@ -19,7 +19,6 @@ _MOST_REFINEMENTS_UNSOLVED = 3
 _SCOUTING_STEP = 0.03  # while a finer mesh may be what a stalled continuation needs
 _RESOLVED = 3e-5  # the cheap estimate below which it is not
 _TWIN_RATIO = 1.5
-_FLOOR = 1e-7  # a figure smaller than this share of its natural size is judged against that
 
 
 class Refined(NamedTuple):
@@ -109,9 +108,10 @@ def _error(problem: AbstractProblem, coarse: Measured, fine: Measured, ratio: fl
 
     result = fine.result
     height = np.abs(result.y).max()
-    natural = np.array([height**2 / result.froude**2, 1e6 * height, 10 * height, 0.0, 0.0])
+    # A figure that is zero, or nearly, is judged against a share of its natural size.
+    floors = np.array([1e-2 * height**2 / result.froude**2, 0.1 * height, 1e-6 * height, 0.0, 0.0])
     change = np.abs(figures(fine) - figures(coarse))
-    change /= np.maximum(np.abs(figures(fine)), _FLOOR * natural) + 1e-300
+    change /= np.maximum(np.abs(figures(fine)), floors) + 1e-300
     # The spectrum tells how fast the error falls. Trust it only so far.
     fastest = ratio ** -min(problem._order_limit, 8.0)
     rate = np.clip(2 * fine.error / (coarse.error + 1e-300), fastest, ratio**-2.0)

@@ -4,15 +4,14 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from .._discrete.mesh import Mesh
-from .._numerics.interpolation import polynomials
 from .._numerics.newton import Stats
 from .._numerics.values import as_real, known
-from .._problems.base import AbstractProblem
+from .._problems.base import AbstractProblem, BedLine
+from .fields import elevation, velocity
 from .measure import Result
 from .status import Status
 from .transfer import Grid, Seed
@@ -20,8 +19,6 @@ from .waves import Waves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LEVEL = 1e-8  # the slope below which the surface is level, and so known beyond the mesh
 
 
 class Solution(eqx.Module):
@@ -103,10 +100,52 @@ class Solution(eqx.Module):
     def waves(self) -> Waves:
         return self._result.train.waves
 
+    @property
+    def bed_x(self) -> Float[Array, " points"]:
+        """Points along the bed under the surface, in finite depth."""
+        x = self._bed("bed_x").x
+        if self.problem._has_field:
+            return x[..., self.mesh._free]
+        return jnp.clip(x, self.x[..., :1], self.x[..., -1:])
+
+    @property
+    def bed_y(self) -> Float[Array, " points"]:
+        """The upstream bed is at y = −1."""
+        y = self._bed("bed_y").y
+        return y[..., self.mesh._free] if self.problem._has_field else y
+
+    @property
+    def obstacle_height(self) -> Float[Array, ""]:
+        """Of the bed's crest above the upstream bed; or, if it never rises, of its lowest point."""
+        return self._bed("obstacle_height").obstacle_height
+
+    @property
+    def downstream_depth(self) -> Float[Array, ""]:
+        """The mean depth far downstream."""
+        return self._result.train.level - self._bed("downstream_depth").y[..., -1]
+
+    def _bed(self, name: str) -> BedLine:
+        if self._result.bed is None:
+            raise AttributeError(f"A flow in deep water has no {name}.")
+        return self._result.bed
+
+    def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        """(u, v) at any points in the water. It is NaN outside it, and past the computed waves."""
+        self._require_single("velocity")
+        x, y = as_real(x, "x"), as_real(y, "y")
+        return velocity(self.problem._prepared(), self.mesh, self._result, x, y)
+
+    def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The gauge pressure over ρU², wherever `velocity` is defined."""
+        u, v = self.velocity(x, y)
+        wet = ~jnp.isnan(u)
+        u, v = jnp.where(wet, u, 0.0), jnp.where(wet, v, 0.0)
+        return jnp.where(wet, (1 - u**2 - v**2) / 2 - as_real(y, "y") / self.froude**2, jnp.nan)
+
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x. Beyond the computed surface it is NaN, unless the surface is level there."""
         self._require_single("elevation")
-        return _elevation(self.x, self.y, self.theta, as_real(x, "x"))
+        return elevation(self.x, self.y, self.theta, as_real(x, "x"))
 
     def plot(self, ax: Any = None) -> "Figure":
         """Draw the surface, on `ax` if given, and return the matplotlib figure."""
@@ -133,6 +172,8 @@ class Solution(eqx.Module):
     def _figures(self) -> dict[str, Array]:
         """The scalar figures by name."""
         names = ("froude", "drag", "max_height", "amplitude", "wavelength", "steepness")
+        if self._result.bed is not None:
+            names += ("obstacle_height", "downstream_depth")
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
@@ -141,18 +182,3 @@ class Solution(eqx.Module):
             return f"Solution({type(self.problem).__name__}, n={self.mesh.n}, traced or batched)"
         text = ", ".join(f"{name}={value:.7g}" for name, value in figures.items())
         return f"Solution({type(self.problem).__name__}, {self.status}, n={self.mesh.n}, {text})"
-
-
-@jax.jit
-def _elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
-    n, solved, failure = len(xs), ~jnp.isnan(ys[0]), ys[0]
-    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
-    xs, ys = jnp.where(solved, xs, jnp.arange(float(n))), jnp.where(solved, ys, 0.0)
-    points = x.ravel()
-    inside = jnp.clip(points, xs[0], xs[-1])
-    inside = jnp.where(inside == points, points, inside)
-    near = jnp.clip(jnp.searchsorted(xs, inside) - 1, 0, n - 2).astype(float) + 0.5
-    y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
-    level = (jnp.abs(theta[0]) < _LEVEL, jnp.max(jnp.abs(theta[-n // 16 :])) < _LEVEL)
-    defined = ((points >= xs[0]) | level[0]) & ((points <= xs[-1]) | level[1])
-    return jnp.where(solved, jnp.where(defined, y, jnp.nan), failure).reshape(x.shape)

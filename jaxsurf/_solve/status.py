@@ -12,6 +12,7 @@ class Status(enum.IntEnum):
     highest_wave = 3  # the same, with a crest close to stagnation
     unresolved = 4  # the mesh is too coarse for the waves or the forcing
     domain_too_short = 5  # the forcing reaches into an absorbing end, or off the mesh
+    choked = 6  # stalled, over a bed too high for a stream this close to critical
 
     def __str__(self) -> str:
         return self.name

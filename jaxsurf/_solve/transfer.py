@@ -49,7 +49,16 @@ def _last_period(grid: Grid, theta: Array) -> tuple[Array, Array]:
 def transfer(flow: AbstractFlow, seed: Seed, grid: Grid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
     old, new, phi = seed.grid.ends, grid.ends, grid.mesh._nodes
+    state = flow._rest(grid.mesh)
+    # A guess may come from another kind of flow, whose further unknowns mean something else.
+    alike = (len(state.field) > 0) == (len(seed.state.field) > 0)
+    if alike and len(state.scalars) == len(seed.state.scalars):
+        state = state._replace(scalars=seed.state.scalars)
+    if alike and len(state.field):
+        state = state._replace(field=interpolate(seed.state.field, seed.grid.mesh._index(phi)))
+
     trough, period = _last_period(seed.grid, seed.state.theta)
+    period = jnp.where(flow._wavenumber(state._replace(tau=seed.state.tau)) > 0, period, 0.0)
     unit = jnp.where(period > 0, period, 1.0)
     # Line up the places where damping starts to bite, or push the old absorber off a cut mesh.
     gained = (new.stop + new.right / 4 - old.stop - old.right / 4) / unit
@@ -57,14 +66,5 @@ def transfer(flow: AbstractFlow, seed: Seed, grid: Grid) -> Vector:
     added = jnp.clip(jnp.ceil((phi - trough) / unit), 0, jnp.maximum(extra, 0))
     removed = jnp.where((phi > new.stop) & (new.right > 0), jnp.maximum(-extra, 0), 0)
     position = seed.grid.mesh._index(phi - (added - removed) * period)
-
-    state = flow._rest(grid.mesh)
-    alike = (len(state.field) > 0) == (len(seed.state.field) > 0)
-    alike &= len(state.scalars) == len(seed.state.scalars)
     tau, theta = interpolate(jnp.stack([seed.state.tau, seed.state.theta]), position)
-    state = state._replace(tau=tau, theta=theta)
-    if alike:
-        state = state._replace(scalars=seed.state.scalars)
-    if alike and len(state.field):
-        state = state._replace(field=interpolate(seed.state.field, seed.grid.mesh._index(phi)))
-    return pack(state)
+    return pack(state._replace(tau=tau, theta=theta))

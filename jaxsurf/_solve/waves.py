@@ -7,11 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._discrete.kernels import AbstractKernel
 from .._discrete.stencils import running_integral
 from .._discrete.system import State
 from .._numerics.interpolation import polynomials
-from .._problems.base import Description
+from .._problems.base import AbstractProblem, Description
 from .transfer import Grid
 
 _GENTLE = 0.01  # the second harmonic over the first, below which two harmonics give the height
@@ -36,6 +35,7 @@ class Train(NamedTuple):
     amplitude: Array  # far downstream
     wavelength: Array
     steepness: Array
+    level: Array  # the mean of y
     too_small: Array
     too_short: Array  # the mesh holds no whole wave clear of the forcing
 
@@ -86,9 +86,8 @@ def _limit_of_crests(crests: _Crests, weights: Array, deep: bool) -> Float[Array
     linear = (logs @ (weights * t)) / (variance + 1e-7)
     skew = (weights @ t**3) / (variance + 1e-7)
     bend, bend_at_origin = t**2 - skew * t - variance, origin**2 - skew * origin - variance
-    quadratic = (logs @ (weights * bend)) / (weights @ bend**2 + QF)
+    quadratic = (logs @ (weights * bend)) / (weights @ bend**2 + 1e-6)
     return jnp.exp(logs @ weights + linear * origin + quadratic * bend_at_origin)
-import os; QF=float(os.environ.get("QF",1e-6))
 
 
 def _harmonics(
@@ -134,7 +133,8 @@ def _false_slope(grid: Grid, state: State, flow: Description, k: Array) -> Array
     return 10 * (launched * survives + leaked) + _NOISE * jnp.max(jnp.abs(state.tau))
 
 
-def measure_waves(grid: Grid, kernel: AbstractKernel, state: State, flow: Description) -> Train:
+def measure_waves(problem: AbstractProblem, grid: Grid, state: State, flow: Description) -> Train:
+    kernel = problem._kernel()
     phi, ends = grid.mesh._nodes, lax.stop_gradient(grid.ends)
     forced = lax.stop_gradient(flow.forced)
     # The train is measured clear of the forcing, and of the disturbance at a cut end.
@@ -146,13 +146,14 @@ def measure_waves(grid: Grid, kernel: AbstractKernel, state: State, flow: Descri
 
     window = bump(phi) ** 6 + 1e-100
     window /= jnp.sum(window)
-    k = kernel.wavenumber(flow.froude**2 * jnp.exp(3 * (window @ state.tau)))
+    k = kernel.wavenumber(problem._froude(state) ** 2 * jnp.exp(3 * (window @ state.tau)))
     wavy = (k > 0) & jnp.any(state.theta != 0)
     k = jnp.where(wavy, k, 1.0)
 
     crests = _crests(grid, state, flow, (forced[0] + forced[1]) / 2, ends.stop - 0.5 / k)
     # The small constant lets any whole wave past the forcing serve on a very short mesh.
-    weights = jnp.where(crests.whole & (crests.phi > forced[1]), bump(crests.phi) + 1e-12, 0.0)
+    weights = bump(crests.phi) ** (1 if kernel.deep else 6) + 1e-12
+    weights = jnp.where(crests.whole & (crests.phi > forced[1]), weights, 0.0)
     counted = jnp.any(weights > 0)
     steep = _limit_of_crests(crests, jnp.where(counted, weights, 1.0), kernel.deep)
     gentle, measured_k, harmonic = _harmonics(grid, state, window, k, kernel.deep)
@@ -171,11 +172,13 @@ def measure_waves(grid: Grid, kernel: AbstractKernel, state: State, flow: Descri
     missing = jnp.where(wavy, jnp.nan, 0.0)
     whole = crests.whole & wavy & ~too_small
     each = (*crests.size, 2 * crests.size[0] / crests.size[1])
+    run = window * jnp.exp(-state.tau) * jnp.cos(state.theta)
     return Train(
         Waves(*(jnp.where(whole, figure, jnp.nan) for figure in each), count=jnp.sum(whole)),
         amplitude=jnp.where(real, amplitude, missing),
         wavelength=jnp.where(real, wavelength, jnp.nan),
         steepness=jnp.where(real, 2 * amplitude / wavelength, missing),
+        level=jnp.where(wavy, run @ flow.y / jnp.sum(run), jnp.interp(ends.stop, phi, flow.y)),
         too_small=too_small,
         too_short=too_short,
     )

@@ -1,0 +1,116 @@
+"""The surface and the velocity of a solved flow, at points in the physical plane."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from .._discrete.interior import Interior, Point, streamline
+from .._discrete.mesh import Mesh
+from .._numerics.interpolation import polynomials
+from .._problems.base import AbstractProblem
+from .measure import Result
+
+_LEVEL = 1e-6  # the slope below which the surface is level, and so known beyond the mesh
+_MOST_STEPS = 40
+_BATCH_NUMBERS = 2**18  # points times nodes, which bounds the memory
+
+
+@jax.jit
+def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
+    n, solved, failure = len(xs), ~jnp.isnan(ys[0]), ys[0]
+    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
+    xs, ys = jnp.where(solved, xs, jnp.arange(float(n))), jnp.where(solved, ys, 0.0)
+    points = x.ravel()
+    inside = jnp.clip(points, xs[0], xs[-1])
+    inside = jnp.where(inside == points, points, inside)
+    near = jnp.clip(jnp.searchsorted(xs, inside) - 1, 0, n - 2).astype(float) + 0.5
+    y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
+    level = (_is_level(theta[: n // 32 + 2]), _is_level(theta[-n // 32 - 1 :]))
+    defined = ((points >= xs[0]) | level[0]) & ((points <= xs[-1]) | level[1])
+    return jnp.where(solved, jnp.where(defined, y, jnp.nan), failure).reshape(x.shape)
+
+
+def _is_level(theta: Array) -> Array:
+    return jnp.max(jnp.abs(theta)) < _LEVEL
+
+
+def placed(problem: AbstractProblem, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
+    """The flow's interior, and the constant that completes its z."""
+    interior, middle = problem._interior(mesh, result.state), (mesh._free.start + mesh._free.stop) // 2
+    w = lax.complex(mesh._nodes[middle], 0.0)
+    return interior, lax.complex(result.x[middle], result.y[middle]) - w - interior(w)[1]
+
+
+@jax.jit
+def velocity(
+    problem: AbstractProblem, mesh: Mesh, result: Result, x: Array, y: Array
+) -> tuple[Array, Array]:
+    """Find the potential w at each point by Newton's method, held inside the water."""
+    solved, failure = ~jnp.isnan(result.froude), result.froude
+    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
+    result = jax.tree.map(lambda a: jnp.where(solved, a, jnp.ones_like(a)), result)
+    x, y = jnp.broadcast_arrays(x, y)
+    free, lowest = mesh._free, -jnp.inf if result.bed is None else -1.0
+    xs, ys = result.x[free], result.y[free]
+    level = _is_level(result.state.theta[free][-len(xs) // 32 - 1 :])
+    wanted = jnp.isfinite(x) & jnp.isfinite(y) & (level | (x <= xs[-1]))
+    x, y = jnp.where(wanted, jnp.where(x > xs[-1], xs[-1], x), xs[0]), jnp.where(wanted, y, 0.0)
+    interior, shift = placed(problem, mesh, result)
+
+    # The boundaries are only known as well as Bernoulli's y agrees with the integral of the slope.
+    rise = streamline(mesh, result.state.tau, result.state.theta)[1]
+    slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * problem._describe(mesh, result.state).roughness
+    fixed = lax.stop_gradient((interior, shift, result, mesh))
+
+    def first_guess(z: Point) -> Point:
+        _, _, result, mesh = fixed
+        x, y = jnp.real(z), jnp.imag(z)
+        phi = jnp.interp(x, result.x, mesh._nodes) + jnp.minimum(x - result.x[0], 0.0)
+        psi = y - jnp.interp(x, result.x, result.y)
+        if result.bed is not None:
+            psi /= jnp.interp(x, result.x, result.y) - jnp.interp(x, result.bed.x, result.bed.y)
+        return lax.complex(phi, jnp.clip(psi, lowest + 0.05, 0.0))
+
+    def search(z: Point) -> tuple[Point, Array]:
+        interior, shift, _, _ = fixed
+
+        def improve(carry: tuple) -> tuple:
+            best, miss, step, count = carry
+            w = lax.complex(jnp.real(best + step), jnp.clip(jnp.imag(best + step), lowest, 0.0))
+            omega, offset = interior(w)
+            gap = z - w - offset - shift
+            better = jnp.abs(gap) < miss
+            # Against a boundary only the part of the step along it is left.
+            newton = gap * jnp.exp(omega)
+            held = lax.complex(jnp.real(newton), jnp.clip(jnp.imag(w + newton), lowest, 0.0) - jnp.imag(w))
+            return (
+                jnp.where(better, w, best),
+                jnp.where(better, jnp.abs(gap), miss),
+                jnp.where(better, held, step / 3),
+                count + 1,
+            )
+
+        def unfinished(carry: tuple) -> Array:
+            return (carry[3] == 0) | ((jnp.abs(carry[2]) > 1e-7) & (carry[3] < _MOST_STEPS))
+
+        return lax.while_loop(unfinished, improve, (first_guess(z), jnp.inf, 0j, 0))[:2]
+
+    def at(z: Point) -> Point:
+        w, miss = search(lax.stop_gradient(z))
+        wet = miss < slack
+        # One more step, which is tiny, carries the derivatives.
+        omega, offset = interior(w)
+        step = (z - w - offset - shift) * jnp.exp(omega)
+        step -= lax.stop_gradient(jnp.where(miss < 1e-6, 0.0, step))
+        return jnp.where(wet, jnp.exp(interior(w + step)[0]), jnp.nan + jnp.nan * 1j)
+
+    points = lax.complex(x, y).ravel()
+    batch = max(1, min(len(points), _BATCH_NUMBERS // mesh.n))
+    padded = jnp.pad(points, (0, -len(points) % batch)).reshape(-1, batch)
+    conjugate = lax.map(jax.checkpoint(jax.vmap(at)), padded).ravel()[: len(points)].reshape(x.shape)
+    u, v = (
+        jnp.where(solved, jnp.where(wanted, part, jnp.nan), failure)
+        for part in (jnp.real(conjugate), -jnp.imag(conjugate))
+    )
+    return u, v
