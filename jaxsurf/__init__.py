@@ -7,9 +7,12 @@ from ._discrete.mesh import Mesh
 from ._numerics.far_field import FarFieldSchur
 from ._numerics.newton import NewtonKrylov
 from ._numerics.schur import BandedSchur, DenseSchur
+from ._problems.bed import Bed
 from ._problems.curved_step import CurvedStep
+from ._problems.fall import HydraulicFall
 from ._problems.plate import Plate
 from ._problems.pressure import Pressure
+from ._problems.profile import Profile
 from ._problems.step import Step
 from ._problems.triangle import Triangle
 from ._solve.solution import Solution

@@ -67,9 +67,13 @@ class Line(Interior):
         plain = self.kernel.inside((jnp.arange(float(size)) - position) * h, depth * h)
         first = jnp.clip(jnp.round(position).astype(int) - _REACH, 0, size - 2 * _REACH - 1)
         near = first + jnp.arange(2 * _REACH + 1)
-        s = lax.complex(near.astype(float) - position, jnp.full(near.shape, jnp.minimum(depth, _DEPTH)))
+        s = lax.complex(
+            near.astype(float) - position, jnp.full(near.shape, jnp.minimum(depth, _DEPTH))
+        )
         share = -jnp.expm1(1j * jnp.pi * s - s**2 / (2 * _WIDTH**2))
-        weights = h * plain.at[near].multiply(jnp.where(depth < _DEPTH, share, 1.0), unique_indices=True)
+        weights = h * plain.at[near].multiply(
+            jnp.where(depth < _DEPTH, share, 1.0), unique_indices=True
+        )
         sums = lax.complex(self.values @ jnp.real(weights), self.values @ jnp.imag(weights))
         return sums + self.beyond * self.kernel.tail((size - 0.5 - position) * h, depth * h)
 

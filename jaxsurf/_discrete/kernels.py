@@ -144,7 +144,9 @@ class Toeplitz(eqx.Module):
     spectrum: Complex[Array, " modes"]
     to_nodes: bool = eqx.field(static=True)
 
-    def __init__(self, kernel: Callable[[Array], Array], mesh: Mesh, to_nodes: bool = False) -> None:
+    def __init__(
+        self, kernel: Callable[[Array], Array], mesh: Mesh, to_nodes: bool = False
+    ) -> None:
         length = fft_length(mesh.n)
         lag = jnp.arange(float(length))
         lag = jnp.where(lag < mesh.n - 1, lag, lag - length) + (0.0 if to_nodes else 0.5)

@@ -14,6 +14,7 @@ from .layout import Layout
 FEWEST_NODES = 16
 HIGHEST_ORDER = 16
 DEFAULT_ORDER = 12
+_FEWEST_CHOSEN = 2049  # a smaller mesh saves less time than compiling for it takes
 
 
 class Mesh(eqx.Module):
@@ -79,7 +80,7 @@ class Mesh(eqx.Module):
     def _covering(cls, layout: Layout, spacing: float) -> "Mesh":
         """A mesh of 2ᵏ + 1 nodes over `layout`, no coarser than `spacing`."""
         start, stop, absorb = layout.rounded()
-        cells = max(2 ** math.ceil(math.log2((stop - start) / spacing)), 512)
+        cells = max(2 ** math.ceil(math.log2((stop - start) / spacing)), _FEWEST_CHOSEN - 1)
         return cls(start, stop, cells + 1, absorb=absorb)
 
     def _replace(self, **changes: Any) -> "Mesh":

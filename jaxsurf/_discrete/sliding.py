@@ -6,8 +6,6 @@ basin shrinks as the domain grows. Applied as θ(φ + g), it agrees to first ord
 depends on g′ alone, however long the train is.
 """
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -26,8 +24,8 @@ def _inside(n: int, angle: Array) -> Float[Array, " n"]:
     return smooth_step(jnp.minimum(i, n - 1 - i) * angle / _END_LAYER - 0.2)
 
 
-def sliding_path(fields: Fields, step: Fields, angle: Array) -> Callable[[Array], Fields]:
-    """t ↦ fields + t · step + O(t²), for waves of about `angle` radians a node (0: no waves)."""
+def slide(fields: Fields, step: Fields, angle: Array) -> Fields:
+    """fields + step to first order, for waves of about `angle` radians a node (0: no waves)."""
     n = fields.shape[1]
     slope = jnp.asarray(jnp.gradient(fields, axis=1))
     # g is the least-squares multiple of θ′ in the step, over about a wavelength. τ is left out,
@@ -41,14 +39,9 @@ def sliding_path(fields: Fields, step: Fields, angle: Array) -> Callable[[Array]
     nodes = jnp.arange(float(n))
     room = jnp.minimum(nodes, n - 1 - nodes) / 2
     shift = jnp.clip(shift, -room, room)
-    rest = step - shift[None, :] * slope
-
-    def path(t: Array) -> Fields:
-        # Hermite interpolation with the same slope keeps Newton's quadratic convergence.
-        whole = jnp.clip(jnp.floor(t * shift), -nodes, n - 2 - nodes)
-        s, i = (t * shift - whole)[None, :], (nodes + whole).astype(int)
-        table = jnp.stack([fields + t * rest, slope])
-        (a, da), (b, db) = table[:, :, i], table[:, :, i + 1]
-        return a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - b + a) - s * (db - b + a))
-
-    return path
+    # Hermite interpolation with the same slope keeps Newton's quadratic convergence.
+    whole = jnp.clip(jnp.floor(shift), -nodes, n - 2 - nodes)
+    s, i = (shift - whole)[None, :], (nodes + whole).astype(int)
+    table = jnp.stack([fields + step - shift[None, :] * slope, slope])
+    (a, da), (b, db) = table[:, :, i], table[:, :, i + 1]
+    return a + s * (b - a) + s * (1 - s) * ((1 - s) * (da - b + a) - s * (db - b + a))

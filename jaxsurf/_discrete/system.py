@@ -7,7 +7,6 @@ The unknowns are τ and θ at every node but the first, and then whatever the fl
 """
 
 import abc
-from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
@@ -17,13 +16,13 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._numerics.krylov import Vector
 from .._numerics.newton import AbstractSystem
-from .._numerics.operators import AbstractInverse, Padded, border
+from .._numerics.operators import AbstractInverse, Padded
 from .._numerics.schur import AbstractPreconditioner, Bidiagonal, Blocks
 from .._numerics.values import replace
 from .ends import Ends
 from .kernels import AbstractKernel, Toeplitz, trapezoid_weights
 from .mesh import Mesh
-from .sliding import sliding_path
+from .sliding import slide
 from .stencils import Midpoints, Nodes, average, difference, symbols
 
 
@@ -86,7 +85,9 @@ class System(AbstractSystem):
     damping: Nodes
     offset: Vector | None  # see `partway`
 
-    def __init__(self, flow: AbstractFlow, mesh: Mesh, ends: Ends, fraction: ArrayLike = 1.0) -> None:
+    def __init__(
+        self, flow: AbstractFlow, mesh: Mesh, ends: Ends, fraction: ArrayLike = 1.0
+    ) -> None:
         self.flow, self.mesh, self.fraction = flow, mesh, jnp.asarray(fraction, float)
         kernel = flow._kernel()
         self.integral = Toeplitz(kernel, mesh)
@@ -173,19 +174,15 @@ class System(AbstractSystem):
             weights=trapezoid_weights(mesh.n)[1:],
         )
 
-    def field_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
-        """An approximate inverse for all but the scalar unknowns."""
+    def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         surface, field = preconditioner._factor(self.blocks(y)), len(self.unpack(y).field)
         return Padded(surface, field) if field else surface
 
-    def inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
-        return border(self.field_inverse(y, preconditioner), self.residual, y)
-
-    def path(self, y: Vector, step: Vector) -> Callable[[Array], Vector]:
+    def moved(self, y: Vector, step: Vector) -> Vector:
         size = 2 * (self.mesh.n - 1)
         angle = self.wave_angle(self.unpack(y))
-        surface = sliding_path(y[:size].reshape(2, -1), step[:size].reshape(2, -1), angle)
-        return lambda t: jnp.concatenate([surface(t).ravel(), y[size:] + t * step[size:]])
+        surface = slide(y[:size].reshape(2, -1), step[:size].reshape(2, -1), angle)
+        return jnp.concatenate([surface.ravel(), y[size:] + step[size:]])
 
     def scale(self, y: Vector) -> tuple[Array, Array]:
         state = self.unpack(y)
@@ -194,5 +191,5 @@ class System(AbstractSystem):
         gain = self.flow._froude(state) ** 2 * jnp.exp(3 * state.tau) / self.mesh._spacing
         noise = jnp.sqrt(jnp.mean(((2 + gain[None, :]) * fields) ** 2))
         # The further equations have terms of order 1, however weak the flow is.
-        noise += jnp.sqrt(jnp.sum(state.scalars**2) / len(y) + jnp.sum(state.field**2) * 100 / len(y))
+        noise += jnp.sqrt((len(state.scalars[1:]) + 100 * jnp.sum(state.field**2)) / len(y))
         return jnp.max(jnp.abs(fields)), jnp.finfo(y.dtype).eps * noise

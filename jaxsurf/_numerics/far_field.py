@@ -112,7 +112,12 @@ class FarFieldSchur(AbstractPreconditioner):
         decay_right = np.exp(-m * rates)
         decay_left = np.concatenate([decay_right, [1.0, 0.0]])
         toeplitz = blocks.toeplitz(jnp.asarray(i[None, :] - i[:, None]))
-        identity, shift, first, last = np.eye(m), np.eye(m, k=-1), 1.0 * (i == 0), 1.0 * (i == m - 1)
+        identity, shift, first, last = (
+            np.eye(m),
+            np.eye(m, k=-1),
+            1.0 * (i == 0),
+            1.0 * (i == m - 1),
+        )
 
         def eliminate(x: Array, block: Array) -> tuple[Array, tuple]:
             row, column, below, diagonal, real = block

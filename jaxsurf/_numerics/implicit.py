@@ -27,7 +27,8 @@ def _as_root_jvp(solver: NewtonKrylov, primals: tuple, tangents: tuple) -> tuple
     y = as_root(solver, system, y, found)  # so that higher derivatives see y move
     _, forcing = jax.jvp(lambda system: system.residual(y), (system,), (tangents[0],))
     _, jacobian = jax.linearize(system.residual, y)
-    inverse = lax.stop_gradient(system).inverse(lax.stop_gradient(y), solver.preconditioner)
+    fixed, at, frozen = lax.stop_gradient((system, y, jacobian))
+    inverse = fixed.inverse(at, frozen, solver.preconditioner)
 
     def solve(precondition: Linear, matvec: Linear, b: Vector) -> Vector:
         b = jnp.where(found, b, 0.0)

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike
 
 from .far_field import FarFieldSchur
 from .krylov import KrylovResult, Linear, Vector, gmres
-from .operators import AbstractInverse
+from .operators import AbstractInverse, border
 from .schur import AbstractPreconditioner
 from .values import as_count, as_positive
 
@@ -30,16 +30,21 @@ class AbstractSystem(eqx.Module):
     def residual(self, y: Vector) -> Vector: ...
 
     @abc.abstractmethod
-    def inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
-        """An approximate inverse of the Jacobian at y."""
+    def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
+        """An approximate inverse of the Jacobian at y, less a few trailing rows and columns."""
 
     @abc.abstractmethod
-    def path(self, y: Vector, step: Vector) -> Callable[[Array], Vector]:
-        """A curve t ↦ y + t · step + O(t²) along which to search."""
+    def moved(self, y: Vector, step: Vector) -> Vector:
+        """y + step to first order, by whichever route keeps the equations most nearly true."""
 
     @abc.abstractmethod
     def scale(self, y: Vector) -> tuple[Array, Array]:
         """The size of the equations' terms, and the residual that round-off leaves."""
+
+    def inverse(
+        self, y: Vector, jacobian: Linear, preconditioner: AbstractPreconditioner
+    ) -> AbstractInverse:
+        return border(_core_inverse(self, y, preconditioner), jacobian, len(y))
 
 
 class Stats(eqx.Module):
@@ -69,11 +74,15 @@ class Stats(eqx.Module):
 
 
 class _State(NamedTuple):
+    """The iterate is a trial point, `damping` times `step` from the last accepted one."""
+
+    accepted: Vector
+    step: Vector
+    damping: Array
+    bar: Array  # the residual that a trial must improve on
     inverse: AbstractInverse
-    outdated: Array
     converged: Array
     stuck: Array
-    earlier: Array  # the residual before the last step
     stats: Stats
 
 
@@ -84,7 +93,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
     - `rtol`, `atol`: Newton stops once the root-mean-square residual is below `atol` plus `rtol`
       times the size of the disturbance, or is at the level of round-off.
     - `linear_rtol`: the tolerance of the linear solves that give derivatives.
-    - `max_steps`: the Newton steps allowed at each strength of the forcing.
+    - `max_steps`: the trial points allowed at each strength of the forcing.
     - `max_gmres_iterations`: the iterations allowed in each linear solve.
     """
 
@@ -131,55 +140,57 @@ class NewtonKrylov(optx.AbstractRootFinder):
     def init(
         self, fn: Any, y: Vector, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
     ) -> _State:
-        shapes = jax.eval_shape(_inverse, args, y, self.preconditioner)
+        shapes = jax.eval_shape(lambda: args.inverse(y, lambda v: v, self.preconditioner))
         blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
-        zero, no = jnp.zeros((), int), jnp.array(False)
-        return _State(blank, ~no, no, no, jnp.zeros(()), Stats(zero, zero, zero, zero, jnp.zeros(())))
+        zero, no, endless = jnp.zeros((), int), jnp.array(False), jnp.full((), jnp.inf, float)
+        stats = Stats(zero, zero, zero, zero, endless)
+        return _State(y, jnp.zeros_like(y), jnp.zeros(()), endless, blank, no, no, stats)
 
     def step(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
     ) -> tuple[Vector, _State, None]:
+        """Judge the trial point y, and choose the next: a Newton step on, or half as far."""
         system: AbstractSystem = args
         f, jacobian = jax.linearize(system.residual, y)
-        inverse = lax.cond(
-            state.outdated, lambda: _inverse(system, y, self.preconditioner), lambda: state.inverse
-        )
-        before = _rms(f)
+        before, now, taken = state.stats.residual, _rms(f), state.stats.linear_solves
         size, noise = system.scale(y)
         goal = jnp.maximum(self.atol + jnp.maximum(self.rtol, options["rtol"]) * size, noise)
-        # Solve no better than the next Newton error, or than the goal needs.
-        rtol = jnp.maximum(0.1 * before / size, 0.1 * goal / before)
-        rtol = jnp.where(rtol < _LOOSEST_LINEAR, rtol, _LOOSEST_LINEAR)
-        solved = self._linear_solve(jacobian, lambda r: _apply(inverse, r), -f, rtol)
-        path = system.path(y, solved.value)
-
         # A first step spreads a local residual over the whole domain, so it may raise the norm.
         # Later ones must improve on the worse of the last two.
-        spread = _FIRST_RESIDUAL * system.scale(y + solved.value)[0]
-        bar = jnp.maximum(before, jnp.where(state.stats.linear_solves == 0, spread, state.earlier))
-
-        def acceptable(damping: Array, after: Array) -> Array:
-            return (after <= (1 - damping / 5) * bar) | (after <= goal)  # False for NaN
-
-        def rejected(trial: tuple) -> Array:
-            damping, _, after = trial
-            return ~acceptable(damping, after) & (damping > 2 * _SMALLEST_DAMPING)
-
-        def halve(trial: tuple) -> tuple:
-            point = path(trial[0] / 2)
-            return trial[0] / 2, point, _rms(_residual(system, point))
-
-        damping, point, after = lax.while_loop(rejected, halve, (2.0, y, jnp.nan))
-        accepted = acceptable(damping, after)
-        point, after = jnp.where(accepted, point, y), jnp.where(accepted, after, before)
+        bar = jnp.maximum(state.bar, jnp.where(taken == 1, _FIRST_RESIDUAL * size, 0.0))
+        good = (now <= (1 - state.damping / 5) * bar) | (now <= goal)  # False for NaN
         # Round-off is only estimated, so a residual that stops falling close to it has converged.
-        converged = (after <= goal) | ((after > before / 2) & (after <= 100 * noise))
-        moved = jnp.max(jnp.abs(point - y)) > _REFACTOR_ABOVE * size
-        one = jnp.ones((), int)
-        work = Stats(accepted.astype(int), one, solved.iterations, state.outdated.astype(int), after)
-        earlier = jnp.where(state.stats.linear_solves == 0, after, before)
+        settled = (now > before / 2) & (now <= 100 * noise)
+        converged = settled | ((now <= goal) & ((taken > 0) | (now == 0)))
+        stuck = ~good & (state.damping < 2 * _SMALLEST_DAMPING)
+        onward = good & ~converged
+
+        outdated = (taken == 0) | (jnp.max(jnp.abs(y - state.accepted)) > _REFACTOR_ABOVE * size)
+        inverse = lax.cond(
+            onward & outdated,
+            lambda: system.inverse(y, jacobian, self.preconditioner),
+            lambda: state.inverse,
+        )
+        # Solve no better than the next Newton error, or than the goal needs.
+        rtol = jnp.maximum(0.1 * now / size, 0.1 * goal / now)
+        rtol = jnp.where(rtol < _LOOSEST_LINEAR, rtol, _LOOSEST_LINEAR)
+        solved = self._linear_solve(
+            jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0.0), rtol
+        )
+        accepted = jnp.where(good | converged, y, state.accepted)
+        step = jnp.where(onward, solved.value, state.step)
+        damping = jnp.where(onward, 1.0, state.damping / 2)
+        work = Stats(
+            newton_steps=(good & (taken > 0)).astype(int),
+            linear_solves=onward.astype(int),
+            gmres_iterations=solved.iterations,
+            factorisations=(onward & outdated).astype(int),
+            residual=jnp.where(good | converged, now, before),
+        )
+        bar = jnp.where(good, jnp.maximum(now, jnp.where(taken > 1, before, 0.0)), bar)
+        trial = jnp.where(converged | stuck, accepted, system.moved(accepted, damping * step))
         stats = state.stats._then(work)
-        return point, _State(inverse, moved, converged, ~accepted, earlier, stats), None
+        return trial, _State(accepted, step, damping, bar, inverse, converged, stuck, stats), None
 
     def terminate(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
@@ -208,12 +219,12 @@ def find_root(
 ) -> tuple[Vector, Array, Stats]:
     """The root near y, whether it was found, and the work done. Not differentiable."""
     found = optx.root_find(
-        lambda y, system: _residual(system, y),
+        lambda y, system: y,  # the solver takes the equations from `system`, so spare a tracing
         solver,
         y,
         system,
         {"rtol": rtol},
-        max_steps=solver.max_steps,
+        max_steps=solver.max_steps + 1,
         throw=False,
     )
     return found.value, found.state.converged, found.state.stats
@@ -223,17 +234,14 @@ def _rms(vector: Vector) -> Array:
     return jnp.sqrt(jnp.mean(vector**2))
 
 
-# Each of these is used several times in a step. As `jit` functions they are traced once.
+# Each of these is used more than once. As `jit` functions they are traced once.
 
 
 @jax.jit
-def _residual(system: AbstractSystem, y: Vector) -> Vector:
-    return system.residual(y)
-
-
-@jax.jit
-def _inverse(system: AbstractSystem, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
-    return system.inverse(y, recipe)
+def _core_inverse(
+    system: AbstractSystem, y: Vector, recipe: AbstractPreconditioner
+) -> AbstractInverse:
+    return system.core_inverse(y, recipe)
 
 
 @jax.jit

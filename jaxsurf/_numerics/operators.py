@@ -1,15 +1,15 @@
 """Approximate inverses as lineax operators, and the bordering that adds unknowns to one."""
 
 import abc
-from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import lineax as lx
+from jax import lax
 from jaxtyping import Array, Float
 
-from .krylov import Vector
+from .krylov import Linear, Vector
 
 
 class AbstractInverse(lx.AbstractLinearOperator):
@@ -85,14 +85,16 @@ class Bordered(AbstractInverse):
         return jnp.concatenate([inner - scalars @ self.solved_columns, scalars])
 
 
-def border(
-    core: AbstractInverse, residual: Callable[[Vector], Vector], y: Vector
-) -> AbstractInverse:
-    """Extend `core` to the trailing unknowns and equations of `residual` that it does not cover."""
+def border(core: AbstractInverse, jacobian: Linear, size: int) -> AbstractInverse:
+    """Extend `core` to the trailing unknowns and equations of `jacobian` that it does not cover."""
     n = core.size
-    if n == len(y):
+    if n == size:
         return core
-    columns = jax.jacfwd(lambda tail: residual(jnp.concatenate([y[:n], tail])))(y[n:])
-    rows = jax.jacrev(lambda head: residual(jnp.concatenate([head, y[n:]]))[n:])(y[:n])
-    solved = jax.vmap(core.mv)(columns[:n].T)
-    return Bordered(core, solved, rows, jnp.linalg.inv(columns[n:] - rows @ solved.T))
+    units = jnp.eye(size - n, size, n)
+
+    def column_and_row(unit: Vector) -> tuple[Vector, Vector, Vector]:
+        column, (row,) = jacobian(unit), jax.linear_transpose(jacobian, unit)(unit)
+        return core.mv(column[:n]), row[:n], row[n:]
+
+    solved, rows, corner = lax.map(column_and_row, units)
+    return Bordered(core, solved, rows, jnp.linalg.inv(corner - rows @ solved.T))

@@ -14,7 +14,7 @@ from .._discrete.mesh import Mesh
 from .._discrete.stencils import Nodes
 from .._discrete.system import AbstractFlow, State
 from .._numerics.values import finite, known, replace, require_float64
-from .shapes import trace
+from .shapes import AbstractShape, trace
 
 
 class Requirement(NamedTuple):
@@ -38,6 +38,7 @@ class Description(NamedTuple):
     drag: Array
     forced: tuple[Array, Array]  # the φ between which the forcing acts
     roughness: Array | float = 0.0  # the relative error with which the mesh holds the forcing
+    mismatch: Array | float = 0.0  # the same, if it can be told only once the flow is solved
     bed: BedLine | None = None
 
 
@@ -89,7 +90,7 @@ class AbstractProblem(AbstractFlow):
 
     def _is_valid(self) -> Array:
         """The same checks, for numbers that were hidden when the problem was made."""
-        return jnp.all(jnp.array([requirement.holds for requirement in self._requirements()]))
+        return jnp.all(jnp.array([requirement.holds for requirement in self._requirements()], bool))
 
     def _prepared(self) -> Self:
         """The checked problem, with nothing but arrays for leaves."""
@@ -100,8 +101,10 @@ class AbstractProblem(AbstractFlow):
                     f"{np.shape(requirement.value)}. Use jax.vmap to solve for many values."
                 )
         self.__check_init__()
-        shape = getattr(self, "shape", None)
-        return self if shape is None else replace(self, shape=trace(shape))
+        return replace(self, shape=self._prepared_shape()) if "shape" in vars(self) else self
+
+    def _prepared_shape(self) -> AbstractShape:
+        return trace(vars(self)["shape"])
 
     def _plan(self, waves: float = 0.0) -> Layout:
         problem = known(self._prepared())

@@ -64,4 +64,6 @@ class CurvedStep(AbstractMappedBed):
         u = excess / jnp.where(small, 2 * xi + excess + 2, 1.0)
         series = -(u**2) * jnp.polyval(1 / jnp.arange(17.0, 2.0, -2.0), u**2)
         xi, excess = jnp.where(small, 1.0, xi), jnp.where(small, 1.0, excess)
-        return jnp.where(small, series, 1 - ((xi + 1) / excess + 0.5) * jnp.log(1 + excess / (xi + 1)))
+        return jnp.where(
+            small, series, 1 - ((xi + 1) / excess + 0.5) * jnp.log(1 + excess / (xi + 1))
+        )

@@ -67,13 +67,13 @@ def channel_layout(
         start, spacing = obstacle[0] - _DECAYS / rate, min(spacing, 0.03 / min(rate, 1.0))
     else:
         start = obstacle[0] - _CLEAR
-        spacing = min(spacing, _wavelength(min(upstream, deepest)) / 16)
+        spacing = min(spacing, _wavelength(min(upstream, deepest)) / 12)
     if upstream > 1 or falls:
         stop = obstacle[1] + _DECAYS / _decay(downstream)
         return Layout(start, stop, (0.0, 0.0), min(spacing, 0.04) if falls else spacing)
     wavelength = _wavelength(downstream)
     # Waves much shorter than the depth are faint, and so nearly sinusoidal.
-    spacing = min(spacing, wavelength / np.clip(50 * wavelength, 16, 64))
+    spacing = min(spacing, wavelength / np.clip(32 * wavelength, 14, 40))
     stop = obstacle[1] + max(max(_FREE_WAVES, waves + 1) * wavelength + 2, _CLEAR + 2)
     return Layout(start, stop, (0.0, _ABSORBING_WAVES * wavelength), spacing)
 

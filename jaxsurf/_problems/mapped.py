@@ -107,7 +107,9 @@ class AbstractMappedBed(AbstractChannelProblem):
         kept = LOG_T > -30  # the rest are lost in the corner's own φ, and add 1e-6 of its size
         distance = jnp.expm1(span * T[kept])
         phi = corner - distance
-        own = jnp.real(self._bed_part(state, jnp.ones(()), lax.complex(phi, 1e-14 - jnp.ones_like(phi))))
+        own = jnp.real(
+            self._bed_part(state, jnp.ones(()), lax.complex(phi, 1e-14 - jnp.ones_like(phi)))
+        )
         tau = own + interpolate(felt_on_bed(mesh, state.theta), mesh._index(phi))
         return corner + span * jnp.sum(jnp.expm1(-tau) * (1 + distance) * np.exp(LOG_WEIGHT[kept]))
 
@@ -127,7 +129,9 @@ class AbstractMappedBed(AbstractChannelProblem):
 
 def face_tau(mesh: Mesh, state: State, faces: Faces) -> OnFaces:
     position = mesh._index(faces.size * faces.phi.ravel())
-    return faces.tau + interpolate(felt_on_bed(mesh, state.theta), position).reshape(faces.tau.shape)
+    return faces.tau + interpolate(felt_on_bed(mesh, state.theta), position).reshape(
+        faces.tau.shape
+    )
 
 
 class _OverFaces(Interior):

@@ -7,7 +7,7 @@ import abc
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._discrete.mesh import Mesh
@@ -30,32 +30,29 @@ class AbstractPolygon(AbstractMappedBed):
     def _bed_part(self, state: State, fraction: Array, w: Array) -> Array:
         size, corners, turns = self._corners(state, fraction)
         # Every logarithm is scaled alike, to keep its digits far downstream.
-        ahead, behind = jnp.pi * jnp.maximum(jnp.real(w), 0.0), jnp.minimum(jnp.real(w), 0.0)
-
-        def logarithm(corner: Array) -> Array:
-            if not jnp.iscomplexobj(w):
-                return jnp.logaddexp(-ahead, jnp.pi * (behind - corner))
-            rising = jnp.exp(jnp.pi * lax.complex(behind - corner, jnp.imag(w)))
-            return jnp.log(jnp.exp(-ahead) + rising)
-
-        terms = [turns[j] / jnp.pi * logarithm(size * corners[j]) for j in range(len(turns))]
-        return sum(terms[1:], terms[0])
+        phi = jnp.real(w)[None, :]
+        ahead = jnp.pi * jnp.maximum(phi, 0.0)
+        behind = jnp.pi * (jnp.minimum(phi, 0.0) - size * corners[:, None])
+        if jnp.iscomplexobj(w):
+            logs = jnp.log(jnp.exp(-ahead) + jnp.exp(behind + 1j * jnp.pi * jnp.imag(w)[None, :]))
+        else:
+            logs = jnp.logaddexp(-ahead, behind)
+        return jnp.sum(turns[:, None] / jnp.pi * logs, axis=0)
 
     def _faces(self, state: State, fraction: Array) -> Faces:
         size, corners, turns = self._corners(state, fraction)
-        widths, rows = jnp.diff(corners), []
-        for i, width in enumerate(widths):
-            phi, tau = corners[i] + width * T, jnp.zeros(len(T))
-            for j, turn in enumerate(turns):
-                gap = phi - corners[j]
-                if j in (i, i + 1):
-                    log_gap = jnp.log(width) + (LOG_T if j == i else LOG_REST)
-                else:
-                    log_gap = jnp.log(jnp.abs(gap))
-                tau += turn / jnp.pi * (log_gap + _log_exprel(jnp.pi * size * gap))
-            theta = jnp.full(len(T), jnp.sum(turns[: i + 1]))
-            rows.append((phi, theta, tau, jnp.log(width) + LOG_WEIGHT))
-        return Faces(size, *(jnp.stack(part) for part in zip(*rows, strict=True)))
+        # The axes are corners, faces and nodes.
+        offset = np.arange(len(turns))[:, None, None] - np.arange(len(turns) - 1)[None, :, None]
+        widths = jnp.diff(corners)[:, None]
+        phi = corners[:-1, None] + widths * T[None, :]
+        gap = phi[None] - corners[:, None, None]
+        # The distances to a face's own corners are kept as logarithms.
+        own = (offset == 0) | (offset == 1)
+        log_gap = jnp.log(jnp.where(own, widths[None], jnp.abs(gap)))
+        log_gap += (offset == 0) * LOG_T + (offset == 1) * LOG_REST
+        tau = jnp.tensordot(turns / jnp.pi, log_gap + _log_exprel(jnp.pi * size * gap), 1)
+        theta = jnp.broadcast_to(jnp.cumsum(turns)[:-1, None], phi.shape)
+        return Faces(size, phi, theta, tau, jnp.log(widths) + LOG_WEIGHT[None, :])
 
     def _face_equations(self, mesh: Mesh, state: State, fraction: Array) -> tuple[Array, ...]:
         if len(state.scalars) == 1:

@@ -97,7 +97,9 @@ class Pressure(AbstractDeepProblem):
         shape = self.shape(self._argument(mesh, state))
         # The undisturbed surface, y = 0, lies under the pressure that acts far upstream.
         ambient = jax.lax.stop_gradient(self.shape(jnp.array(_FAR_UPSTREAM)))
-        level = jnp.isfinite(ambient) & (ambient != 0) & (abs(shape[0] - ambient) < abs(ambient) / 2)
+        level = (
+            jnp.isfinite(ambient) & (ambient != 0) & (abs(shape[0] - ambient) < abs(ambient) / 2)
+        )
         pressure = self.strength * (shape - jnp.where(level, shape[0], 0.0))
         rise = jnp.exp(-state.tau) * jnp.sin(state.theta)
         return Description(

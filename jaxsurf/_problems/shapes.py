@@ -25,6 +25,10 @@ class AbstractShape(eqx.Module):
         """The interval outside which it is constant, if that is known."""
         return None
 
+    def _ready(self) -> "AbstractShape":
+        """The form in which a solve uses it."""
+        return self
+
 
 class Gaussian(AbstractShape):
     """exp(−s²)."""
@@ -94,7 +98,7 @@ def as_shape(shape: Any) -> Shape:
 
 def trace(shape: Any) -> AbstractShape:
     if isinstance(shape, AbstractShape):
-        return shape
+        return shape._ready()
     arrays, rest = eqx.partition(shape, eqx.is_array)
     parameters, structure = jax.tree.flatten(arrays)
 

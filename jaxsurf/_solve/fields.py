@@ -37,7 +37,10 @@ def _is_level(theta: Array) -> Array:
 
 def placed(problem: AbstractProblem, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
     """The flow's interior, and the constant that completes its z."""
-    interior, middle = problem._interior(mesh, result.state), (mesh._free.start + mesh._free.stop) // 2
+    interior, middle = (
+        problem._interior(mesh, result.state),
+        (mesh._free.start + mesh._free.stop) // 2,
+    )
     w = lax.complex(mesh._nodes[middle], 0.0)
     return interior, lax.complex(result.x[middle], result.y[middle]) - w - interior(w)[1]
 
@@ -60,7 +63,9 @@ def velocity(
 
     # The boundaries are only known as well as Bernoulli's y agrees with the integral of the slope.
     rise = streamline(mesh, result.state.tau, result.state.theta)[1]
-    slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * problem._describe(mesh, result.state).roughness
+    slack = (
+        1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * problem._describe(mesh, result.state).mismatch
+    )
     fixed = lax.stop_gradient((interior, shift, result, mesh))
 
     def first_guess(z: Point) -> Point:
@@ -83,7 +88,9 @@ def velocity(
             better = jnp.abs(gap) < miss
             # Against a boundary only the part of the step along it is left.
             newton = gap * jnp.exp(omega)
-            held = lax.complex(jnp.real(newton), jnp.clip(jnp.imag(w + newton), lowest, 0.0) - jnp.imag(w))
+            held = lax.complex(
+                jnp.real(newton), jnp.clip(jnp.imag(w + newton), lowest, 0.0) - jnp.imag(w)
+            )
             return (
                 jnp.where(better, w, best),
                 jnp.where(better, jnp.abs(gap), miss),
@@ -108,7 +115,9 @@ def velocity(
     points = lax.complex(x, y).ravel()
     batch = max(1, min(len(points), _BATCH_NUMBERS // mesh.n))
     padded = jnp.pad(points, (0, -len(points) % batch)).reshape(-1, batch)
-    conjugate = lax.map(jax.checkpoint(jax.vmap(at)), padded).ravel()[: len(points)].reshape(x.shape)
+    conjugate = (
+        lax.map(jax.checkpoint(jax.vmap(at)), padded).ravel()[: len(points)].reshape(x.shape)
+    )
     u, v = (
         jnp.where(solved, jnp.where(wanted, part, jnp.nan), failure)
         for part in (jnp.real(conjugate), -jnp.imag(conjugate))

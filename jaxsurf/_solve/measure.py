@@ -56,7 +56,9 @@ def measure(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: C
     free = (phi > grid.ends.start - slack) & (phi < grid.ends.stop + slack)
     train = measure_waves(problem, grid, state, flow)
     absorbed = (grid.ends.left > 0) & (grid.ends.right > 0)
-    far = jnp.where(train.too_small, jnp.array([0.0, 1.0]), jnp.stack([train.amplitude, train.wavelength]))
+    far = jnp.where(
+        train.too_small, jnp.array([0.0, 1.0]), jnp.stack([train.amplitude, train.wavelength])
+    )
     drag = problem._drag(flow, *jnp.where(absorbed, far, jnp.nan))
     highest = maximum(flow.y, free)
     result = Result(state, flow.x, flow.y, problem._froude(state), drag, highest, train, flow.bed)
@@ -70,11 +72,12 @@ def _judge(problem: AbstractProblem, grid: Grid, climb: Climb) -> tuple[Array, A
     angle = jnp.minimum(problem._wavenumber(state) * mesh._spacing, jnp.pi)
     missed = jnp.where(angle > 1.3, 1.0, jnp.abs(1 - symbols(angle, mesh.order)[0]))
     error = jnp.maximum(jnp.maximum(climb.error, flow.roughness), missed)
+    stalled = climb.fraction < 1
+    error = jnp.maximum(error, jnp.where(stalled, 0.0, flow.mismatch))
     slack = 1.01 * mesh._spacing
     # A forcing may sit on the first node, as a plate does, but may not run off the mesh.
     clear = (flow.forced[0] > ends.start + slack) | (flow.forced[1] == ends.start)
     clear &= flow.forced[1] < ends.stop - slack
-    stalled = climb.fraction < 1
     if not problem._kernel().deep:  # a channel's stream must have levelled off at the inlet
         clear &= stalled | (jnp.abs(state.theta[1]) <= _UNSETTLED * jnp.max(jnp.abs(state.theta)))
     causes = {

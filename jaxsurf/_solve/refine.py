@@ -28,7 +28,9 @@ class Refined(NamedTuple):
     error: float
 
 
-def refine(problem: AbstractProblem, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Refined:
+def refine(
+    problem: AbstractProblem, solver: NewtonKrylov, seed: Seed | None, tol: float
+) -> Refined:
     layout = problem._plan()
     mesh = Mesh._covering(layout, layout.spacing)
     if seed is not None:  # a guess with sharp crests needs the spacing that it came with

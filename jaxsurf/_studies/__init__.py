@@ -1,0 +1,1 @@
+"""Studies of many solves: branches, sweeps and fits."""

@@ -1,0 +1,81 @@
+"""A problem's parameters, by their dotted names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.tree_util import DictKey, GetAttrKey, SequenceKey
+from jaxtyping import Array, Float
+
+from .._numerics.values import as_real, known
+from .._problems.base import AbstractProblem
+from .._problems.shapes import TracedShape
+
+
+class Family(eqx.Module):
+    """A problem as a function of some of its scalar parameters. It can be passed through `jit`."""
+
+    prepared: AbstractProblem
+    slots: tuple[int, ...] = eqx.field(static=True)  # among the leaves of `prepared`
+
+    def __call__(self, values: Float[Array, " parameters"] | Sequence) -> AbstractProblem:
+        """The prepared problem at these values, unchecked."""
+        return _put(self.prepared, self.slots, values)
+
+
+class Parameters:
+    """The named scalars of a problem whose numbers are known. Unknown names raise ValueError."""
+
+    def __init__(self, problem: AbstractProblem, names: Sequence[str]) -> None:
+        scalars, leaves = _scalars(problem), jax.tree.leaves(problem)
+        for name in names:
+            if not isinstance(name, str) or name not in scalars:
+                raise ValueError(
+                    f"{type(problem).__name__} has no scalar parameter {name!r}. It has: "
+                    f"{', '.join(scalars) or 'none'}. A shape's numbers have names only if the "
+                    "shape is a pytree, such as an equinox module."
+                )
+        if len(set(names)) < len(names):
+            raise ValueError(f"Each parameter may be named once, but got {list(names)}.")
+        self.names, self._slots = tuple(names), tuple(scalars[name] for name in names)
+        if known(leaves) is None:
+            raise ValueError(
+                "A study cannot run under jit or vmap, which hide the problem's numbers."
+            )
+        # Fresh arrays, which can be recognised among the leaves of the prepared problem.
+        marks = [
+            as_real(known(leaves[slot]), name)
+            for name, slot in zip(names, self._slots, strict=True)
+        ]
+        self.values = np.array(marks, float)
+        self._problem = _put(problem, self._slots, marks)
+        prepared = self._problem._prepared()
+        where = {id(leaf): i for i, leaf in enumerate(jax.tree.leaves(prepared))}
+        self.family = Family(prepared, tuple(where[id(mark)] for mark in marks))
+
+    def problem(self, values: Sequence[float] | np.ndarray) -> AbstractProblem:
+        """The problem in the user's own form at these values, unchecked."""
+        return _put(self._problem, self._slots, [np.array(value, float) for value in values])
+
+
+def _put(tree: Any, slots: Sequence[int], values: Any) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    for i, slot in enumerate(slots):
+        leaves[slot] = values[i]
+    return jax.tree.unflatten(structure, leaves)
+
+
+def _scalars(problem: AbstractProblem) -> dict[str, int]:
+    """The position among the leaves of each real number that has a name."""
+    hidden = isinstance(getattr(problem, "shape", None), TracedShape)
+    found = {}
+    for slot, (path, leaf) in enumerate(jax.tree.flatten_with_path(problem)[0]):
+        keys = [key for key in path if isinstance(key, GetAttrKey | DictKey | SequenceKey)]
+        name = jax.tree_util.keystr(tuple(keys), simple=True, separator=".")
+        number = isinstance(leaf, int | float) or eqx.is_array(leaf)
+        if number and not isinstance(leaf, bool) and np.ndim(leaf) == 0:
+            if name != "shape" and not (hidden and name.startswith("shape.")):
+                found[name] = slot
+    return found
