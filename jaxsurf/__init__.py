@@ -18,17 +18,37 @@ from ._problems.triangle import Triangle
 from ._solve.solution import Solution
 from ._solve.solve import solve
 from ._solve.status import ConvergenceError, Status
+from ._studies.sweep import sweep
+from ._studies.branch.result import Branch
+from ._studies.branch.trace import trace_branch
+from ._studies.channel import channel
+from ._studies.channel_flow import ChannelFlow
+from ._user.files import read_profile
+from ._user.storage import load
 
 __all__ = [
     "BandedSchur",
+    "Bed",
+    "Branch",
+    "ChannelFlow",
     "ConvergenceError",
+    "CurvedStep",
     "DenseSchur",
     "FarFieldSchur",
+    "HydraulicFall",
     "Mesh",
     "NewtonKrylov",
     "Plate",
     "Pressure",
+    "Profile",
     "Solution",
     "Status",
+    "Step",
+    "Triangle",
+    "channel",
+    "load",
+    "read_profile",
     "solve",
+    "sweep",
+    "trace_branch",
 ]

@@ -49,15 +49,14 @@ def shield(inputs: PyTree, ok: Array) -> PyTree:
 
 
 def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
-    """Unless `ok`, make real `outputs`, and their derivatives with respect to `inputs`, NaN,
-    and the other outputs zero.
+    """Unless `ok`, make real `outputs` and their derivatives in `inputs` NaN, and the rest 0.
 
     A zero cotangent stays zero, so a loss that masks a failure out keeps a finite gradient.
     """
     leaves, structure = jax.tree.flatten(outputs)
     flat, unravel = ravel_pytree([x if _is_real(x) else None for x in leaves])
     link = sum(jnp.sum(x) for x in jax.tree.leaves(inputs) if _is_real(x))
-    poisoned = unravel(jnp.where(ok, flat, _nan(jnp.full_like(flat, link))))
+    poisoned = unravel(jnp.where(ok, flat, _nan(lax.stop_gradient(flat) + link)))
     leaves = [
         jnp.where(ok, old, jnp.zeros_like(old)) if new is None else new
         for old, new in zip(leaves, poisoned, strict=True)
@@ -71,7 +70,7 @@ def _is_real(x: Array) -> bool:
 
 @jax.custom_jvp
 def _nan(x: Vector) -> Vector:
-    return jnp.full_like(x, jnp.nan)
+    return x * jnp.nan
 
 
 @_nan.defjvp
@@ -80,6 +79,6 @@ def _nan_jvp(primals: tuple, tangents: tuple) -> tuple[Vector, Vector]:
     return _nan(primals[0]), lax.custom_linear_solve(
         lambda t: t,
         tangents[0],
-        lambda _, t: jnp.full_like(t, jnp.nan),
+        lambda _, t: t * jnp.nan,
         lambda _, t: jnp.where(t == 0, t, jnp.nan),
     )

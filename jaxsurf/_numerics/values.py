@@ -44,6 +44,14 @@ def as_count(value: Any, name: str, least: int) -> int:
     return int(float(value))
 
 
+def as_number(value: Any, name: str) -> float:
+    """Convert one known, finite number to a Python float."""
+    number = known(as_real(value, name))
+    if number is None or number.ndim or not finite(number):
+        raise ValueError(f"{name} must be one finite number, but got {value!r}.")
+    return float(number)
+
+
 def as_positive(value: Any, name: str) -> float:
     """Convert a known, finite, positive number to a Python float."""
     number = known(as_real(value, name))

@@ -1,5 +1,7 @@
 """A shape given by samples."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +14,7 @@ from .._numerics.values import as_positive, as_real, known
 from .shapes import AbstractShape
 
 _MOST_SMOOTHED = 2**20  # samples
+_FEWEST_KNOTS = 1024
 _LEVEL = 1e-6  # of the greatest slope; an end that slopes more is eased
 _EASED_SHARE = 0.1  # of the bed's length, at each end
 _EASED_DEPTHS = 2.0  # or this many depths, if that is less
@@ -85,7 +88,7 @@ class Profile(AbstractShape):
         return Profile(kept, _Spline(fine, heights, np.gradient(heights, h))(kept))  # type: ignore
 
     def _ready(self) -> "_Spline":
-        return _Spline(self.x, self.y, _slopes(self.x, self.y))
+        return _spline(self.x, self.y)
 
     def _span(self) -> tuple[float, float]:
         return float(self.x[0]), float(self.x[-1])
@@ -111,6 +114,12 @@ class _Spline(AbstractShape):
 
 
 @jax.jit
+def _spline(x: Array, y: Array) -> _Spline:
+    """The last sample is repeated up to one of a few sizes, so that surveys share compiled code."""
+    size = max(4 ** math.ceil(math.log(len(x), 4) + 1e-9), _FEWEST_KNOTS)
+    return _Spline(*jnp.pad(jnp.stack([x, y, _slopes(x, y)]), ((0, 0), (0, size - len(x))), "edge"))
+
+
 def _slopes(x: Array, y: Array) -> Array:
     """Of the spline whose first and last pieces are parabolas."""
     widths = jnp.diff(x)
@@ -155,7 +164,8 @@ def eased(profile: Profile) -> Eased:
 
 @jax.jit
 def _eased(x: Array, y: Array) -> Eased:
-    slopes = _slopes(x, y)
+    spline = _spline(x, y)
+    slopes = spline.slopes
     sloping = jnp.abs(slopes[jnp.array([0, -1])]) > _LEVEL * jnp.max(jnp.abs(slopes))
     length = lax.stop_gradient(_EASED_SHARE * (x[-1] - x[0]))
-    return Eased(_Spline(x, y, slopes), jnp.where(sloping, jnp.minimum(length, _EASED_DEPTHS), 0.0))
+    return Eased(spline, jnp.where(sloping, jnp.minimum(length, _EASED_DEPTHS), 0.0))

@@ -43,6 +43,14 @@ class Climb(NamedTuple):
     active: Array
     stats: Stats
 
+    @classmethod
+    def finished(cls, state: State, unknowns: ArrayLike, error: ArrayLike, stats: Stats) -> "Climb":
+        """For a solution that was reached by other means."""
+        zero, count = np.zeros(()), np.zeros((), int)
+        return cls(
+            state, zero + 1, error, zero, unknowns, zero, count, zero, np.array(False), stats
+        )  # type: ignore
+
     def seed(self, grid: Grid) -> Seed:
         return Seed(grid, self.state, self.fraction)
 

@@ -147,11 +147,13 @@ class Solution(eqx.Module):
         self._require_single("elevation")
         return elevation(self.x, self.y, self.theta, as_real(x, "x"))
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """Draw the surface, on `ax` if given, and return the matplotlib figure."""
-        from .._user.plots import plot_solution
+    def plot(
+        self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
+    ) -> "Figure":
+        """Draw the surface and any bed, on `ax` if given, and return the matplotlib figure."""
+        from .._user.plots import plot_flow
 
-        return plot_solution(self, ax)
+        return plot_flow(self, ax, streamlines=streamlines, bed_pressure=bed_pressure)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole solution to an `.npz` file, or the surface to a `.csv` file."""
@@ -165,6 +167,10 @@ class Solution(eqx.Module):
                 f"{action} needs one solution, not a batch. Use it inside jax.vmap, or pick one "
                 "with jax.tree.map(lambda a: a[i], batch)."
             )
+
+    def _require_solved(self, action: str) -> None:
+        if not self.converged:
+            raise ValueError(f"There is no flow to {action}: the solve's status is {self.status}.")
 
     def _seed(self) -> Seed:
         return Seed(Grid.of(self.mesh), self._result.state, as_real(1, "fraction"))

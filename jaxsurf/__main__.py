@@ -1,0 +1,3 @@
+from ._user.cli import main
+
+raise SystemExit(main())

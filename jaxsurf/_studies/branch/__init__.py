@@ -1,0 +1,1 @@
+"""Following a branch of solutions through its folds."""

@@ -1,0 +1,139 @@
+"""Finding a fold, or a given value of the parameter, between two points of a branch."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._discrete.mesh import Mesh
+from ..._solve.measure import Measured, measure
+from ..._solve.memory import fits
+from ..._solve.reach import Climb
+from ..._solve.refine import _error as estimated_error
+from ..._solve.solution import Solution
+from ..._solve.transfer import Grid
+from ..parameters import Parameters
+from .arclength import PROBE, Point, Stepper
+
+FINEST = 131073  # nodes
+_MOST_TRIALS = 30
+_TWIN_RATIO = 1.5
+
+
+def twin_of(grid):
+    mesh = grid.mesh
+    return grid._replace(
+        mesh=mesh._replace(stop=mesh.start + _TWIN_RATIO * (mesh.stop - mesh.start))
+    )
+
+
+class Node(NamedTuple):
+    """A point of a branch, measured."""
+
+    point: Point
+    solution: Solution
+    is_fold: bool = False
+
+
+class Locator(NamedTuple):
+    parameters: Parameters
+    stepper: Stepper
+    tol: float | None  # None on the user's own mesh, which is never refined
+
+    def measured(self, point: Point) -> Measured:
+        problem = self.stepper.family(np.array([self.stepper.value(point)]))
+        climb = Climb.finished(point.state, point.y[:-1], point.error, point.stats)
+        return measure(problem, point.grid, self.stepper.solver, climb)
+
+    def solution(
+        self, point: Point, mesh: Mesh, value: float | None = None, error: float | None = None
+    ) -> Solution:
+        measured = self.measured(point)
+        problem = self.parameters.problem([self.stepper.value(point) if value is None else value])
+        estimate = measured.error if error is None else np.float64(error)
+        return Solution(problem, mesh, point.stats, estimate, measured.status, measured.result)  # type: ignore
+
+    def between(self, start: Node, end: Point, value: float | None) -> Node | None:
+        """Where the parameter has `value`, or where it turns if that is None."""
+        point, mesh = start.point, start.solution.mesh
+        assert point.tangent is not None
+        end = end if end.grid is point.grid else self.stepper.moved_to(end, point.grid) or end
+        found = self._search(
+            point, float(point.tangent @ (end.coordinates - point.coordinates)), value
+        )
+        if found is None:
+            return None
+        error = None
+        if self.tol is not None:
+            found, mesh, error = self._checked(found, mesh, value, self.tol)
+        return Node(found, self.solution(found, mesh, value, error), is_fold=value is None)
+
+    def _checked(
+        self, point: Point, mesh: Mesh, value: float | None, tol: float
+    ) -> tuple[Point, Mesh, float]:
+        """Refine until the place moves by less than `tol`."""
+        other, ratio = self._again(point, twin_of(point.grid), value), _TWIN_RATIO
+        while True:
+            error = np.inf
+            if other is not None:
+                problem = self.stepper.family(np.array([self.stepper.value(point)]))
+                error = estimated_error(problem, self.measured(other), self.measured(point), ratio)
+            finer = mesh._refined()._refined()
+            if error <= tol or finer.n > FINEST or not fits(finer, self.stepper.solver):
+                return point, mesh, error
+            better = self._again(point, Grid.of(finer), value)
+            if better is None:
+                return point, mesh, error
+            other, point, mesh, ratio = point, better, finer, 4.0
+
+    def _again(self, point: Point, grid: Grid, value: float | None) -> Point | None:
+        moved = self.stepper.moved_to(point, grid)
+        return None if moved is None else self._search(moved, 1e-3, value)
+
+    def _search(self, start: Point, span: float, value: float | None) -> Point | None:
+        stepper, heading = self.stepper, start.tangent
+        assert heading is not None
+        seen = {0.0: start}
+
+        def miss(length: float) -> float:
+            if length not in seen:
+                near = seen[min(seen, key=lambda known: abs(known - length))]
+                point = stepper.step(start, length, near)
+                point = stepper.oriented(point, heading) if value is None else point
+                if point is None:
+                    return np.nan
+                seen[length] = point
+            point = seen[length]
+            return point.tangent[0] if value is None else point.y[-1] - value / stepper.unit  # type: ignore
+
+        length = _root(miss, span, 1e-7 if value is None else 1e-11)
+        if length is None:
+            return None
+        if value is None:  # a chord is level when its middle is at the fold
+            at_fold = stepper.step(start, length + PROBE / 2, seen[length])
+            return None if at_fold is None else at_fold._replace(tangent=seen[length].tangent)
+        return stepper.oriented(seen[length], heading)
+
+
+def _root(function: Callable[[float], float], span: float, precision: float) -> float | None:
+    """A root near (0, span) by the secant method, which keeps to a bracket once it has one.
+
+    The interval need not hold the root, since a change of mesh moves it.
+    """
+    a, b = 0.0, span
+    fa, fb = function(a), function(b)
+    bracket = (a, b) if fa * fb < 0 else None
+    for _ in range(_MOST_TRIALS):
+        if not np.isfinite(fb) or fa == fb:
+            return b if fb == 0 else None
+        c = b - float(np.clip(fb * (b - a) / (fb - fa), -0.1, 0.1))
+        if abs(c - b) < precision or abs(fb) < 1e-14:
+            return b
+        if bracket and not min(bracket) < c < max(bracket):
+            c = sum(bracket) / 2
+        a, fa, b, fb = b, fb, c, function(c)
+        if bracket:
+            bracket = (bracket[0], b) if function(bracket[0]) * fb < 0 else (b, bracket[1])
+        elif fa * fb < 0:
+            bracket = (a, b)
+    return None

@@ -1,0 +1,91 @@
+"""The result of following a branch."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._numerics.values import as_number
+from ..._solve.solution import Solution
+from ..._solve.status import ConvergenceError
+from .locate import Locator, Node
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+
+class Branch:
+    """The solutions that `trace_branch` found, in order along the branch.
+
+    `stop_reason` is a sentence that starts with "target", "folds", "highest wave", "interrupted"
+    or "failed".
+    """
+
+    def __init__(self, locator: Locator, nodes: list[Node], stop_reason: str) -> None:
+        self._locator, self._nodes, self.stop_reason = locator, nodes, stop_reason
+        self._name = locator.parameters.names[0]
+        self._values = np.array([locator.stepper.value(node.point) for node in nodes])
+
+    @property
+    def folds(self) -> list[Solution]:
+        return [node.solution for node in self._nodes if node.is_fold]
+
+    def at(self, value: float) -> list[Solution]:
+        """Every solution at this value of the parameter, in order along the branch."""
+        value = as_number(value, self._name)
+        side = self._values - value
+        side[abs(side) < 1e-10 * self._locator.stepper.unit] = 0
+        found = []
+        for i, node in enumerate(self._nodes):
+            if side[i] == 0 and (node.is_fold or i in (0, len(side) - 1)):
+                found.append(node.solution)
+            elif side[i] == 0 or (i + 1 < len(side) and side[i] * side[i + 1] < 0):
+                found.append(self._locate(node, self._nodes[i + 1], value))
+        return found
+
+    def _locate(self, start: Node, end: Node, value: float) -> Solution:
+        node = self._locator.between(start, end.point, value)
+        if node is None:
+            raise ConvergenceError(
+                f"The branch crosses {self._name} = {value:.10g}, but the solution there could not "
+                "be found again. It may lie within the discretisation error of a fold."
+            )
+        warn_if_inexact(node, self._locator.tol)
+        return node.solution
+
+    def to_dataset(self) -> "Dataset":
+        """The parameter and the figures at each point, along the dimension `point`."""
+        import xarray
+
+        rows = [
+            {**node.solution._figures(), "error_estimate": node.solution.error_estimate}
+            for node in self._nodes
+        ]
+        data: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        data |= {self._name: self._values, "fold": np.array([n.is_fold for n in self._nodes])}
+        variables = {name: ("point", values) for name, values in data.items()}
+        return xarray.Dataset(variables, attrs={"stop_reason": self.stop_reason})
+
+    def plot(self, ax: Any = None, *, figure: str = "max_height") -> "Figure":
+        """Draw one of the figures against the parameter, on `ax` if given."""
+        from ..._user.plots import plot_branch
+
+        return plot_branch(self.to_dataset(), self._name, figure, ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"Branch({self._name} from {self._values[0]:.7g} to {self._values[-1]:.7g}, "
+            f"{len(self._nodes)} points, {len(self.folds)} folds; {self.stop_reason})"
+        )
+
+
+def warn_if_inexact(node: Node, tol: float | None) -> None:
+    error = float(node.solution.error_estimate)
+    if tol is not None and not error <= tol:
+        warnings.warn(
+            f"A point of the branch has an estimated error of {error:.1e} on "
+            f"{node.solution.mesh.n} nodes, which misses tol={tol:g}.",
+            RuntimeWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,179 @@
+"""Marching along a branch: the step length, the mesh, and when to stop."""
+
+import warnings
+
+import numpy as np
+
+from ..._discrete.mesh import Mesh
+from ..._numerics.newton import NewtonKrylov
+from ..._numerics.values import as_count, as_number, as_positive
+from ..._problems.base import AbstractProblem
+from ..._solve.memory import fits
+from ..._solve.progress import progress_bar
+from ..._solve.solve import check_arguments, solve
+from ..._solve.transfer import Grid
+from ..parameters import Parameters
+from .arclength import Point, Stepper
+from .locate import Locator, Node
+from .result import Branch, warn_if_inexact
+
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.02, 0.15, 1e-5
+_MOST_TURN = 0.35  # radians between the tangents at the ends of a step
+_MOST_TWIST = 0.05  # between the chord and their mean
+_MOST_POINTS = 1000
+_FINEST_MARCH = 32769  # nodes
+_ROUGHEST = 1e-3  # the cheap error estimate at which a branch can no longer be trusted
+_STAGNANT = 0.012  # the square of the speed at a crest
+_NEARLY_STAGNANT = 0.1
+
+
+def trace_branch(
+    problem: AbstractProblem,
+    parameter: str,
+    *,
+    toward: float,
+    max_folds: int | None = None,
+    mesh: Mesh | None = None,
+    tol: float = 1e-6,
+    solver: NewtonKrylov | None = None,
+) -> Branch:
+    """Follow the solutions from `problem` as `parameter` sets off toward a value, through folds.
+
+    It stops on reaching `toward`, at the `max_folds`-th fold, or near the highest wave. With no
+    `mesh`, the mesh follows the flow, and folds and `Branch.at` are refined to `tol`. After
+    Ctrl-C or a failure, it warns and returns the points that it has.
+    """
+    solver = check_arguments(problem, mesh, solver)
+    parameters, toward = Parameters(problem, [parameter]), as_number(toward, "toward")
+    most = np.inf if max_folds is None else as_count(max_folds, "max_folds", 1)
+    value = float(parameters.values[0])
+    if toward == value:
+        raise ValueError(f"toward must differ from the problem's own {parameter}, {value:g}.")
+    stepper = Stepper(parameters.family, max(abs(value), min(abs(toward), 1.0) / 2), solver)
+    locator = Locator(parameters, stepper, as_positive(tol, "tol") if mesh is None else None)
+    first = solve(parameters.problem([value]), mesh, tol=tol, solver=solver)
+    point = stepper.begin(Grid.of(first.mesh), first._result.state, value, np.sign(toward - value))
+    if point is None:
+        raise ValueError(f"The branch starts too close to a fold: move {parameter} off {value:g}.")
+    nodes = [Node(point, first)]
+    try:
+        reason = _march(locator, nodes, toward, most)
+    except KeyboardInterrupt:
+        reason = "interrupted: the trace was stopped by hand"
+    except Exception as error:  # such as a device out of memory; the points are worth keeping
+        reason = f"failed: {type(error).__name__}: {error}"
+    branch = Branch(locator, nodes, reason)
+    if reason.startswith(("interrupted", "failed")):
+        warnings.warn(f"The branch is incomplete. {branch}", RuntimeWarning, stacklevel=2)
+    return branch
+
+
+def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float) -> str:
+    """Add to `nodes`, and say why there are no more."""
+    stepper, name, length = locator.stepper, locator.parameters.names[0], _FIRST_STEP
+    last = nodes[0]
+    with progress_bar("Tracing the branch", None, unit=" points") as bar:
+        while len(nodes) < _MOST_POINTS:
+            start, mesh = last.point, last.solution.mesh
+            assert start.tangent is not None
+            end = stepper.oriented(stepper.step(start, length), start.tangent)
+            strain = np.inf if end is None else _strain(start, end)
+            if end is None or strain > 1:
+                length /= 2
+                if length < _SHORTEST_STEP:
+                    return _dead_end(locator, start, "no step from there converges")
+                continue
+            length = min(length * np.clip(0.7 / (strain + 1e-9), 0.7, 2.0), _LONGEST_STEP)
+            node = _on_a_fit_mesh(locator, end, mesh)
+            if not node.solution.converged or node.point.error > _ROUGHEST:
+                return _dead_end(locator, start, "the mesh cannot hold the flow beyond that")
+            reason = _record(locator, nodes, last, node, toward, most_folds)
+            if reason:
+                return reason
+            last = node
+            bar.set_postfix_str(f"{name} = {stepper.value(last.point):.6g}", refresh=False)
+            bar.update()
+            if _crest_speed(last.point) < _STAGNANT:
+                return _dead_end(locator, last.point, "")
+    return f"failed: the branch had not ended after {_MOST_POINTS} points"
+
+
+def _strain(start: Point, end: Point) -> float:
+    """Above 1, a step may have jumped to another branch, or over a pair of folds."""
+    assert start.tangent is not None and end.tangent is not None
+    chord, mean = end.coordinates - start.coordinates, start.tangent + end.tangent
+    chord /= np.linalg.norm(chord)
+    turn = np.linalg.norm(end.tangent - start.tangent) / _MOST_TURN
+    twist = np.linalg.norm(chord - mean / np.linalg.norm(mean)) / _MOST_TWIST
+    # The parameter's rate of change along the cubic through both ends.
+    t, a, b = np.linspace(0, 1, 17), start.tangent[0], end.tangent[0]
+    rate = a + (b - a) * t + 6 * t * (1 - t) * (chord[0] - (a + b) / 2)
+    hidden = a * b > 0 and (rate * a < 0).any()
+    return np.inf if hidden else float(max(turn, twist, end.stats.newton_steps / 14))
+
+
+def _record(
+    locator: Locator, nodes: list[Node], last: Node, node: Node, toward: float, most_folds: float
+) -> str | None:
+    """Add the new node, after any fold before it; or stop short of it, and say why."""
+    stepper, name = locator.stepper, locator.parameters.names[0]
+    stages = [node]
+    if last.point.tangent[0] * node.point.tangent[0] < 0:  # type: ignore
+        fold = locator.between(last, node.point, None)
+        if fold is None:
+            return _dead_end(locator, last.point, "the next fold could not be located")
+        stages.insert(0, fold)
+    for stage in stages:
+        if (stepper.value(last.point) - toward) * (stepper.value(stage.point) - toward) <= 0:
+            target = locator.between(last, stage.point, toward)
+            if target is None:
+                return _dead_end(locator, last.point, "the target could not be located")
+            nodes.append(target)
+            warn_if_inexact(target, locator.tol)
+            return f"target: {name} reached {toward:.10g}"
+        nodes.append(last := stage)
+        if stage.is_fold:
+            warn_if_inexact(stage, locator.tol)
+            if sum(node.is_fold for node in nodes) >= most_folds:
+                return f"folds: the branch reached fold number {most_folds}"
+    return None
+
+
+def _on_a_fit_mesh(locator: Locator, point: Point, mesh: Mesh) -> Node:
+    """The point, moved if its domain no longer suits the parameter or its crests are too sharp."""
+    stepper = locator.stepper
+    if locator.tol is not None:
+        layout = stepper.family(np.array([stepper.value(point)]))._plan()
+        wanted, spacing = Mesh._covering(layout, layout.spacing), float(mesh._spacing)
+        have, want = mesh._ends, wanted._ends
+        reach = np.array(
+            [have.start - layout.start, layout.stop - have.stop, want.right * 0.8 - have.right]
+        )
+        suits = (
+            reach < 0.03 * (layout.stop - layout.start)
+        ).all() and spacing < 1.3 * layout.spacing
+        suits &= mesh.stop - mesh.start < 1.6 * (wanted.stop - wanted.start)
+        n = max(mesh.n, wanted.n)
+        if point.error > 10 * locator.tol:  # compiling for a size between would take longer
+            n = max(n, _FINEST_MARCH)
+        new = (mesh if suits else wanted)._replace(n=n)
+        if (not suits or n > mesh.n) and fits(new, stepper.solver):
+            moved = stepper.moved_to(point, Grid.of(new))
+            if moved is not None:
+                point, mesh = moved, new
+    return Node(point, locator.solution(point, mesh))
+
+
+def _crest_speed(point: Point) -> float:
+    return float(np.exp(2 * np.min(point.state.tau)))
+
+
+def _dead_end(locator: Locator, point: Point, cause: str) -> str:
+    where = f"{locator.parameters.names[0]} = {locator.stepper.value(point):.7g}"
+    speed = _crest_speed(point)
+    if speed < _NEARLY_STAGNANT:
+        return (
+            f"highest wave: at {where} a crest is at {100 * (1 - speed):.1f}% of the height at "
+            "which it would stagnate"
+        )
+    return f"failed: the branch reached {where}, and {cause}"
