@@ -192,4 +192,7 @@ class System(AbstractSystem):
         noise = jnp.sqrt(jnp.mean(((2 + gain[None, :]) * fields) ** 2))
         # The further equations have terms of order 1, however weak the flow is.
         noise += jnp.sqrt((len(state.scalars[1:]) + 100 * jnp.sum(state.field**2)) / len(y))
-        return jnp.max(jnp.abs(fields)), jnp.finfo(y.dtype).eps * noise
+        inner = fields[:, : -self.mesh.n // 200]  # θ is singular at a cut end
+        # The caps keep a wild iterate from loosening the tolerance until it passes.
+        size, noise = jnp.max(jnp.abs(inner)), jnp.finfo(y.dtype).eps * noise
+        return jnp.minimum(size, 1.0), jnp.minimum(noise, 1e-10)

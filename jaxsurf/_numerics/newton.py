@@ -20,7 +20,7 @@ from .values import as_count, as_positive
 _SMALLEST_DAMPING = 0.2  # a caller's continuation gets further than a crawl would
 _REFACTOR_ABOVE = 1e-3  # a step this large, relative to the unknowns, outdates the preconditioner
 _LOOSEST_LINEAR = 1e-2
-_FIRST_RESIDUAL = 0.1  # relative to the unknowns
+_ALLOWANCE, _ALLOWANCE_DECAY = 0.1, 0.3  # a residual relative to the unknowns, and for each step
 
 
 class AbstractSystem(eqx.Module):
@@ -79,7 +79,8 @@ class _State(NamedTuple):
     accepted: Vector
     step: Vector
     damping: Array
-    bar: Array  # the residual that a trial must improve on
+    merit: Array  # the mean size of the residual at the accepted point
+    bar: Array  # the merit that a trial must improve on
     inverse: AbstractInverse
     converged: Array
     stuck: Array
@@ -144,7 +145,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
         blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
         zero, no, endless = jnp.zeros((), int), jnp.array(False), jnp.full((), jnp.inf, float)
         stats = Stats(zero, zero, zero, zero, endless)
-        return _State(y, jnp.zeros_like(y), jnp.zeros(()), endless, blank, no, no, stats)
+        return _State(y, jnp.zeros_like(y), jnp.zeros(()), endless, endless, blank, no, no, stats)
 
     def step(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
@@ -155,10 +156,11 @@ class NewtonKrylov(optx.AbstractRootFinder):
         before, now, taken = state.stats.residual, _rms(f), state.stats.linear_solves
         size, noise = system.scale(y)
         goal = jnp.maximum(self.atol + jnp.maximum(self.rtol, options["rtol"]) * size, noise)
-        # A first step spreads a local residual over the whole domain, so it may raise the norm.
-        # Later ones must improve on the worse of the last two.
-        bar = jnp.maximum(state.bar, jnp.where(taken == 1, _FIRST_RESIDUAL * size, 0.0))
-        good = (now <= (1 - state.damping / 5) * bar) | (now <= goal)  # False for NaN
+        # An early step spreads a local residual over the whole domain, so it may raise the norm.
+        # As that allowance shrinks, a step must improve on the worse of the last two.
+        bar = jnp.maximum(state.bar, _ALLOWANCE * size * _ALLOWANCE_DECAY ** taken.astype(float))
+        merit = jnp.mean(jnp.abs(f))  # which a few nodes at a singular end cannot dominate
+        good = (merit <= (1 - state.damping / 5) * bar) | (now <= goal)  # False for NaN
         # Round-off is only estimated, so a residual that stops falling close to it has converged.
         settled = (now > before / 2) & (now <= 100 * noise)
         converged = settled | ((now <= goal) & ((taken > 0) | (now == 0)))
@@ -187,10 +189,11 @@ class NewtonKrylov(optx.AbstractRootFinder):
             factorisations=(onward & outdated).astype(int),
             residual=jnp.where(good | converged, now, before),
         )
-        bar = jnp.where(good, jnp.maximum(now, jnp.where(taken > 1, before, 0.0)), bar)
+        bar = jnp.where(good, jnp.maximum(merit, jnp.where(taken > 1, state.merit, 0.0)), state.bar)
+        merit = jnp.where(good, merit, state.merit)
         trial = jnp.where(converged | stuck, accepted, system.moved(accepted, damping * step))
-        stats = state.stats._then(work)
-        return trial, _State(accepted, step, damping, bar, inverse, converged, stuck, stats), None
+        ends = (converged, stuck, state.stats._then(work))
+        return trial, _State(accepted, step, damping, merit, bar, inverse, *ends), None
 
     def terminate(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any

@@ -22,10 +22,12 @@ from .transfer import Grid, Seed, transfer
 
 SMALLEST_STEP = 1e-3  # relative to the fraction reached
 _FIRST_STEP = 0.5
+_HARD_STEP = 0.1
+_LAST_STEP = 4e-3
 _MOST_ATTEMPTS = 200
 _PILOT_NODES = 2049
 _PILOT_ABOVE = 16385  # nodes; below this, compiling for a pilot mesh costs more than it saves
-_PILOT_ABOVE_CUT = 4097  # a cut end makes the continuation several times longer
+_PILOT_ABOVE_CUT = 8193  # a cut end makes the continuation several times longer
 _PILOT_ERROR = 1e-3  # above which the pilot mesh cannot be trusted to say that there is no solution
 
 
@@ -50,6 +52,10 @@ class Climb(NamedTuple):
         return cls(
             state, zero + 1, error, zero, unknowns, zero, count, zero, np.array(False), stats
         )  # type: ignore
+
+    def after(self, earlier: "Climb") -> "Climb":
+        """With the work of an earlier climb added."""
+        return self._replace(stats=earlier.stats._then(self.stats))
 
     def seed(self, grid: Grid) -> Seed:
         return Seed(grid, self.state, self.fraction)
@@ -85,6 +91,10 @@ def _attempt(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: 
     """One run of Newton's method. Its first step from the last solution is the tangent step."""
     guessing = climb.guess_fraction > 0
     target = jnp.where(climb.fraction + 1.1 * climb.step >= 1, 1.0, climb.fraction + climb.step)
+    # A fold may lie just past the goal. A hard climb closes in on it by thirds, so that no step
+    # is as long as the distance to that fold, and lands on the branch beyond.
+    careful = (climb.step < _HARD_STEP) & (1 - climb.fraction > _LAST_STEP)
+    target = jnp.where(careful, jnp.minimum(target, (2 + climb.fraction) / 3), target)
     target = jnp.where(guessing, climb.guess_fraction, target)
     taken = target - climb.fraction
     system = System.partway(problem, *grid, target)
@@ -137,7 +147,7 @@ def climb_on(
 
 @jax.jit
 def pilot_grid(problem: AbstractProblem, grid: Grid) -> Grid:
-    """A short, high-order, absorbing stand-in for `grid`, on which continuation is cheap."""
+    """A short, coarse stand-in for `grid`, on which continuation is cheap."""
     rest, ends = problem._rest(grid.mesh), grid.ends
     low, high = problem._describe(grid.mesh, rest).forced
     k = problem._wavenumber(rest)
@@ -149,7 +159,9 @@ def pilot_grid(problem: AbstractProblem, grid: Grid) -> Grid:
     cut = (ends.right == 0) & (ends.stop < high + 28 * wavelength + clear)
     stop = jnp.where(cut, ends.stop, jnp.minimum(ends.stop, high + 16 * wavelength + clear))
     right = jnp.where(cut, 0.0, 7 * wavelength)
-    mesh = Mesh(start - left, stop + right, _PILOT_NODES, order=DEFAULT_ORDER, absorb=(0, 0))
+    # At a cut end, only the second-order scheme is matched by its preconditioner.
+    n, order = (2 * _PILOT_NODES - 1, 2) if grid.mesh.order == 2 else (_PILOT_NODES, DEFAULT_ORDER)
+    mesh = Mesh(start - left, stop + right, n, order=order, absorb=(0, 0))
     return Grid(mesh, Ends(start, stop, left, right))
 
 
@@ -163,11 +175,36 @@ def reach(
     """Solve on `mesh`. On a large one the continuation is done on a pilot mesh first."""
     grid = Grid.of(mesh)
     if seed is not None or mesh.n <= (_PILOT_ABOVE if mesh.absorb[1] else _PILOT_ABOVE_CUT):
-        return climb_on(problem, grid, solver, seed, smallest_step)
+        return _past_the_cut(
+            problem, grid, solver, climb_on(problem, grid, solver, seed, smallest_step)
+        )
     short = pilot_grid(problem, grid)
-    pilot = climb_on(problem, short, NewtonKrylov(max_steps=solver.max_steps))
+    plain = NewtonKrylov(max_steps=solver.max_steps)
+    pilot = _past_the_cut(problem, short, plain, climb_on(problem, short, plain))
     # If a pilot that resolves the flow stalls far short, large steps are enough to confirm it.
     hopeless = (pilot.fraction < 0.9) & (pilot.error < _PILOT_ERROR)
     smallest_step = jnp.where(hopeless, 0.1, smallest_step).astype(float)
     climb = climb_on(problem, grid, solver, pilot.seed(short), smallest_step)
-    return climb._replace(stats=pilot.stats._then(climb.stats))
+    return climb.after(pilot)
+
+
+def _past_the_cut(
+    problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb
+) -> Climb:
+    """Try to finish an eager climb that stalled on a mesh that cuts its waves off.
+
+    A cut end holds on to a steep crest, which folds the branch long before the flow itself
+    does. The same nodes are spread into an absorber, and that solution is cut off instead.
+    """
+    if is_traced(climb) or not 0.5 < climb.fraction < 1 or grid.ends.right > 0:
+        return climb
+    k = float(problem._wavenumber(climb.state))
+    if k == 0:
+        return climb
+    right = np.asarray(14 * np.pi / k)
+    longer = Grid(grid.mesh._replace(stop=grid.mesh.stop + right), grid.ends._replace(right=right))  # type: ignore
+    absorbed = climb_on(problem, longer, solver, climb.seed(grid)).after(climb)
+    if absorbed.fraction < 1:
+        return climb
+    cut = climb_on(problem, grid, solver, absorbed.seed(longer), smallest_step=np.inf)
+    return cut.after(absorbed) if cut.fraction == 1 else climb

@@ -9,6 +9,7 @@ from ..._discrete.mesh import Mesh
 from ..._solve.measure import Measured, measure
 from ..._solve.memory import fits
 from ..._solve.reach import Climb
+from ..._solve.refine import _TWIN_RATIO, twin_of
 from ..._solve.refine import _error as estimated_error
 from ..._solve.solution import Solution
 from ..._solve.transfer import Grid
@@ -17,14 +18,6 @@ from .arclength import PROBE, Point, Stepper
 
 FINEST = 131073  # nodes
 _MOST_TRIALS = 30
-_TWIN_RATIO = 1.5
-
-
-def twin_of(grid):
-    mesh = grid.mesh
-    return grid._replace(
-        mesh=mesh._replace(stop=mesh.start + _TWIN_RATIO * (mesh.stop - mesh.start))
-    )
 
 
 class Node(NamedTuple):

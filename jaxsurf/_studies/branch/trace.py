@@ -22,7 +22,7 @@ _MOST_TURN = 0.35  # radians between the tangents at the ends of a step
 _MOST_TWIST = 0.05  # between the chord and their mean
 _MOST_POINTS = 1000
 _FINEST_MARCH = 32769  # nodes
-_ROUGHEST = 1e-3  # the cheap error estimate at which a branch can no longer be trusted
+_ROUGHEST = 1e-3  # the cheap error estimate at which a chosen mesh is given up
 _STAGNANT = 0.012  # the square of the speed at a crest
 _NEARLY_STAGNANT = 0.1
 
@@ -85,7 +85,8 @@ def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float
                 continue
             length = min(length * np.clip(0.7 / (strain + 1e-9), 0.7, 2.0), _LONGEST_STEP)
             node = _on_a_fit_mesh(locator, end, mesh)
-            if not node.solution.converged or node.point.error > _ROUGHEST:
+            rough = locator.tol is not None and node.point.error > _ROUGHEST
+            if rough or not node.solution.converged:
                 return _dead_end(locator, start, "the mesh cannot hold the flow beyond that")
             reason = _record(locator, nodes, last, node, toward, most_folds)
             if reason:

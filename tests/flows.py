@@ -1,0 +1,66 @@
+"""Problems and solutions that several test files share, so that each compiles once."""
+
+import functools
+import math
+import pathlib
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsurf as js
+
+ROOT = pathlib.Path(__file__).parent.parent
+
+
+class Hump(eqx.Module):
+    """A Gaussian hump on a ramp."""
+
+    height: float = 0.0
+    width: float = 1.0
+    ramp: float = 0.0
+
+    def __call__(self, x):
+        s = x / self.width
+        return self.height * jnp.exp(-(s**2)) + self.ramp * (1 + jnp.tanh(2 * s)) / 2
+
+
+def patch(froude=0.7, strength=0.05):
+    return js.Pressure(froude=froude, strength=strength)
+
+
+@functools.cache
+def solved_patch(froude=0.7, strength=0.05):
+    return js.solve(patch(froude, strength))
+
+
+@functools.cache
+def solved_bed(froude=0.5, height=0.1, ramp=0.0):
+    return js.solve(js.Bed(froude=froude, shape=Hump(height=height, ramp=ramp)))
+
+
+def depth_froude(paper_squared):
+    """The Froude number of a step at the paper's F_H²."""
+    return math.sqrt(paper_squared / math.pi)
+
+
+def central_difference(function, x, step=1e-5):
+    return (np.asarray(function(x + step)) - np.asarray(function(x - step))) / (2 * step)
+
+
+def momentum_flux(solution, x):
+    """∫ (p + u²) dy and ∫ u dy across a channel at x, by Gauss's rule."""
+    top, bottom = float(solution.elevation(x)), np.interp(x, solution.bed_x, solution.bed_y)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    y, weights = bottom + (top - bottom) * (nodes + 1) / 2, weights * (top - bottom) / 2
+    u, _ = solution.velocity(x + 0 * y, y)
+    return weights @ (solution.pressure(x + 0 * y, y) + u**2), weights @ u
+
+
+def assert_momentum_balances(solution, x):
+    """The flux of momentum falls by the force on the bed, between far upstream and x."""
+    flux, discharge = momentum_flux(solution, x)
+    gravity, bottom = 1 / float(solution.froude) ** 2, float(solution.bed_y[-1])
+    force = solution.drag + gravity * (1 - bottom**2) / 2
+    np.testing.assert_allclose(discharge, 1, atol=2e-6)
+    np.testing.assert_allclose(1 + gravity / 2 - flux, force, atol=2e-6 * gravity)

@@ -1,0 +1,50 @@
+import jax
+import jax.numpy as jnp
+import lineax as lx
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jaxsurf._numerics.krylov import gmres
+
+
+@jax.jit
+def solve(matrix, inverse, b):
+    return gmres(lambda v: matrix @ v, lambda v: inverse @ v, b, rtol=1e-10, restart=5, limit=200)
+
+
+def system(seed):
+    rng = np.random.default_rng(seed)
+    return np.eye(40) + 0.05 * rng.normal(size=(40, 40)), rng.normal(size=40)
+
+
+@given(st.integers(0, 1000), st.integers(-200, 200))
+def test_solves_at_any_scale_and_reports_the_true_residual(seed, exponent):
+    matrix, b = system(seed)
+    result = solve(matrix, np.eye(40), b * 10.0**exponent)
+    x = result.value / 10.0**exponent
+    np.testing.assert_allclose(x, np.linalg.solve(matrix, b), atol=1e-8)
+    true = np.linalg.norm(b - matrix @ x) / np.linalg.norm(b)
+    np.testing.assert_allclose(result.residual, true, atol=1e-14)
+
+
+def test_an_exact_inverse_takes_one_iteration_and_zero_takes_none():
+    matrix, b = system(0)
+    assert solve(matrix, np.linalg.inv(matrix), b).iterations == 1
+    result = solve(matrix, np.eye(40), 0 * b)
+    assert result.iterations == 0 and not result.value.any()
+
+
+def test_a_singular_system_is_not_reported_as_solved():
+    matrix, b = system(1)
+    matrix[0] = 0
+    assert solve(matrix, np.eye(40), b).residual >= 0.99 * abs(b[0]) / np.linalg.norm(b)
+
+
+def test_two_steps_of_lineax_gmres_are_one_cycle():
+    """The one-cycle kernel rests on this."""
+    matrix, b = system(2)
+    operator = lx.MatrixLinearOperator(jnp.asarray(matrix))
+    x = lx.GMRES(rtol=0, atol=0, restart=3, max_steps=2).compute(operator, jnp.asarray(b), {})[0]
+    basis = np.stack([b, matrix @ b, matrix @ matrix @ b], axis=1)
+    np.testing.assert_allclose(x, basis @ np.linalg.lstsq(matrix @ basis, b)[0], atol=1e-10)

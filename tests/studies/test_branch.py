@@ -1,0 +1,83 @@
+import functools
+
+import numpy as np
+import pytest
+from flows import patch
+
+import jaxsurf as js
+from jaxsurf._studies.branch.arclength import Stepper
+
+
+@functools.cache
+def triangle(height, froude):
+    return js.trace_branch(js.Triangle(froude=froude, height=height), "froude", toward=1.0)
+
+
+def heights(solutions):
+    return [float(solution.max_height) for solution in solutions]
+
+
+def test_both_folds_of_the_triangle_and_its_end():
+    branch = triangle(0.5, 3.0)
+    np.testing.assert_allclose(
+        [s.froude for s in branch.folds], [1.37146001, 1.44688773], atol=1e-6
+    )
+    np.testing.assert_allclose(heights(branch.folds), [0.5631340, 1.0210264], atol=1e-5)
+    np.testing.assert_allclose(heights(branch.at(1.44)), [0.395549758, 0.9564479], atol=1e-6)
+    assert branch.stop_reason.startswith("highest wave") and branch.at(1.2) == []
+    assert heights(branch.at(3)) == pytest.approx([0.240353845], abs=1e-6)
+
+
+def test_three_solutions_at_one_froude_number():
+    solutions = triangle(0.437, 1.6).at(np.sqrt(2))
+    np.testing.assert_allclose(heights(solutions), [0.3142305, 0.967452, 0.976637], atol=1e-4)
+    assert all(solution.problem.froude == np.sqrt(2) for solution in solutions)
+
+
+def test_the_points_as_a_dataset_and_a_picture():
+    branch = triangle(0.5, 3.0)
+    points = branch.to_dataset()
+    assert points.fold.sum() == 2 and (np.diff(points.max_height) > 0).all()
+    np.testing.assert_array_equal(branch.plot().axes[0].lines[0].get_xdata(), points.froude)
+
+
+def test_it_stops_at_the_stated_fold():
+    branch = js.trace_branch(js.Triangle(froude=1.5, height=0.5), "froude", toward=1, max_folds=1)
+    assert branch.stop_reason.startswith("folds") and branch.to_dataset().fold[-1]
+
+
+def test_it_ends_on_its_target_with_the_flow_that_solve_finds():
+    branch = js.trace_branch(patch(0.7, 0.0), "strength", toward=0.05)
+    assert branch.stop_reason.startswith("target")
+    assert branch.to_dataset().drag[-1] == pytest.approx(2.120565e-3, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("error", "reason"), [(KeyboardInterrupt, "interrupted"), (MemoryError, "failed")]
+)
+def test_a_trace_that_is_cut_short_keeps_its_points(monkeypatch, error, reason):
+    step = Stepper.step
+
+    def until_two(self, point, *arguments):
+        if self.value(point) < 2.5:
+            raise error
+        return step(self, point, *arguments)
+
+    monkeypatch.setattr(Stepper, "step", until_two)
+    with pytest.warns(RuntimeWarning, match="incomplete"):
+        branch = js.trace_branch(js.Triangle(froude=3, height=0.5), "froude", toward=1.0)
+    assert branch.stop_reason.startswith(reason) and len(branch.at(2.9)) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("speed", {"toward": 1}, "no scalar parameter 'speed'. It has: froude, strength"),
+        ("froude", {"toward": np.nan}, "toward must be"),
+        ("froude", {"toward": 0.7}, "must differ"),
+        ("froude", {"toward": 1, "max_folds": 0}, "max_folds"),
+    ],
+)
+def test_bad_input(name, options, message):
+    with pytest.raises(ValueError, match=message):
+        js.trace_branch(patch(), name, **options)

@@ -1,0 +1,76 @@
+import functools
+
+import numpy as np
+import pytest
+from flows import solved_bed
+
+import jaxsurf as js
+
+X = np.linspace(-1.5, 1.5, 200)
+HUMP = 0.2 * np.exp(-((X / 0.24) ** 2) / 2)
+
+
+@functools.cache
+def flume():
+    return js.channel(js.Profile(X + 500, HUMP + 12), discharge=0.11197)
+
+
+def test_the_flume_goes_critical_at_the_known_depth():
+    flow = flume()
+    assert flow.upstream_depth == pytest.approx(0.3457, abs=5e-4)
+    assert flow.downstream_depth == pytest.approx(0.0456, abs=2e-4)
+    assert flow.elevation(490.0) == pytest.approx(12 + flow.upstream_depth)
+    np.testing.assert_allclose(np.interp(X + 500, flow.bed_x, flow.bed_y), HUMP + 12, atol=1e-4)
+
+
+def test_the_force_and_the_pressure_are_in_si_units():
+    flow = flume()
+    depths = np.array([flow.upstream_depth, flow.downstream_depth])
+    flux = 1000 * (0.11197**2 / depths + 9.81 * depths**2 / 2)
+    assert flow.drag == pytest.approx(flux[0] - flux[1], rel=1e-5)
+    assert flow.pressure(497.0, 12.0) == pytest.approx(9810 * depths[0], rel=1e-5)
+    assert flow.velocity(497.0, 12.1)[0] == pytest.approx(0.11197 / depths[0], rel=1e-5)
+
+
+def test_a_given_depth_is_the_dimensionless_flow_scaled():
+    x, depth = np.linspace(-12, 12, 601), 2.0
+    profile = js.Profile(x, 0.1 * depth * np.exp(-((x / depth) ** 2)) - 5)
+    flow = js.channel(
+        profile, discharge=0.5 * (1.62 * depth**3) ** 0.5, depth=depth, gravity=1.62, density=800
+    )
+    assert flow.froude == pytest.approx(0.5)
+    assert flow.amplitude == pytest.approx(0.02020030 * depth, rel=1e-5)
+    assert flow.drag == pytest.approx(4.023106e-4 * 800 * 0.25 * 1.62 * depth**2, rel=1e-5)
+    assert flow.max_height == pytest.approx(depth * (1 + solved_bed().max_height) - 5, abs=1e-6)
+
+
+def test_sloping_ends_are_eased_with_a_note():
+    x = np.linspace(0, 20, 50)
+    with pytest.warns(RuntimeWarning, match="eased to level"):
+        flow = js.channel(js.Profile(x, 0.005 * x), discharge=6.0, depth=1.0)
+    assert flow.obstacle_height == pytest.approx(0.1, rel=1e-4)
+
+
+def test_a_saved_flow_keeps_its_units(tmp_path):
+    flume().save(tmp_path / "flow.npz")
+    flume().save(tmp_path / "flow.csv")
+    loaded = js.load(tmp_path / "flow.npz")
+    assert loaded.drag == flume().drag and loaded.pressure(500.0, 12.25) == flume().pressure(
+        500.0, 12.25
+    )
+    table = np.genfromtxt(tmp_path / "flow.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("x", "y") and (table["y"] == flume().y).all()
+
+
+@pytest.mark.parametrize(
+    ("bed", "options", "message"),
+    [
+        (HUMP, {"discharge": -1}, "discharge must be"),
+        (HUMP, {"discharge": 0.01, "depth": 0.15}, "breaks the surface"),
+        (HUMP, {"discharge": 0.1, "gravity": 0}, "gravity must be"),
+        (-HUMP, {"discharge": 0.1}, "never rises"),
+    ],
+)
+def test_bad_input(bed, options, message):
+    with pytest.raises(ValueError, match=message):
+        js.channel(js.Profile(X, bed), **options)

@@ -1,0 +1,103 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from flows import ROOT, depth_froude, solved_patch
+
+import jaxsurf as js
+from jaxsurf._user.cli import main
+
+
+def run(capsys, line, *more):
+    code = main([*line.split(), *map(str, more)])
+    return code, *capsys.readouterr()
+
+
+def test_the_readmes_command_in_a_fresh_process(tmp_path):
+    environment = {**os.environ, "HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    del environment["JAX_COMPILATION_CACHE_DIR"]
+    line = "-m jaxsurf pressure --froude 0.7 --strength 0.1 --plot wave.png".split()
+    done = subprocess.run(
+        [sys.executable, *line], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    figures = dict(row.split() for row in done.stdout.splitlines())
+    assert float(figures["steepness"]) == pytest.approx(0.103152, abs=1e-4)
+    assert (tmp_path / "wave.png").read_bytes().startswith(b"\x89PNG")
+    assert list(tmp_path.glob("**/jaxsurf/*attempt*"))
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value"),
+    [
+        ("triangle --froude 3 --height 0.5", "max_height", 0.240353845),
+        (f"step --froude {depth_froude(0.3)} --b 1.8", "obstacle_height", 0.24909913),
+        (f"curved-step --froude {depth_froude(0.36)} --b 6", "wavelength", 0.414786),
+        ("plate --froude 5 --lowered", "wavelength", 156.57206),
+    ],
+)
+def test_each_command_prints_strict_json(capsys, tmp_path, line, name, value):
+    code, out, _ = run(capsys, line, "--json", "--out", tmp_path / "flow.npz")
+    figures = json.loads(out, parse_constant=pytest.fail)
+    assert code == 0 and figures["converged"] and figures[name] == pytest.approx(value, rel=2e-5)
+    assert getattr(js.load(tmp_path / "flow.npz"), name) == figures[name]
+
+
+def test_an_untidy_survey_gives_the_answer_of_the_clean_one(capsys, tmp_path):
+    clean = ROOT / "docs/bed.csv"
+    rows = [
+        f"{i};{1000 * x:.3f};{1000 * y + 5e4:.6f}"
+        for i, (x, y) in enumerate(np.loadtxt(clean, delimiter=",", skiprows=2))
+    ]
+    text = "\r\n".join(["Wehr Süd", "Nr;Station;Höhe", *rows[::-1]]).replace(".", ",")
+    (tmp_path / "bed.txt").write_text(text, "utf-16", newline="")
+    command = "channel --discharge 0.112 --json"
+    first = json.loads(run(capsys, command, clean, "--plot", tmp_path / "flow.svg")[1])
+    options = "--units mm --x-column Station --y-column 3".split()
+    second = json.loads(run(capsys, command, tmp_path / "bed.txt", *options)[1])
+    assert second["upstream_depth"] == pytest.approx(first["upstream_depth"], rel=1e-9)
+    assert second["max_height"] == pytest.approx(first["max_height"] + 50, rel=1e-9)
+    assert "<svg" in (tmp_path / "flow.svg").read_text()
+
+
+def test_a_pressure_is_fitted_to_a_file(capsys, tmp_path):
+    x = np.linspace(-6, 14, 200)
+    np.savetxt(
+        tmp_path / "wave.tsv",
+        np.column_stack([x, solved_patch(0.7, 0.02).elevation(x)]),
+        delimiter="\t",
+    )
+    code, out, _ = run(capsys, "fit-pressure --froude 0.7 --json", tmp_path / "wave.tsv")
+    assert code == 0 and json.loads(out)["drag"] == pytest.approx(
+        solved_patch(0.7, 0.02).drag, rel=1e-3
+    )
+
+
+def test_no_solution_is_status_1(capsys):
+    code, out, err = run(capsys, "triangle --froude 1.2 --height 0.5 --json")
+    assert code == 1 and json.loads(out)["status"] == "choked" and "chokes" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("pressure --froude -1 --strength 0.1", "froude must be"),
+        ("pressure --froude nan --strength 0.1", "froude must be"),
+        ("plate --froude 1.2", "√2"),
+        ("plate --froude 3 --plot missing/wave.png", "does not exist"),
+        ("plate --froude 3 --out wave.txt", "must end in .npz or .csv"),
+        ("channel none.csv --discharge 1", "none.csv"),
+        ("channel bed.csv --discharge 1 --out bed.csv", "it is the input file"),
+        ("channel bed.csv --discharge 0.1 --depth 0.5", "line 3: The bed breaks the surface"),
+        ("channel bed.csv --discharge 0.1 --smooth -1", "--smooth must be"),
+    ],
+)
+def test_bad_input_is_status_2(capsys, tmp_path, monkeypatch, line, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bed.csv").write_text("x,y\n0,0\n1,2\n2,0\n")
+    code, out, err = run(capsys, line)
+    assert (code, out) == (2, "") and message in err
+    assert [path.name for path in tmp_path.iterdir()] == ["bed.csv"]
