@@ -1,0 +1,1 @@
+"""Inverse problems: the parameters, or the pressure, that make a sampled surface."""

@@ -1,0 +1,116 @@
+"""Meshes that hold a fit's samples, and the checked solve that ends it."""
+
+import warnings
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..._discrete.mesh import DEFAULT_ORDER, Mesh
+from ..._numerics.newton import NewtonKrylov
+from ..._numerics.values import replace
+from ..._problems.base import AbstractProblem
+from ..._solve.memory import require_memory
+from ..._solve.solution import Solution
+from ..._solve.solve import solve
+
+_MARGIN = 0.06  # of the samples' reach, because φ is not x, and trial flows stretch the surface
+_MOST_NODES = 2**18 + 1
+_MOST_COARSENING = 1.5
+_MOST_LENGTHENINGS = 3
+
+Span = tuple[float, float]
+
+
+def mesh_holding(
+    problem: AbstractProblem, span: Span, solver: NewtonKrylov, spacing: float | None = None
+) -> Mesh:
+    """The mesh on which `solve` would start, lengthened to hold the φ of `span`."""
+    layout = problem._plan()
+    margin = _MARGIN * (max(span[1], layout.start) - min(span[0], layout.stop))
+    start = min(layout.start, span[0] - margin) if span[0] < layout.start else layout.start
+    layout = layout._replace(start=start, stop=max(layout.stop, span[1] + margin))
+    spacing = spacing or layout.spacing
+    if not (layout.stop - layout.start) / spacing < _MOST_NODES:
+        raise ValueError(
+            f"A mesh from x = {layout.start:.4g} to {layout.stop:.4g}, to hold the forcing and the "
+            f"samples, would need over {_MOST_NODES} nodes. Check the units and the origin of x, "
+            "or leave out the distant samples."
+        )
+    try:
+        mesh = problem._adapt(Mesh._covering(layout, spacing))
+    except ValueError:  # the surface has a beginning, such as a plate's edge
+        raise ValueError(
+            f"The free surface starts at x = {problem._plan().start:g}, but there is a sample at "
+            f"x = {span[0]:.4g}. Leave out those upstream of it."
+        ) from None
+    require_memory(mesh, solver)
+    return mesh
+
+
+def given_mesh(problem: AbstractProblem, mesh: Mesh, span: Span, solver: NewtonKrylov) -> Mesh:
+    """The user's mesh, refused at once if it plainly misses the samples."""
+    mesh = problem._adapt(mesh)
+    require_memory(mesh, solver)
+    start, stop = float(mesh._ends.start), float(mesh._ends.stop)
+    slack = _MARGIN * (stop - start)
+    # Only in deep water is x close to φ whatever the flow.
+    if problem._kernel().deep and (span[0] < start - slack or span[1] > stop + slack):
+        raise off_the_mesh((start, stop), span)
+    return mesh
+
+
+def off_the_mesh(held: Span, span: Span) -> ValueError:
+    return ValueError(
+        f"The mesh must hold x from {span[0]:.4g} to {span[1]:.4g}, but outside its absorbing "
+        f"ends it runs from {held[0]:.4g} to {held[1]:.4g}. Lengthen it, or pass no mesh."
+    )
+
+
+def potentials(phi: np.ndarray, x: np.ndarray, span: Span) -> Span:
+    """The φ at the ends of `span` in x, carrying the speed at each end of a surface on past it."""
+    part = len(x) // 8 + 1
+    speeds = [(phi[j] - phi[i]) / (x[j] - x[i]) for i, j in ((0, part), (-1 - part, -1))]
+    ends = np.array(span)
+    beyond = speeds[0] * np.minimum(ends - x[0], 0) + speeds[1] * np.maximum(ends - x[-1], 0)
+    low, high = np.interp(ends, x, phi) + beyond
+    return float(low), float(high)
+
+
+class Checked(NamedTuple):
+    solution: Solution
+    heights: np.ndarray  # at the samples; NaN if the solve failed or missed them
+    notes: list[str]  # what the solve would have warned of
+
+
+def checked_solve(
+    problem: AbstractProblem,
+    x: np.ndarray,
+    mesh: Mesh | None,
+    tol: float,
+    solver: NewtonKrylov,
+    guess: Solution | None,
+) -> Checked:
+    """Solve on `mesh`; or, with none, to `tol` on a mesh that holds the samples."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        solution = solve(problem, mesh, tol=tol, guess=guess, solver=solver, throw=False)
+        heights = np.asarray(solution.elevation(x))
+        for _ in range(_MOST_LENGTHENINGS if mesh is None else 0):
+            if not solution.converged or np.isfinite(heights).all():
+                break
+            solution = _lengthened(solution, (x[0], x[-1]), tol, solver)
+            heights = np.asarray(solution.elevation(x))
+    notes = [str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)]
+    return Checked(solution, heights, list(dict.fromkeys(notes)))
+
+
+def _lengthened(short: Solution, span: Span, tol: float, solver: NewtonKrylov) -> Solution:
+    """The same flow on a longer mesh, whose spacing is no wider than `tol` allows."""
+    error, spacing = float(short.error_estimate), float(short.mesh._spacing)
+    spare = float(np.clip((tol / error) ** (1 / DEFAULT_ORDER), 1.0, _MOST_COARSENING))
+    span = potentials(np.asarray(short.phi), np.asarray(short.x), span)
+    mesh = mesh_holding(short.problem._prepared(), span, solver, spare * spacing)
+    long = solve(short.problem, mesh, guess=short, solver=solver, throw=False)
+    error *= max(float(mesh._spacing) / spacing, 1.0) ** DEFAULT_ORDER
+    return replace(long, error_estimate=jax.device_put(np.float64(error)))

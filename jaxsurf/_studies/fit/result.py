@@ -1,0 +1,152 @@
+"""The result of a fit, and the last steps that every fit shares."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from ..._numerics.values import as_real
+from ..._problems.base import AbstractProblem
+from ..._problems.pressure import Pressure
+from ..._problems.shapes import trace
+from ..._solve.fields import elevation
+from ..._solve.solution import Solution
+from .meshes import Checked, checked_solve
+from .model import Point
+from .optimise import Search
+from .samples import Samples, rms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_CORRECTIONS = 3
+_NEGLIGIBLE = 0.02  # of the misfit, for the error of the mesh on which the search ran
+_SAME_FLOW = 0.05  # of the size of the samples, between two meshes
+_NEAR_LIMIT = 1e-5  # the cheap error estimate of a flow that would take much refining
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A flow fitted to samples of its surface.
+
+    - `solution`, `problem`: the fitted flow.
+    - `misfit`: the root mean square of `solution.elevation(x) - y`.
+    - `converged`: whether the search reached a minimum that matches the samples.
+    - `well_determined`: False if other answers match the samples as well as this one.
+    - `standard_errors`: of each free parameter, by name. It is empty for `fit_pressure`.
+    """
+
+    solution: Solution
+    misfit: float
+    converged: bool
+    well_determined: bool
+    standard_errors: dict[str, float]
+    _samples: Samples
+
+    @property
+    def problem(self) -> AbstractProblem:
+        return self.solution.problem
+
+    def applied_pressure(self, x: ArrayLike) -> Array:
+        """The pressure on the surface at any x, over ρU². It is 0 unless the flow is a Pressure."""
+        s, problem, solution = jnp.asarray(as_real(x, "x")), self.problem, self.solution
+        if not isinstance(problem, Pressure):
+            return jnp.zeros_like(s)
+        if problem.coordinate == "phi":
+            s += elevation(solution.x, solution.phi - solution.x, 0 * solution.x, s)
+        return problem.strength * trace(problem.shape)(s)
+
+    def plot(self) -> "Figure":
+        """Draw the samples, the fitted surface, what forces it and the residuals."""
+        from ..._user.fit_plot import plot_fit
+
+        return plot_fit(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit({type(self.problem).__name__}, misfit={self.misfit:.3g}, "
+            f"converged={self.converged}, well_determined={self.well_determined})"
+        )
+
+
+class Settled(NamedTuple):
+    search: Search
+    checked: Checked
+
+
+def settle(
+    search: Search,
+    samples: Samples,
+    problem_at: Callable[[Point], AbstractProblem],
+    resume: Callable[[Point, np.ndarray], Search],
+    tol: float,
+) -> Settled:
+    """Solve the fitted flow to `tol`, and take the search's own mesh out of the answer.
+
+    The difference between the two meshes' surfaces is taken from the target, and the search is
+    resumed. So the answer is that of the finer mesh, which needs no Jacobian of its own.
+    """
+    removed = np.zeros(len(samples.x))
+    corrections = 0
+    while True:
+        point = search.point
+        checked, refined = _check(point, problem_at(point), samples, tol)
+        if not refined:
+            note = (
+                "The flow is close to one that does not exist, and was not refined to tol: its "
+                f"estimated error is {float(checked.solution.error_estimate):.1e}."
+            )
+            checked = checked._replace(notes=[*checked.notes, note])
+            return Settled(search._replace(finished=False), checked)
+        defect = checked.heights - point.heights
+        enough = max(_NEGLIGIBLE * rms(checked.heights - samples.y), 0.1 * tol * samples.size)
+        if rms(defect - removed) <= enough or corrections == _MOST_CORRECTIONS:
+            return Settled(search, checked)
+        search, removed = resume(point, samples.y - defect), defect
+        corrections += 1
+
+
+def is_hopeless(point: Point, samples: Samples) -> bool:
+    """Whether the samples are far off although the flow is about as steep as it can be."""
+    return samples.poorly_matched(point.heights) and bool(point.measured.error > _NEAR_LIMIT)
+
+
+def _check(
+    point: Point, problem: AbstractProblem, samples: Samples, tol: float
+) -> tuple[Checked, bool]:
+    """The checked solve, and whether it is as accurate as was asked."""
+    model = point.model
+    refine = model.chosen and not is_hopeless(point, samples)
+    # A guess would bring its own spacing with it, so it is kept for when rest does not serve.
+    for guess in (None, point.solution) if refine else ():
+        try:
+            checked = checked_solve(problem, samples.x, None, tol, model.solver, guess)
+        except ValueError:  # the mesh that it needs is too large
+            break
+        if rms(checked.heights - point.heights) <= _SAME_FLOW * samples.size:
+            return checked, True
+    checked = checked_solve(problem, samples.x, model.mesh, tol, model.solver, point.solution)
+    return checked, not model.chosen
+
+
+def report(settled: Settled, samples: Samples, errors: dict[str, float], doubt: str | None) -> Fit:
+    """The fit, with one warning of all that is wrong. `doubt` says why it is not the only one."""
+    search, (solution, heights, notes) = settled
+    misfit, faults = rms(heights - samples.y), []
+    if samples.poorly_matched(heights):
+        faults.append(
+            f"The fit is poor: its misfit, {misfit:.3g}, is {100 * misfit / samples.size:.0f}% of "
+            "the samples' own size. No flow of this kind was found that makes them. Check the "
+            "Froude number, the units, that y = 0 is the upstream level, and that the waves are "
+            "not too steep to exist."
+        )
+    elif not (search.finished and np.isfinite(misfit)):
+        faults.append(f"The search stopped short of a minimum, with a misfit of {misfit:.3g}.")
+    messages = [*faults, *([doubt] if doubt else []), *notes]
+    if messages:
+        warnings.warn(" ".join(messages), RuntimeWarning, stacklevel=3)
+    return Fit(solution, misfit, not faults, doubt is None, errors, samples)

@@ -1,0 +1,73 @@
+"""The samples that a fit must match, and what their residuals say about it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from ..._numerics.values import as_real, is_staging, is_traced
+
+_WINDOW_GROWTH = 2.5
+_POOR = 0.3  # misfit, over the size of the samples
+_POOR_PATTERN = 0.1  # the same, for the part of the misfit that is not noise
+_FLAT = 1e-9  # samples smaller than this are an undisturbed stream
+
+
+class Samples(NamedTuple):
+    """Heights y at positions x, which are sorted and may repeat."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def checked(cls, x: ArrayLike, y: ArrayLike, fewest: int) -> "Samples":
+        xs, ys = np.asarray(concrete(x, "x")), np.asarray(concrete(y, "y"))
+        if xs.ndim != 1 or xs.shape != ys.shape:
+            raise ValueError(
+                f"x and y must be lists of one length, but have shapes {xs.shape} and {ys.shape}."
+            )
+        for name, values in (("x", xs), ("y", ys)):
+            if not np.isfinite(values).all():
+                i = np.argmin(np.isfinite(values))
+                raise ValueError(f"{name} must be finite, but {name}[{i}] is {values[i]}.")
+        if len(xs) < fewest:
+            raise ValueError(f"x and y must hold at least {fewest} samples, but hold {len(xs)}.")
+        order = np.argsort(xs, kind="stable")
+        return cls(xs[order], ys[order])
+
+    @property
+    def size(self) -> float:
+        """The root-mean-square height, from the undisturbed level."""
+        return max(rms(self.y), _FLAT)
+
+    def windows(self, origin: float, length: float, fewest: int) -> list[int]:
+        """Growing counts of the upstream samples, the first to `length` past `origin`.
+
+        An error in the wavelength becomes an error in phase that grows down a train, so the
+        misfit of a long train has many minima, and that of a short one has few.
+        """
+        origin, total, counts = max(origin, self.x[0]), len(self.x), set()
+        while 0 < 1.3 * length < self.x[-1] - origin:
+            counts.add(max(int(np.searchsorted(self.x, origin + length)), fewest))
+            length *= _WINDOW_GROWTH
+        return [*sorted(count for count in counts if count < total), total]
+
+    def pattern(self, heights: np.ndarray) -> float:
+        """The part of the misfit that neighbours share beyond chance, over the samples' size."""
+        r = heights - self.y
+        shared = np.mean(r[1:] * r[:-1]) - 3 * np.mean(r**2) / np.sqrt(len(r))
+        return float(np.sqrt(max(shared, 0.0))) / self.size
+
+    def poorly_matched(self, heights: np.ndarray) -> bool:
+        return rms(heights - self.y) > _POOR * self.size or self.pattern(heights) > _POOR_PATTERN
+
+
+def concrete(value: object, name: str) -> np.ndarray:
+    array = as_real(value, name)
+    if is_traced(array) or is_staging():
+        raise ValueError(f"A fit cannot run under jit, vmap or grad, which trace {name}.")
+    return np.asarray(array)
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
