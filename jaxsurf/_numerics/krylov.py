@@ -9,6 +9,8 @@ import lineax as lx
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from .compiling import when
+
 Vector = Float[Array, " n"]
 Linear = Callable[[Vector], Vector]
 
@@ -39,7 +41,7 @@ def gmres(
 
     def skip_zero(z: Vector) -> Vector:
         # lineax opens each cycle by applying the operator to zero.
-        return lax.cond(jnp.any(z != 0), product, jnp.zeros_like, z)
+        return when(jnp.any(z != 0), product, z, z)
 
     def cycle(unit: Vector) -> Vector:
         operator = lx.FunctionLinearOperator(skip_zero, jax.ShapeDtypeStruct(b.shape, b.dtype))
@@ -53,7 +55,7 @@ def gmres(
     def improve(carry: tuple) -> tuple:
         x, r, norm, _, count = carry
         first = count == 0
-        step = precondition(lax.cond(first, lambda unit: unit, cycle, r / norm))
+        step = precondition(when(~first & unfinished(carry), cycle, r / norm, r / norm))
         image = matvec(step)
         # The best multiple of the step, so that the true residual never grows.
         weight = jnp.vdot(image, r) / jnp.vdot(image, image)

@@ -8,9 +8,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optimistix as optx
-from jax import lax
 from jaxtyping import Array, ArrayLike
 
+from .compiling import when
 from .far_field import FarFieldSchur
 from .krylov import KrylovResult, Linear, Vector, gmres
 from .operators import AbstractInverse, border
@@ -168,10 +168,11 @@ class NewtonKrylov(optx.AbstractRootFinder):
         onward = good & ~converged
 
         outdated = (taken == 0) | (jnp.max(jnp.abs(y - state.accepted)) > _REFACTOR_ABOVE * size)
-        inverse = lax.cond(
+        inverse = when(
             onward & outdated,
-            lambda: system.inverse(y, jacobian, self.preconditioner),
-            lambda: state.inverse,
+            lambda y: system.inverse(y, jacobian, self.preconditioner),
+            y,
+            state.inverse,
         )
         # Solve no better than the next Newton error, or than the goal needs.
         rtol = jnp.maximum(0.1 * now / size, 0.1 * goal / now)

@@ -2,7 +2,6 @@
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -10,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from scipy.ndimage import gaussian_filter1d
 
 from .._discrete.ends import smooth_step
+from .._numerics.compiling import jit
 from .._numerics.values import as_positive, as_real, known
 from .shapes import AbstractShape
 
@@ -113,7 +113,7 @@ class _Spline(AbstractShape):
         return float(self.x[0]), float(self.x[-1])
 
 
-@jax.jit
+@jit
 def _spline(x: Array, y: Array) -> _Spline:
     """The last sample is repeated up to one of a few sizes, so that surveys share compiled code."""
     size = max(4 ** math.ceil(math.log(len(x), 4) + 1e-9), _FEWEST_KNOTS)
@@ -162,7 +162,7 @@ def eased(profile: Profile) -> Eased:
     return _eased(profile.x, profile.y)
 
 
-@jax.jit
+@jit
 def _eased(x: Array, y: Array) -> Eased:
     spline = _spline(x, y)
     slopes = spline.slopes

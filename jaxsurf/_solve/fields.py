@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from .._discrete.interior import Interior, Point, streamline
 from .._discrete.mesh import Mesh
+from .._numerics.compiling import jit
 from .._numerics.interpolation import polynomials
 from .._problems.base import AbstractProblem
 from .measure import Result
@@ -16,7 +17,7 @@ _MOST_STEPS = 40
 _BATCH_NUMBERS = 2**18  # points times nodes, which bounds the memory
 
 
-@jax.jit
+@jit
 def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
     n, solved, failure = len(xs), ~jnp.isnan(ys[0]), ys[0]
     # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
@@ -45,7 +46,7 @@ def placed(problem: AbstractProblem, mesh: Mesh, result: Result) -> tuple[Interi
     return interior, lax.complex(result.x[middle], result.y[middle]) - w - interior(w)[1]
 
 
-@jax.jit
+@jit
 def velocity(
     problem: AbstractProblem, mesh: Mesh, result: Result, x: Array, y: Array
 ) -> tuple[Array, Array]:

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
 from .._discrete.stencils import Nodes, symbols
 from .._discrete.system import State, System, pack
+from .._numerics.compiling import jit
 from .._numerics.implicit import as_root, poison, shield
 from .._numerics.interpolation import maximum
 from .._numerics.newton import NewtonKrylov
@@ -43,7 +43,7 @@ class Measured(NamedTuple):
     error: Array  # the cheap estimate
 
 
-@jax.jit
+@jit
 def measure(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb) -> Measured:
     """The result, which is NaN in value and derivative unless the status is `converged`."""
     status, error = _judge(*lax.stop_gradient((problem, grid, climb)))

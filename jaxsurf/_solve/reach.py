@@ -13,6 +13,7 @@ from .._discrete.ends import Ends
 from .._discrete.mesh import DEFAULT_ORDER, Mesh
 from .._discrete.resolution import stencil_error
 from .._discrete.system import State, System, pack
+from .._numerics.compiling import jit
 from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov, Stats, find_root
 from .._numerics.values import is_traced
@@ -80,13 +81,13 @@ def _begin(
     )  # type: ignore
 
 
-@jax.jit
+@jit
 def _rest(problem: AbstractProblem, mesh: Mesh) -> tuple[State, Vector]:
     rest = problem._rest(mesh)
     return rest, pack(rest)
 
 
-@jax.jit
+@jit
 def _attempt(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: Climb) -> Climb:
     """One run of Newton's method. Its first step from the last solution is the tangent step."""
     guessing = climb.guess_fraction > 0
@@ -145,7 +146,7 @@ def climb_on(
     return advance(problem, grid, solver, _begin(problem, grid, seed, step))
 
 
-@jax.jit
+@jit
 def pilot_grid(problem: AbstractProblem, grid: Grid) -> Grid:
     """A short, coarse stand-in for `grid`, on which continuation is cheap."""
     rest, ends = problem._rest(grid.mesh), grid.ends

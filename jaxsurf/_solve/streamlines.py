@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._discrete.mesh import Mesh
+from .._numerics.compiling import jit
 from .._problems.base import AbstractProblem
 from .fields import placed
 from .measure import Result
@@ -24,7 +25,7 @@ def streamlines(solution: Solution, psi: np.ndarray, view: tuple[float, float]) 
     return np.asarray(z).reshape(w.shape)
 
 
-@jax.jit
+@jit
 def _positions(problem: AbstractProblem, mesh: Mesh, result: Result, w: Array) -> Array:
     interior, shift = placed(problem, mesh, result)
     return jax.lax.map(lambda w: w + interior(w)[1] + shift, w, batch_size=_BATCH)

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from .._discrete.ends import Ends
 from .._discrete.mesh import Mesh
 from .._discrete.system import AbstractFlow, State, pack
+from .._numerics.compiling import jit
 from .._numerics.interpolation import interpolate
 from .._numerics.krylov import Vector
 
@@ -45,7 +45,7 @@ def _last_period(grid: Grid, theta: Array) -> tuple[Array, Array]:
     return jnp.where(found, last, 0.0), jnp.where(found, period, 0.0)
 
 
-@jax.jit
+@jit
 def transfer(flow: AbstractFlow, seed: Seed, grid: Grid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
     old, new, phi = seed.grid.ends, grid.ends, grid.mesh._nodes

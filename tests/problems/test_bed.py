@@ -87,7 +87,7 @@ def test_the_fall():
 )
 def test_a_fall_conserves_energy_and_momentum(height, width, ramp):
     solution = js.solve(js.HydraulicFall(shape=Hump(height=height, width=width, ramp=ramp)))
-    squared, depth = solution.froude**2, solution.downstream_depth
+    squared, depth = float(solution.froude) ** 2, float(solution.downstream_depth)
     assert squared < 1 < squared / depth**3
     assert depth + ramp + squared / (2 * depth**2) == pytest.approx(1 + squared / 2, rel=1e-7)
     force = solution.drag + (1 - (1 - ramp) ** 2) / (2 * squared)

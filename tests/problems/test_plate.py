@@ -22,7 +22,7 @@ def test_the_far_field_is_the_one_that_momentum_fixes(froude, raised, steepness,
 
 
 def test_the_stream_runs_along_the_plate():
-    x = np.linspace(-200, -2, 12)
+    x = np.linspace(-200, -5, 12)  # clear of the edge
     solution = js.solve(js.Plate(froude=3))
     u, v = solution.velocity(x, np.ones(12))
     np.testing.assert_allclose(v, 0, atol=1e-6)

@@ -48,7 +48,9 @@ def test_every_figure_has_a_derivative_in_a_value_that_a_shape_closes_over():
 def test_the_hessian():
     gradient = jax.grad(drag, (0, 1))
     expected = central_difference(lambda froude: gradient(froude, 0.05, MESH)[0], 0.7)
-    assert jax.hessian(lambda f: drag(f, 0.05, MESH))(0.7) == pytest.approx(expected, rel=1e-5)
+    assert jax.hessian(lambda f: drag(f, 0.05, MESH))(0.7) == pytest.approx(
+        float(expected), rel=1e-5
+    )
 
 
 def test_a_failure_in_a_batch_is_nan_and_spares_the_rest():

@@ -41,7 +41,9 @@ def test_a_given_depth_is_the_dimensionless_flow_scaled():
     assert flow.froude == pytest.approx(0.5)
     assert flow.amplitude == pytest.approx(0.02020030 * depth, rel=1e-5)
     assert flow.drag == pytest.approx(4.023106e-4 * 800 * 0.25 * 1.62 * depth**2, rel=1e-5)
-    assert flow.max_height == pytest.approx(depth * (1 + solved_bed().max_height) - 5, abs=1e-6)
+    assert flow.max_height == pytest.approx(
+        depth * (1 + float(solved_bed().max_height)) - 5, abs=1e-6
+    )
 
 
 def test_sloping_ends_are_eased_with_a_note():

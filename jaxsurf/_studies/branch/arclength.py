@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from ..._discrete.ends import smooth_step
 from ..._discrete.resolution import stencil_error
 from ..._discrete.system import State, System, pack
+from ..._numerics.compiling import jit
 from ..._numerics.krylov import Vector
 from ..._numerics.newton import AbstractSystem, NewtonKrylov, Stats, find_root
 from ..._numerics.operators import AbstractInverse
@@ -77,7 +78,7 @@ class Point(NamedTuple):
     tangent: np.ndarray | None = None  # in the coordinates, of length 1
 
 
-@jax.jit
+@jit
 def _correct(arc: _Arc, solver: NewtonKrylov, from_start: Array) -> tuple:
     """Newton's method, whose first step from a solution is the tangent predictor."""
     arc = replace(arc, level=arc.level + from_start * (arc.normal @ arc.coordinates(arc.start)))
