@@ -17,10 +17,11 @@ from scipy.interpolate import make_interp_spline
 
 from ..._discrete.mesh import Mesh
 from ..._discrete.system import State, System, pack
+from ..._numerics.compiling import jit
 from ..._numerics.implicit import as_root
 from ..._numerics.newton import NewtonKrylov
 from ..._problems.base import AbstractProblem
-from ..._solve.fields import _LEVEL
+from ..._solve.fields import is_level
 from ..._solve.measure import Measured, measure
 from ..._solve.reach import Climb, climb_on
 from ..._solve.solution import Solution
@@ -88,12 +89,11 @@ class Point:
 
     @property
     def holds_samples(self) -> bool:
-        """As for `Solution.elevation`, a surface is known beyond an end at which it is level."""
+        """A surface is known beyond an end at which it is level."""
         x, nodes = self.model.x, self.surface[0]
-        slope = np.abs(np.asarray(self.measured.result.state.theta)[self.model.mesh._free])
-        part = len(slope) // 32 + 2
-        upstream = x[0] >= nodes[0] or slope[:part].max() < _LEVEL
-        return bool(upstream and (x[-1] <= nodes[-1] or slope[-part:].max() < _LEVEL))
+        theta = self.measured.result.state.theta[self.model.mesh._free]
+        upstream = x[0] >= nodes[0] or is_level(theta[::-1])
+        return bool(upstream and (x[-1] <= nodes[-1] or is_level(theta)))
 
     @property
     def solution(self) -> Solution:
@@ -124,15 +124,15 @@ class Point:
         return np.hstack(columns)
 
 
-@jax.jit
+@jit
 def _movements(
     family: ProblemOf,
-    numbers: Array,
+    numbers: Array | np.ndarray,
     grid: Grid,
     solver: NewtonKrylov,
     state: State,
-    directions: Float[Array, "directions numbers"],
-    count: Array,
+    directions: Float[Array | np.ndarray, "directions numbers"],
+    count: Array | np.ndarray,
 ) -> Float[Array, "directions 2 n"]:
     """How the nodes' x and y move as `numbers` move in each of the first `count` directions."""
 
