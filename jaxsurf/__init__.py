@@ -18,11 +18,14 @@ from ._problems.triangle import Triangle
 from ._solve.solution import Solution
 from ._solve.solve import solve
 from ._solve.status import ConvergenceError, Status
-from ._studies.sweep import sweep
 from ._studies.branch.result import Branch
 from ._studies.branch.trace import trace_branch
 from ._studies.channel import channel
 from ._studies.channel_flow import ChannelFlow
+from ._studies.fit.named import fit
+from ._studies.fit.pressure import fit_pressure
+from ._studies.fit.result import Fit
+from ._studies.sweep import sweep
 from ._user.files import read_profile
 from ._user.storage import load
 
@@ -36,6 +39,7 @@ __all__ = [
     "DenseSchur",
     "FarFieldSchur",
     "HydraulicFall",
+    "Fit",
     "Mesh",
     "NewtonKrylov",
     "Plate",
@@ -48,6 +52,8 @@ __all__ = [
     "channel",
     "load",
     "read_profile",
+    "fit",
+    "fit_pressure",
     "solve",
     "sweep",
     "trace_branch",

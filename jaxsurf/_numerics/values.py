@@ -22,8 +22,8 @@ def require_float64() -> None:
 def as_real(value: Any, name: str) -> Array:
     """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`."""
     require_float64()
+    traced = is_traced(value)
     try:
-        traced = any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
         array: Any = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError):
         array = None

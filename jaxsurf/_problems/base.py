@@ -4,6 +4,7 @@ import abc
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array

@@ -6,10 +6,12 @@ the strip:
     τ_b = ∫ T θ − PV∫ S θ_b        x_b = ∫ exp(−τ_b) cos θ_b dφ        θ_b = arctan y_b′(x_b)
 """
 
-from typing import ClassVar, Self
+import abc
+from typing import ClassVar
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -22,7 +24,7 @@ from .._discrete.resolution import stencil_error
 from .._discrete.stencils import Nodes
 from .._discrete.system import Forcing, State
 from .._numerics.interpolation import maximum
-from .._numerics.values import as_real, is_staging, known, replace
+from .._numerics.values import as_real, is_staging, known
 from .base import BedLine, Description, Requirement, surface_height
 from .channel import AbstractChannelProblem, felt_on_bed, obstacle_height, off_critical
 from .hydraulics import channel_layout, depth
@@ -43,6 +45,16 @@ class AbstractSmoothBed(AbstractChannelProblem):
         with jax.core.eval_context():
             bed = survey(self._prepared_shape())
         return bed._replace(values=bed.values - bed.values[0])
+
+    @abc.abstractmethod
+    def _checked_bed(self) -> Survey:
+        """The survey, in upstream depths. Raises ValueError if this flow cannot pass over it."""
+
+    def _adapt(self, mesh: Mesh) -> Mesh:
+        problem = known(self)
+        if problem is not None and not is_staging():
+            problem._checked_bed()
+        return mesh
 
     def _crest(self) -> float:
         return float(self._survey().values.max())
@@ -124,20 +136,14 @@ class Bed(AbstractSmoothBed):
     def _requirements(self) -> list[Requirement]:
         return [off_critical(self.froude)]
 
-    def _adapt(self, mesh: Mesh) -> Mesh:
-        problem = known(self)
-        if problem is not None and not is_staging():
-            problem._submerged()
-        return mesh
-
-    def _submerged(self) -> Survey:
+    def _checked_bed(self) -> Survey:
         bed = self._survey()
         if self.froude < 1:
             require_submerged(bed)
         return bed
 
     def _layout(self, waves: float) -> Layout:
-        bed, froude = self._submerged(), float(self.froude)
+        bed, froude = self._checked_bed(), float(self.froude)
         return bed_layout(bed, froude, depth(froude, bed.values, froude > 1), waves, falls=False)
 
 

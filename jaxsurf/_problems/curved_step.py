@@ -53,7 +53,7 @@ class CurvedStep(AbstractMappedBed):
             phi=-jnp.log1p(excess * rest)[None, :] / (jnp.pi * excess),
             theta=jnp.asarray(np.pi * (0.5 - T))[None, :],
             tau=jnp.asarray(1 - (T - 0.5) * (LOG_T - LOG_REST))[None, :],
-            log_step=(LOG_WEIGHT - jnp.log(jnp.pi * (1 + excess * rest)))[None, :],
+            log_step=(-jnp.log(jnp.pi * (1 + excess * rest)) + LOG_WEIGHT)[None, :],
         )
 
     def _bed_part(self, state: State, fraction: Array, w: Array) -> Array:

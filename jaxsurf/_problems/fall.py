@@ -54,7 +54,7 @@ class HydraulicFall(AbstractSmoothBed):
     def _bed_in_depths(self) -> Survey:
         return self._survey()
 
-    def _layout(self, waves: float) -> Layout:
+    def _checked_bed(self) -> Survey:
         bed = self._bed_in_depths()
         require_submerged(bed)
         if bed.values.max() <= 1e-6 * np.ptp(bed.values):
@@ -62,6 +62,10 @@ class HydraulicFall(AbstractSmoothBed):
                 "A stream goes critical over a crest, but this bed never rises above its "
                 "upstream level."
             )
+        return bed
+
+    def _layout(self, waves: float) -> Layout:
+        bed = self._checked_bed()
         froude = float(critical_froude(bed.values.max()))
         depths = depth(froude, bed.values, np.arange(len(bed.s)) > np.argmax(bed.values))
         return bed_layout(bed, froude, depths, waves, falls=True)
@@ -79,7 +83,9 @@ class HydraulicFall(AbstractSmoothBed):
             phi, potential, jnp.stack([jnp.log(speed), slope])
         )
         blur = jnp.exp(-((2 * jnp.pi * jnp.fft.rfftfreq(fft_length(n)) * _BLUR / h) ** 2) / 2)
-        change = jnp.fft.irfft(jnp.fft.rfft(jnp.gradient(tau), fft_length(n)) * blur)[:n]
+        change = jnp.fft.irfft(jnp.fft.rfft(jnp.asarray(jnp.gradient(tau)), fft_length(n)) * blur)[
+            :n
+        ]
         tau = jnp.cumsum(change)
         theta = -jnp.arctan(froude**2 * jnp.exp(3 * tau) * change / h)
         constant = -h * jnp.sum(theta)

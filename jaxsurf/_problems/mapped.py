@@ -15,7 +15,7 @@ from jaxtyping import Array, Complex, Float
 from .._discrete.interior import Interior, Line, Point, streamline
 from .._discrete.kernels import ChannelKernel
 from .._discrete.mesh import HIGHEST_ORDER, Mesh
-from .._discrete.stencils import Nodes, running_integral
+from .._discrete.stencils import running_integral
 from .._discrete.system import Forcing, State
 from .._numerics.interpolation import interpolate, maximum
 from .._numerics.values import known

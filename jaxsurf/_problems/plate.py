@@ -22,7 +22,7 @@ from .deep import (
     linear_wavelength,
 )
 
-_NODES_PER_WAVE = 380  # for six figures, which the edge makes costly
+_NODES_PER_WAVE = 700  # for six figures, which the edge makes costly
 
 
 class Plate(AbstractDeepProblem):
@@ -62,7 +62,7 @@ class Plate(AbstractDeepProblem):
             stop=max(FREE_WAVES + 2, waves) * wavelength,
             absorb=(0.0, ABSORBING_WAVES * wavelength),
             spacing=wavelength / _NODES_PER_WAVE,
-            margin=0.5,
+            margin=0.3,
         )
 
     def _inlet_tau(self, fraction: Array) -> Array:

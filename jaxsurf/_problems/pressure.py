@@ -76,9 +76,9 @@ class Pressure(AbstractDeepProblem):
         faintness = 1e-8 + patch.slope_transform(k) / (1e-300 + np.ptp(patch.values))
         extra = max(0.0, -math.log(faintness) - 1)
         return Layout(
-            start=patch.s[0] - (1 + extra / 2) * wavelength,
+            start=patch.s[0] - (4 + extra / 2) * wavelength,
             stop=patch.s[-1] + max(FREE_WAVES + extra, waves) * wavelength,
-            absorb=((ABSORBING_WAVES - 1 + extra) * wavelength, ABSORBING_WAVES * wavelength),
+            absorb=((ABSORBING_WAVES - 2 + extra) * wavelength, ABSORBING_WAVES * wavelength),
             spacing=min(wavelength / _nodes_per_wave(slope / math.pi), 1.5 / patch.wavenumber),
         )
 

@@ -144,6 +144,7 @@ class Eased(AbstractShape):
     lengths: Float[Array, "2"]
 
     def __call__(self, s: ArrayLike) -> Array:
+        s = jnp.asarray(s, float)
         x, y, value = self.spline.x, self.spline.y, self.spline(s)
         for end, distance, length in (
             (0, s - x[0], self.lengths[0]),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Jaxpr
@@ -72,7 +73,7 @@ class TracedShape(AbstractShape):
     Left inside a closure, those values would get a silent zero gradient.
     """
 
-    constants: tuple[Array, ...]
+    constants: tuple[ArrayLike, ...]
     parameters: tuple[Array, ...]
     program: _Program = eqx.field(static=True)
 
@@ -169,7 +170,8 @@ def survey(shape: AbstractShape) -> Survey:
     # An algebraic tail is followed only so far.
     core = holding(1e-2)
     reach = 6 * (core[1] - core[0])
-    s = np.linspace(*np.clip(holding(1e-9), core[0] - reach, core[1] + reach), _SAMPLES)
+    low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
+    s = np.linspace(low, high, _SAMPLES)
     values = np.asarray(_sample(shape, s))
     spectrum = abs(np.fft.rfft(np.diff(values), 4 * (_SAMPLES - 1)))
     k = 2 * np.pi * np.fft.rfftfreq(4 * (_SAMPLES - 1), s[1] - s[0])

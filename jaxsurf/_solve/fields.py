@@ -12,7 +12,7 @@ from .._numerics.interpolation import polynomials
 from .._problems.base import AbstractProblem
 from .measure import Result
 
-_LEVEL = 1e-6  # the slope below which the surface is level, and so known beyond the mesh
+_LEVEL = 1e-6  # the slope below which the surface is level
 _MOST_STEPS = 40
 _BATCH_NUMBERS = 2**18  # points times nodes, which bounds the memory
 
@@ -27,13 +27,13 @@ def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
     inside = jnp.where(inside == points, points, inside)
     near = jnp.clip(jnp.searchsorted(xs, inside) - 1, 0, n - 2).astype(float) + 0.5
     y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
-    level = (_is_level(theta[: n // 32 + 2]), _is_level(theta[-n // 32 - 1 :]))
-    defined = ((points >= xs[0]) | level[0]) & ((points <= xs[-1]) | level[1])
+    defined = (points <= xs[-1]) | (is_level(theta) & (points > xs[-1]))
     return jnp.where(solved, jnp.where(defined, y, jnp.nan), failure).reshape(x.shape)
 
 
-def _is_level(theta: Array) -> Array:
-    return jnp.max(jnp.abs(theta)) < _LEVEL
+def is_level(theta: Array) -> Array:
+    """Whether a surface ends level, and so is known beyond its end."""
+    return abs(theta[-len(theta) // 32 - 1 :]).max() < _LEVEL
 
 
 def placed(problem: AbstractProblem, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
@@ -57,7 +57,7 @@ def velocity(
     x, y = jnp.broadcast_arrays(x, y)
     free, lowest = mesh._free, -jnp.inf if result.bed is None else -1.0
     xs, ys = result.x[free], result.y[free]
-    level = _is_level(result.state.theta[free][-len(xs) // 32 - 1 :])
+    level = is_level(result.state.theta[free])
     wanted = jnp.isfinite(x) & jnp.isfinite(y) & (level | (x <= xs[-1]))
     x, y = jnp.where(wanted, jnp.where(x > xs[-1], xs[-1], x), xs[0]), jnp.where(wanted, y, 0.0)
     interior, shift = placed(problem, mesh, result)
@@ -78,7 +78,7 @@ def velocity(
             psi /= jnp.interp(x, result.x, result.y) - jnp.interp(x, result.bed.x, result.bed.y)
         return lax.complex(phi, jnp.clip(psi, lowest + 0.05, 0.0))
 
-    def search(z: Point) -> tuple[Point, Array]:
+    def search(z: Point) -> tuple:
         interior, shift, _, _ = fixed
 
         def improve(carry: tuple) -> tuple:

@@ -49,7 +49,7 @@ def measure(problem: AbstractProblem, grid: Grid, solver: NewtonKrylov, climb: C
     status, error = _judge(*lax.stop_gradient((problem, grid, climb)))
     ok, inputs = status == Status.converged, (problem, grid)
     problem, grid = shield(inputs, ok)
-    system = System(problem, *grid)
+    system = System(problem, grid.mesh, grid.ends)
     state = system.unpack(as_root(solver, system, pack(climb.state), ok))
     flow, phi = problem._describe(grid.mesh, state), grid.mesh._nodes
     slack = grid.mesh._spacing / 2

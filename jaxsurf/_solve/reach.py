@@ -1,7 +1,7 @@
 """Reaching a solution on a given mesh, by raising the forcing from zero in adaptive steps."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,9 @@ _PILOT_NODES = 2049
 _PILOT_ABOVE = 16385  # nodes; below this, compiling for a pilot mesh costs more than it saves
 _PILOT_ABOVE_CUT = 8193  # a cut end makes the continuation several times longer
 _PILOT_ERROR = 1e-3  # above which the pilot mesh cannot be trusted to say that there is no solution
+# In NumPy, so that starting a climb compiles nothing.
+_ZERO: Any = np.zeros(())
+_NONE: Any = np.zeros((), int)
 
 
 class Climb(NamedTuple):
@@ -47,12 +50,10 @@ class Climb(NamedTuple):
     stats: Stats
 
     @classmethod
-    def finished(cls, state: State, unknowns: ArrayLike, error: ArrayLike, stats: Stats) -> "Climb":
+    def finished(cls, state: State, unknowns: Any, error: Any, stats: Stats) -> "Climb":
         """For a solution that was reached by other means."""
-        zero, count = np.zeros(()), np.zeros((), int)
-        return cls(
-            state, zero + 1, error, zero, unknowns, zero, count, zero, np.array(False), stats
-        )  # type: ignore
+        done: Any = np.array(False)
+        return cls(state, _ZERO + 1, error, _ZERO, unknowns, _ZERO, _NONE, _ZERO, done, stats)
 
     def after(self, earlier: "Climb") -> "Climb":
         """With the work of an earlier climb added."""
@@ -62,23 +63,15 @@ class Climb(NamedTuple):
         return Seed(grid, self.state, self.fraction)
 
 
-def _begin(
-    problem: AbstractProblem, grid: Grid, seed: Seed | None, smallest_step: ArrayLike
-) -> Climb:
-    rest, zero = _rest(problem, grid.mesh), np.zeros(())
-    count = np.zeros((), int)
-    return Climb(
-        state=rest[0],
-        fraction=zero,
-        error=zero,
-        step=zero + _FIRST_STEP,
-        guess=rest[1] if seed is None else transfer(problem, seed, grid),
-        guess_fraction=zero if seed is None else seed.fraction,
-        attempts=count,
-        smallest_step=smallest_step,
-        active=np.array(True),
-        stats=Stats(count, count, count, count, zero),  # type: ignore
-    )  # type: ignore
+def _begin(problem: AbstractProblem, grid: Grid, seed: Seed | None, smallest_step: Any) -> Climb:
+    state, unknowns = _rest(problem, grid.mesh)
+    idle = Climb.finished(state, unknowns, _ZERO, Stats(_NONE, _NONE, _NONE, _NONE, _ZERO))
+    climb = idle._replace(
+        fraction=_ZERO, step=_ZERO + _FIRST_STEP, smallest_step=smallest_step, active=np.array(True)
+    )
+    if seed is None:
+        return climb
+    return climb._replace(guess=transfer(problem, seed, grid), guess_fraction=seed.fraction)
 
 
 @jit

@@ -143,9 +143,11 @@ class Solution(eqx.Module):
         return jnp.where(wet, (1 - u**2 - v**2) / 2 - as_real(y, "y") / self.froude**2, jnp.nan)
 
     def elevation(self, x: ArrayLike) -> Array:
-        """y at any x. Beyond the computed surface it is NaN, unless the surface is level there."""
+        """y at any x. Downstream of the computed waves it is NaN."""
         self._require_single("elevation")
-        return elevation(self.x, self.y, self.theta, as_real(x, "x"))
+        # The upstream absorber has no waves to damp, so the surface there is nearly true.
+        result, stop = self._result, self.mesh._free.stop
+        return elevation(result.x[:stop], result.y[:stop], self.theta, as_real(x, "x"))
 
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False

@@ -124,7 +124,7 @@ def _note_changes(shape: Profile, unit: float) -> None:
     if moved > _NOTED_EASING * relief:
         warnings.warn(
             f"The bed's ends are not level, so they were eased to level over the last "
-            f"{unit * np.max(bed.lengths):.3g} m, which moves the bed by up to {unit * moved:.2g} m.",
+            f"{unit * np.max(bed.lengths):.3g} m. That moves it by up to {unit * moved:.2g} m.",
             RuntimeWarning,
             stacklevel=3,
         )

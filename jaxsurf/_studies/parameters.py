@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 from jax.tree_util import DictKey, GetAttrKey, SequenceKey
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from .._numerics.values import as_real, known
 from .._problems.base import AbstractProblem
@@ -20,7 +20,7 @@ class Family(eqx.Module):
     prepared: AbstractProblem
     slots: tuple[int, ...] = eqx.field(static=True)  # among the leaves of `prepared`
 
-    def __call__(self, values: Float[Array, " parameters"] | Sequence) -> AbstractProblem:
+    def __call__(self, values: Array | np.ndarray | Sequence) -> AbstractProblem:
         """The prepared problem at these values, unchecked."""
         return _put(self.prepared, self.slots, values)
 

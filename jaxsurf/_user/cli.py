@@ -140,7 +140,7 @@ def _channel(arguments: argparse.Namespace) -> js.ChannelFlow:
         ) from None
 
 
-def _fit_pressure(arguments: argparse.Namespace) -> "js.Fit":
+def _fit_pressure(arguments: argparse.Namespace) -> js.Fit:
     samples = read_samples(
         arguments.file, arguments.x_column, arguments.y_column, allow_repeats=True
     )

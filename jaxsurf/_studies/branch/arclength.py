@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ..._discrete.ends import smooth_step
 from ..._discrete.resolution import stencil_error
@@ -79,7 +79,7 @@ class Point(NamedTuple):
 
 
 @jit
-def _correct(arc: _Arc, solver: NewtonKrylov, from_start: Array) -> tuple:
+def _correct(arc: _Arc, solver: NewtonKrylov, from_start: ArrayLike) -> tuple:
     """Newton's method, whose first step from a solution is the tangent predictor."""
     arc = replace(arc, level=arc.level + from_start * (arc.normal @ arc.coordinates(arc.start)))
     y, found, stats = find_root(arc, arc.start, solver)
