@@ -16,7 +16,7 @@ from .transfer import Grid, Seed
 
 _MOST_REFINEMENTS = 5
 _MOST_REFINEMENTS_UNSOLVED = 3
-_SCOUTING_STEP = 0.03  # while a finer mesh may be what a stalled continuation needs
+SCOUTING_STEP = 0.03  # while a finer mesh may be what a stalled continuation needs
 _RESOLVED = 3e-5  # the cheap estimate below which it is not
 _TWIN_RATIO = 1.5
 
@@ -31,25 +31,43 @@ class Refined(NamedTuple):
 def refine(
     problem: AbstractProblem, solver: NewtonKrylov, seed: Seed | None, tol: float
 ) -> Refined:
-    layout = problem._plan()
-    mesh = Mesh._covering(layout, layout.spacing)
-    if seed is not None:  # a guess with sharp crests needs the spacing that it came with
-        mesh = Mesh._covering(layout, _spacing_for(seed, layout.spacing))
+    mesh = first_mesh(problem, seed)
     require_memory(mesh, solver)
     mesh, climb = _find(problem, mesh, solver, seed)
     fine = measure(problem, Grid.of(mesh), solver, climb)
     if int(fine.status) not in (Status.converged, Status.unresolved) or float(climb.fraction) < 1:
         return Refined(mesh, climb, fine, np.nan)
 
-    # The first comparison is with a coarser twin, which needs no compilation of its own: the
-    # same nodes, spread on into the downstream absorber.
     grid = Grid.of(mesh)
-    stop = mesh.start + _TWIN_RATIO * (mesh.stop - mesh.start)
-    twin = grid._replace(mesh=grid.mesh._replace(stop=stop))
+    twin = twin_of(grid)
     other = climb_on(problem, twin, solver, climb.seed(grid), smallest_step=np.inf)
-    climb = _after(other, climb)
-    error = _error(problem, measure(problem, twin, solver, other), fine, _TWIN_RATIO)
-    best = Refined(mesh, climb, fine, error)
+    error = twin_error(problem, measure(problem, twin, solver, other), fine)
+    return tighten(problem, solver, Refined(mesh, _after(other, climb), fine, error), tol)
+
+
+def first_mesh(problem: AbstractProblem, seed: Seed | None = None) -> Mesh:
+    layout = problem._plan()
+    # A guess with sharp crests needs the spacing that it came with.
+    spacing = layout.spacing if seed is None else _spacing_for(seed, layout.spacing)
+    return Mesh._covering(layout, spacing)
+
+
+def twin_of(grid: Grid) -> Grid:
+    """A coarser grid for the first comparison, which needs no compilation of its own.
+
+    It has the same nodes, spread on into the downstream absorber.
+    """
+    mesh = grid.mesh
+    stop = mesh.start + _TWIN_RATIO * (mesh.stop - mesh.start)
+    return grid._replace(mesh=mesh._replace(stop=stop))
+
+
+def twin_error(problem: AbstractProblem, twin: Measured, fine: Measured) -> float:
+    return _error(problem, twin, fine, _TWIN_RATIO)
+
+
+def tighten(problem: AbstractProblem, solver: NewtonKrylov, best: Refined, tol: float) -> Refined:
+    """Halve the spacing until the error meets `tol`, or stops falling."""
     for _ in range(_MOST_REFINEMENTS):
         finer = best.mesh._refined()
         if best.error <= tol or not fits(finer, solver):
@@ -73,7 +91,7 @@ def _find(
     problem: AbstractProblem, mesh: Mesh, solver: NewtonKrylov, seed: Seed | None
 ) -> tuple[Mesh, Climb]:
     """Raise the forcing, moving to a finer mesh whenever this one is what holds it back."""
-    climb = reach(problem, mesh, solver, seed, _SCOUTING_STEP)
+    climb = reach(problem, mesh, solver, seed, SCOUTING_STEP)
     for _ in range(_MOST_REFINEMENTS_UNSOLVED):
         if float(climb.fraction) == 1:
             break
@@ -83,7 +101,7 @@ def _find(
         if resolved or float(climb.fraction) == 1 or not fits(mesh._refined(), solver):
             return mesh, climb
         seed, mesh = climb.seed(Grid.of(mesh)), mesh._refined()
-        climb = _after(climb, climb_on(problem, Grid.of(mesh), solver, seed, _SCOUTING_STEP))
+        climb = _after(climb, climb_on(problem, Grid.of(mesh), solver, seed, SCOUTING_STEP))
     return mesh, _persist(problem, mesh, solver, climb)
 
 

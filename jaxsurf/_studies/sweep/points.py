@@ -1,0 +1,73 @@
+"""The points of a sweep, and the lanes of neighbours in which they are solved."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._numerics.values import as_real, known
+
+# Each lane pays for one start from rest. A small grid still gets several lanes to share out.
+_SHORTEST_LANE, _LONGEST_LANE = 4, 16
+_LANES_WANTED = 8
+
+
+class Point(NamedTuple):
+    place: int  # in the flattened grid
+    values: np.ndarray  # one for each parameter
+
+
+class Points:
+    """The product of some axes. Bad axes raise ValueError."""
+
+    def __init__(self, over: Any) -> None:
+        if not isinstance(over, Mapping) or not over:
+            raise ValueError(
+                "over must map at least one parameter's name to its values, such as "
+                f'{{"froude": [0.6, 0.7]}}, but got {over!r}.'
+            )
+        self.axes = {name: _axis(name, values) for name, values in over.items()}
+        self.shape = tuple(len(axis) for axis in self.axes.values())
+        self.size = math.prod(self.shape)
+        # The Froude number sets the wavelength, so neighbours in it are the least alike.
+        merits = [(len(axis) > 1, name != "froude", len(axis)) for name, axis in self.axes.items()]
+        self.along = merits.index(max(merits))
+
+    def point(self, place: int) -> Point:
+        index = np.unravel_index(place, self.shape)
+        values = [axis[i] for axis, i in zip(self.axes.values(), index, strict=True)]
+        return Point(int(place), np.array(values))
+
+    def lanes(self) -> Iterator[list[Point]]:
+        """Runs of neighbours along one axis. Lanes that follow each other lie side by side.
+
+        They depend on the grid alone, and a point's result on its lane alone, so it does not
+        matter how the lanes are shared out.
+        """
+        axes = list(self.axes.values())
+        orders = [np.argsort(axis, kind="stable") for axis in axes]
+        values, order = axes[self.along], orders.pop(self.along)
+        length = np.clip(self.size // _LANES_WANTED, _SHORTEST_LANE, _LONGEST_LANE)
+        for run in np.array_split(order, math.ceil(len(order) / length)):
+            if abs(values[run[0]]) > abs(values[run[-1]]):  # most forcings are weakest near 0
+                run = run[::-1]
+            for row in np.ndindex(*map(len, orders)):
+                index: list[Any] = [across[i] for across, i in zip(orders, row, strict=True)]
+                index.insert(self.along, run)
+                places = np.atleast_1d(np.ravel_multi_index(tuple(index), self.shape))
+                yield [self.point(place) for place in places]
+
+
+def _axis(name: Any, values: Any) -> np.ndarray:
+    label = f"over[{name!r}]"
+    axis = known(as_real(values, f"Each value of {label}"))
+    if axis is None:
+        raise ValueError(f"A sweep cannot run under jit or vmap, which hide {label}.")
+    if axis.ndim != 1:
+        raise ValueError(f"{label} must be a flat list of values, but has shape {axis.shape}.")
+    if not len(axis):
+        raise ValueError(f"{label} is empty, so the grid has no points.")
+    if not np.isfinite(axis).all():
+        raise ValueError(f"{label} must be finite, but holds {axis[~np.isfinite(axis)][0]}.")
+    return axis

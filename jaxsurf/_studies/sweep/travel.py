@@ -1,0 +1,97 @@
+"""Pickling a problem whose shape is a traced program.
+
+The program travels, and the user's function does not: a worker may be unable to import that, and
+what it closes over may have changed since it was traced.
+"""
+
+import functools
+import importlib
+import io
+import pickle
+import sys
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from jax.extend import linear_util
+from jax.extend.core import JaxprEqn, Primitive, new_jaxpr_eqn
+
+_DERIVATIVES = 3  # of a custom rule; Newton's method takes two of a bed
+
+
+def dumps(value: Any) -> bytes:
+    """Bytes for `pickle.loads`. Raises ValueError if the shape cannot travel."""
+    try:
+        return _dumps(value, _DERIVATIVES)
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
+        raise ValueError(
+            f"The problem's shape cannot be sent to the workers ({error}). Write it with plain "
+            "jax.numpy operations, or sample it into a Profile."
+        ) from error
+
+
+def _dumps(value: Any, derivatives: int) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file, derivatives).dump(value)
+    return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, derivatives: int) -> None:
+        super().__init__(file)
+        self._derivatives = derivatives
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, Primitive):  # JAX finds its rules by its identity
+            return _imported, _home(obj)
+        if isinstance(obj, JaxprEqn):  # without its traceback
+            parts = (obj.invars, obj.outvars, obj.primitive, self._params(obj), obj.effects)
+            return new_jaxpr_eqn, parts
+        if isinstance(obj, np.ndarray) and type(obj) is not np.ndarray:  # JAX's own literals
+            return np.array, (np.asarray(obj),)
+        return super().reducer_override(obj)
+
+    def _params(self, equation: JaxprEqn) -> dict[str, Any]:
+        """A custom derivative, as in softplus, is traced only on demand. Trace it now."""
+        params = equation.params
+        rule = params.get("jvp_jaxpr_fun")
+        if rule is None:
+            return params
+        traced = None
+        if self._derivatives:
+            zeros = [False] * (len(equation.invars) - params["num_consts"])
+            traced = _dumps(rule.call_wrapped(*zeros), self._derivatives - 1)
+        return {**params, "jvp_jaxpr_fun": _Rule(traced, rule.debug_info), "symbolic_zeros": False}
+
+
+class _Rule:
+    """Unpickles as a custom derivative."""
+
+    def __init__(self, traced: bytes | None, debug_info: Any) -> None:
+        self._parts = (traced, debug_info)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rule, self._parts
+
+
+def _rule(traced: bytes | None, debug_info: Any) -> linear_util.WrappedFun:
+    def rule(*zeros: bool) -> Any:
+        if traced is None:
+            raise NotImplementedError(f"Only {_DERIVATIVES} derivatives of a shape are sent.")
+        return pickle.loads(traced)
+
+    return linear_util.wrap_init(rule, debug_info=debug_info)
+
+
+@functools.cache
+def _home(primitive: Primitive) -> tuple[str, str]:
+    """A module and a name under which a primitive can be imported, in JAX if possible."""
+    for module in sorted(sys.modules, key=lambda name: not name.startswith("jax.")):
+        for name, value in list(getattr(sys.modules[module], "__dict__", {}).items()):
+            if value is primitive:
+                return module, name
+    raise pickle.PicklingError(f"no module holds the primitive {primitive}")
+
+
+def _imported(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)

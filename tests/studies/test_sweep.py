@@ -1,0 +1,456 @@
+"""Nearly every sweep here is of `Pressure` on 2049 nodes, so they share their compilations."""
+
+import contextlib
+import json
+import os
+import pathlib
+import pickle
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from tqdm import tqdm
+
+import jaxsurf as js
+from jaxsurf._problems.shapes import trace
+from jaxsurf._studies.sweep import chunk, lane, run, travel
+from jaxsurf._studies.sweep.fingerprint import _plain
+from jaxsurf._studies.sweep.lazy import lazy
+from jaxsurf._studies.sweep.points import Points
+from jaxsurf._studies.sweep.records import DEEP_FIGURES, blank
+from jaxsurf._studies.sweep.store import Store
+
+ROOT = pathlib.Path(__file__).parents[2]
+PROBLEM = js.Pressure(froude=0.7, strength=0.01)
+# Twelve lanes, which make three chunks on two devices.
+OVER = {"froude": np.linspace(0.45, 1.0, 12).tolist(), "strength": [0.02, 0.01, 0.015]}
+STORED = {"froude": [0.6, 0.7, -1.0], "strength": [0.01, 0.02]}  # tests/data/sweep-v1
+MESH = js.Mesh(-40.0, 90.0, 2049)
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+class Bump(eqx.Module):
+    width: float
+    height: float = 1.0
+
+    def __call__(self, s):
+        return self.height * jnp.exp(-((s / self.width) ** 2))
+
+
+@pytest.fixture(scope="module")
+def local():
+    return js.sweep(PROBLEM, OVER)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """The kind and the places of each task that a local sweep runs, in order."""
+    done = []
+
+    def watch(name):
+        solver = getattr(run, name)
+
+        def watched(job, task):
+            records = solver(job, task)
+            done.append((name, set(records["place"].tolist())))
+            return records
+
+        monkeypatch.setattr(run, name, watched)
+
+    watch("solve_chunk")
+    watch("solve_alone")
+    return done
+
+
+@pytest.fixture
+def no_solving(monkeypatch):
+    """Every point converges at once, with its first parameter for its drag."""
+
+    def solve_chunk(job, lanes):
+        points = [point for lane in lanes for point in lane]
+        records = blank([point.place for point in points], js.Status.converged)
+        records["drag"] = [point.values[0] for point in points]
+        return records
+
+    monkeypatch.setattr(run, "solve_chunk", solve_chunk)
+
+
+@contextlib.contextmanager
+def compilations():
+    """The names of the programs that are made ready to run, cached on disk or not."""
+    names = []
+
+    def listen(event, seconds, **details):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            names.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield names
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def assert_as_solved(point, solution):
+    assert point.status == solution.status.name
+    assert point.converged == bool(solution.converged)
+    for name, value in solution._figures().items():
+        if name not in point.coords:
+            np.testing.assert_allclose(point[name], value, rtol=1e-8, atol=1e-15, err_msg=name)
+
+
+def test_every_point_is_as_accurate_as_solve(local):
+    assert local.drag.dims == ("froude", "strength")
+    assert local.strength.values.tolist() == OVER["strength"]
+    for froude in OVER["froude"]:
+        for strength in OVER["strength"]:
+            point = local.sel(froude=froude, strength=strength)
+            solution = js.solve(js.Pressure(froude=froude, strength=strength))
+            assert_as_solved(point, solution)
+            np.testing.assert_allclose(point.error_estimate, solution.error_estimate, rtol=0.05)
+    assert tuple(solution._figures()) == DEEP_FIGURES
+    assert (local.error_estimate <= 1e-6).all() and (local.reason == "").all()
+
+
+def test_a_point_that_misses_tol_is_refined():
+    solution = js.solve(js.Pressure(froude=0.7, strength=0.04), tol=1e-9)
+    result = js.sweep(PROBLEM, {"strength": [0.04]}, tol=1e-9)
+    assert solution.mesh.n > 2049
+    assert result.error_estimate.item() <= 1e-9
+    assert result.froude.dims == ("strength",)
+    assert_as_solved(result.isel(strength=0), solution)
+
+
+def test_chunks_are_sharded_and_compile_once_and_start_from_neighbours(local, monkeypatch):
+    calls, step = [], chunk._sharded_step
+
+    def watched(devices, solver, batch):
+        outcome = step(devices, solver, batch)
+        calls.append((outcome.climb.state.tau, batch.climb.guess_fraction))
+        return outcome
+
+    monkeypatch.setattr(chunk, "_sharded_step", watched)
+    over = {"strength": [0.011, 0.012, 0.013, 0.014], "froude": [0.5, 0.63, 0.77, 0.9]}
+    with compilations() as names:
+        assert js.sweep(PROBLEM, over).converged.all()
+    assert names == []
+    for tau, _ in calls:
+        assert {shard.device for shard in tau.addressable_shards} == set(jax.local_devices())
+        assert [shard.data.shape for shard in tau.addressable_shards] == [(2, 2049)] * 2
+    # Two steps from rest, and then one run for each further point and each check of the error.
+    assert [bool(guessed.all()) for _, guessed in calls] == [False] * 2 + [True] * 7
+
+
+def test_a_neighbour_that_is_not_trusted_changes_nothing(local, monkeypatch):
+    monkeypatch.setattr(lane, "_MOST_CORRECTION", -1.0)
+    over = {**OVER, "froude": OVER["froude"][4:6]}
+    result = js.sweep(PROBLEM, over)
+    for name in DEEP_FIGURES:
+        np.testing.assert_allclose(result[name], local[name][4:6], rtol=1e-8)
+
+
+def test_failures_are_nan_and_come_last_with_one_warning(work, tmp_path):
+    over = {"froude": [0.7, -1.0], "strength": [0.0, 0.02, 0.04, 0.5, 0.6]}
+    with pytest.warns(RuntimeWarning, match="7 of 10 points have no solution") as caught:
+        result = js.sweep(PROBLEM, over, tmp_path, mesh=MESH)
+    assert len(caught) == 1 and caught[0].filename == __file__
+    assert work == [("solve_chunk", set(range(10))), ("solve_alone", {3}), ("solve_alone", {4})]
+    assert (result.status.sel(froude=-1) == "invalid_input").all()
+    assert (result.converged == result.drag.notnull()).all()
+    assert (result.converged == (result.reason == "")).all()
+    for strength in over["strength"][:4]:
+        solution = js.solve(js.Pressure(froude=0.7, strength=strength), MESH, throw=False)
+        assert_as_solved(result.sel(froude=0.7, strength=strength), solution)
+
+    work.clear()
+    (tmp_path / "point-00000003.npz").unlink()
+    with pytest.warns(RuntimeWarning, match="7 of 10"):
+        xr.testing.assert_identical(js.sweep(PROBLEM, over, tmp_path, mesh=MESH), result)
+    assert work == [("solve_alone", {3})]
+
+
+def test_waves_too_small_are_nan_with_a_reason():
+    with pytest.warns(RuntimeWarning, match="At 1 of 2 points the waves are too small") as caught:
+        result = js.sweep(PROBLEM, {"froude": [0.25, 0.5]}, mesh=js.Mesh(-15.0, 30.0, 2049))
+    assert len(caught) == 1 and result.converged.all()
+    assert result.amplitude.isnull().values.tolist() == [True, False]
+    assert "too small" in result.reason.values[0]
+
+
+def test_a_channel_through_critical_flow_by_a_parameter_of_its_shape():
+    over = {"froude": [0.6, 1.0, 1.5], "shape.height": [0.01, 0.02]}
+    with pytest.warns(RuntimeWarning, match="2 invalid_input"):
+        result = js.sweep(js.Bed(froude=0.5, shape=Bump(1.0, 0.1)), over, mesh=MESH)
+    assert result.status.values[:, 0].tolist() == ["converged", "invalid_input", "converged"]
+    np.testing.assert_allclose(result.obstacle_height[::2], [over["shape.height"]] * 2, rtol=1e-6)
+    np.testing.assert_allclose(result.downstream_depth[2], 1, atol=1e-6)
+    assert (result.amplitude[0] > 1e-3).all() and (result.amplitude[2] == 0).all()
+
+
+def test_no_start_crosses_critical_flow():
+    slow, slower, fast = (js.Step(froude=froude, height=0.01) for froude in (0.9, 0.8, 1.1))
+    assert lane._same_regime(slow, slower) and not lane._same_regime(slow, fast)
+
+
+@pytest.mark.parametrize("shape", [(1,), (37,), (5, 33), (3, 1, 4)])
+def test_lanes_hold_each_point_once_among_its_neighbours(shape):
+    rng = np.random.default_rng(0)
+    points = Points({f"p{i}": rng.normal(size=n) for i, n in enumerate(shape)})
+    lanes = list(points.lanes())
+    assert sorted(point.place for each in lanes for point in each) == list(range(points.size))
+    for each in lanes:
+        steps = np.diff([point.values for point in each], axis=0)
+        assert not np.delete(steps, points.along, axis=1).any()
+        assert len(set(np.sign(steps[:, points.along]))) <= 1
+
+
+def test_only_the_result_grows_with_the_grid(no_solving):
+    def peak(rows):
+        over = {"froude": np.linspace(0.5, 1, rows), "strength": np.linspace(0, 0.1, 32)}
+        tracemalloc.start()
+        result = js.sweep(PROBLEM, over)
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert (result.drag == result.froude).all()
+        return most
+
+    peak(1)
+    assert (peak(176) - peak(16)) / (160 * 32) < 250  # bytes a point
+
+
+def test_no_states_outlive_a_sweep(local):
+    before = len(jax.live_arrays())
+    js.sweep(PROBLEM, {"strength": [0.01, 0.02]})
+    assert len(jax.live_arrays()) <= before
+
+
+def test_a_chunk_narrows_when_memory_is_short(monkeypatch):
+    monkeypatch.setattr(chunk, "device_bytes", lambda: 100)
+    assert [chunk._width_that_fits(size) for size in (1, 25, 26, 50, 51)] == [4, 4, 2, 2, 1]
+
+
+def test_a_lazy_cond_gives_the_same_values_and_skips_unwanted_branches():
+    ran = []
+
+    def dear(x):
+        return jax.pure_callback(lambda x: ran.append(1) or x, x, x, vmap_method="expand_dims")
+
+    program = jax.make_jaxpr(jax.jit(lambda x: jax.lax.cond(x > 0, dear, jnp.sin, x)))(1.0)
+    batched = jax.jit(jax.vmap(jax.extend.core.jaxpr_as_fun(lazy(program))))
+    np.testing.assert_allclose(batched(np.array([-1.0, -2.0]))[0], np.sin([-1, -2]))
+    assert not ran
+    np.testing.assert_allclose(batched(np.array([-1.0, 2.0]))[0], [np.sin(-1), 2])
+    assert ran
+
+
+def test_the_progress_bar_counts_points(no_solving, monkeypatch):
+    bars = []
+
+    def bar(description, total, **options):
+        bars.append(tqdm(desc=description, total=total, **options))
+        return bars[-1]
+
+    monkeypatch.setattr(run, "progress_bar", bar)
+    js.sweep(PROBLEM, OVER)
+    assert [(bar.n, bar.total) for bar in bars] == [(36, 36)]
+
+
+KILLED = """
+import os, signal, sys, jax
+jax.config.update("jax_enable_x64", True)
+import jaxsurf as js
+assert not {{"xarray", "dask", "distributed"}} & set(sys.modules)
+replace = os.replace
+def die_before_the_second_chunk(draft, target):
+    if any(name.startswith("chunk") for name in os.listdir(sys.argv[1])):
+        os.kill(os.getpid(), signal.SIGKILL)
+    replace(draft, target)
+os.replace = die_before_the_second_chunk
+js.sweep(js.Pressure(froude=0.7, strength=0.01), {over}, store=sys.argv[1])
+"""
+
+
+def test_a_killed_sweep_computes_only_what_is_missing(local, work, tmp_path):
+    command = [sys.executable, "-c", KILLED.format(over=OVER), str(tmp_path)]
+    assert subprocess.run(command, timeout=600).returncode == -signal.SIGKILL
+    assert len(list(tmp_path.glob("chunk*"))) == len(list(tmp_path.glob(".*.tmp"))) == 1
+    xr.testing.assert_identical(js.sweep(PROBLEM, OVER, tmp_path), local)
+    assert [places for _, places in work] == [set(range(12, 24)), set(range(24, 36))]
+
+
+def test_a_damaged_chunk_is_computed_again(no_solving, work, tmp_path):
+    result = js.sweep(PROBLEM, OVER, tmp_path)
+    damaged = tmp_path / "chunk-00000012.npz"
+    damaged.write_bytes(damaged.read_bytes()[:300])
+    work.clear()
+    for _ in range(2):
+        xr.testing.assert_identical(js.sweep(PROBLEM, OVER, tmp_path), result)
+    assert work == [("solve_chunk", set(range(12, 24)))]
+
+
+def shaped(width=1.0, weights=(1.0, 2.0), function=jnp.exp, **changes):
+    table = np.array(weights)
+    numbers = {"froude": 0.7, "strength": 0.01, **changes}
+    return js.Pressure(shape=lambda s: jnp.sum(table * function(-((s / width) ** 2))), **numbers)
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("problem", {"problem": shaped(strength=0.02)}),
+        ("problem", {"problem": shaped(coordinate="x")}),
+        ("problem", {"problem": shaped(width=1 + 1e-15)}),
+        ("problem", {"problem": shaped(weights=(1.0, 3.0))}),
+        ("problem", {"problem": shaped(function=jnp.exp2)}),
+        ("grid", {"over": {"froude": [0.7, 0.6]}}),
+        ("mesh", {"mesh": MESH}),
+        ("tol", {"tol": 1e-7}),
+        ("solver", {"solver": js.NewtonKrylov(preconditioner=js.FarFieldSchur(restart=6))}),
+    ],
+)
+def test_the_store_of_another_sweep_is_refused(no_solving, tmp_path, part, change):
+    same = {"problem": shaped(), "over": {"froude": [0.6, 0.7]}, "store": tmp_path}
+    js.sweep(**same)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(ValueError, match=f"different sweep, with another {part}"):
+        js.sweep(**{**same, **change})
+    js.sweep(**{**same, "problem": shaped(froude=0.9), "solver": js.NewtonKrylov()})
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_foreign_files_and_later_versions_are_refused(no_solving, tmp_path):
+    one, other = tmp_path / "one", tmp_path / "other"
+    js.sweep(PROBLEM, OVER, one)
+    js.sweep(PROBLEM, OVER, other, tol=1e-3)
+    for path in (tmp_path, one / "sweep.json"):
+        with pytest.raises(ValueError, match="holds something else"):
+            js.sweep(PROBLEM, OVER, path)
+    shutil.copy(other / "chunk-00000000.npz", one)
+    with pytest.raises(ValueError, match="different sweep"):
+        js.sweep(PROBLEM, OVER, one)
+    manifest = json.loads((one / "sweep.json").read_text())
+    for text, message in ((json.dumps({**manifest, "version": 2}), "version 2"), ("{", "damaged")):
+        (one / "sweep.json").write_text(text)
+        with pytest.raises(ValueError, match=message):
+            js.sweep(PROBLEM, OVER, one)
+
+
+def test_a_store_of_version_1_opens(work, tmp_path):
+    store = shutil.copytree(ROOT / "tests/data/sweep-v1", tmp_path / "store")
+    with pytest.warns(RuntimeWarning, match="2 invalid_input"):
+        result = js.sweep(PROBLEM, STORED, store)
+    assert work == []
+    assert result.drag.sel(froude=0.7, strength=0.01) == pytest.approx(8.124118676444e-05, rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def client():
+    cluster = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+    with cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(
+    local, client, tmp_path, monkeypatch
+):
+    assert not any(client.run(lambda: __import__("jax").config.jax_enable_x64).values())
+    pids, killed, write = client.run(os.getpid), [], Store.write
+
+    def kill_a_busy_worker(self, kind, records):
+        write(self, kind, records)
+        if not killed:
+            tasks = client.processing()
+            killed.append(max(tasks, key=lambda worker: len(tasks[worker])))
+            assert tasks[killed[0]]
+            os.kill(pids[killed[0]], signal.SIGKILL)
+
+    monkeypatch.setattr(Store, "write", kill_a_busy_worker)
+    xr.testing.assert_identical(js.sweep(PROBLEM, OVER, tmp_path, client), local)
+    assert killed[0] not in client.nthreads()
+
+
+def test_shapes_travel_with_their_derivatives_and_fingerprints(client):
+    def shapes():
+        weights = np.array([1.0, 2.0])
+        return [
+            lambda s: jnp.sum(jnp.exp(-((s - weights) ** 2) / 1.3)),
+            lambda s: jnp.where(abs(s) < 3, jax.nn.softplus(s) * jax.nn.relu(1 - s) ** 3, 0.0),
+        ]
+
+    def look(shape):
+        return float(jax.jit(lambda shape: jax.grad(jax.grad(shape))(0.0))(shape))
+
+    def on_worker(data):
+        with jax.enable_x64(True):
+            fresh = [_plain(trace(shape)) for shape in shapes()]
+            return [look(shape) for shape in pickle.loads(data)], fresh
+
+    traced = [trace(shape) for shape in shapes()]
+    values, fingerprints = client.submit(on_worker, travel.dumps(traced)).result()
+    assert values == [look(shape) for shape in traced]
+    assert fingerprints == [_plain(shape) for shape in traced]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"over": {}}, "at least one parameter"),
+        ({"over": [0.7]}, "at least one parameter"),
+        ({"over": {"froude": []}}, "empty"),
+        ({"over": {"froude": 0.7}}, "flat list"),
+        ({"over": {"froude": [[0.7]]}}, "flat list"),
+        ({"over": {"froude": [0.7, np.nan]}}, "finite"),
+        ({"over": {"froude": ["fast"]}}, "real number"),
+        ({"over": {"speed": [0.7]}}, "no scalar parameter 'speed'.*froude, strength"),
+        ({"problem": "pressure"}, "problem must be"),
+        ({"problem": js.Pressure(froude=0.7, strength=[0.1, 0.2])}, "one number"),
+        ({"mesh": 2049}, "mesh must be"),
+        ({"mesh": js.Mesh(5.0, 50.0, 257)}, "must hold the pressure patch"),
+        ({"mesh": js.Mesh(-40.0, 90.0, 10**12)}, "memory"),
+        ({"tol": 0}, "tol must be"),
+        ({"solver": "newton"}, "solver must be"),
+        ({"store": 3}, "store must be"),
+        ({"client": "cluster"}, "client must be"),
+    ],
+)
+def test_bad_input_is_refused_before_compiling(change, message, tmp_path):
+    good = {"problem": PROBLEM, "over": {"froude": [0.7]}, "store": tmp_path / "store"}
+    with compilations() as names, pytest.raises(ValueError, match=message):
+        js.sweep(**{**good, **change})
+    assert names == [] and not (tmp_path / "store").exists()
+
+
+def test_a_sweep_under_a_transformation_is_refused():
+    with compilations() as names:
+        jax.jit(lambda x: x + 1)(1.0)
+    assert names  # so the listener hears what it should
+    with pytest.raises(ValueError, match="cannot run under"):
+        jax.grad(lambda e: js.sweep(js.Pressure(froude=0.7, strength=e), {"froude": [0.7]}))(0.01)
+
+
+def test_the_docs_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/sweeps.md").read_text(), re.S):
+        code = compile(block, "sweeps.md", "exec")
+        if "dask_jobqueue" not in block:  # that one needs SLURM
+            exec(code, names)
+    assert names["result"].converged.all() and (tmp_path / "sweeps.png").exists()
