@@ -16,7 +16,7 @@ from .._discrete.system import State, System, pack
 from .._numerics.compiling import jit
 from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov, Stats, find_root
-from .._numerics.values import is_traced
+from .._numerics.values import is_traced, known
 from .._problems.base import AbstractProblem
 from .progress import progress_bar
 from .transfer import Grid, Seed, transfer
@@ -57,7 +57,9 @@ class Climb(NamedTuple):
 
     def after(self, earlier: "Climb") -> "Climb":
         """With the work of an earlier climb added."""
-        return self._replace(stats=earlier.stats._then(self.stats))
+        both = (earlier.stats, self.stats)
+        before, stats = known(both) or both  # known counts are added without compiling
+        return self._replace(stats=before._then(stats))
 
     def seed(self, grid: Grid) -> Seed:
         return Seed(grid, self.state, self.fraction)

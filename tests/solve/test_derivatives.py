@@ -1,3 +1,5 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -87,5 +89,6 @@ def test_the_solve_and_its_gradient_lower_for_cuda_with_no_callback(make, mesh):
         text = jax.export.export(function, platforms=["cuda"], disabled_checks=allowed)(
             0.7
         ).mlir_module()
-    assert "stablehlo.fft" in text and "callback" not in text
+    calls = set(re.findall(r"custom_call @(\w+)", text))
+    assert "stablehlo.fft" in text and calls and not any("callback" in call for call in calls)
     assert f"{mesh.n - 1}x{mesh.n - 1}" not in text

@@ -2,23 +2,21 @@
 
 import contextlib
 import io
-import pathlib
 import re
 import runpy
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import optax
 import pytest
+from flows import ROOT, Hump
 from tqdm import tqdm
 
 import jaxsurf as js
 from jaxsurf._studies.fit import basis, model, optimise
 
-ROOT = pathlib.Path(__file__).parents[2]
 PATCH = {"froude": 0.7, "support": (-4, 4), "tol": 1e-5}
 ACROSS = np.linspace(-5, 5, 200)
 
@@ -222,14 +220,6 @@ def test_progress_is_shown_and_an_interrupt_stops_the_fit(page, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         js.fit(page["guess"], page["x"], page["noisy"])
     assert "2 trial flows, misfit" in screen.getvalue()
-
-
-class Hump(eqx.Module):
-    height: float
-    width: float
-
-    def __call__(self, x):
-        return self.height * jnp.exp(-((x / self.width) ** 2))
 
 
 def test_a_bed_comes_back_from_the_surface_above_it():

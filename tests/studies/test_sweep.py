@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import pathlib
 import pickle
 import re
 import shutil
@@ -11,6 +10,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -19,18 +19,17 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from flows import ROOT
 from tqdm import tqdm
 
 import jaxsurf as js
 from jaxsurf._problems.shapes import trace
 from jaxsurf._studies.sweep import chunk, lane, run, travel
 from jaxsurf._studies.sweep.fingerprint import _plain
-from jaxsurf._studies.sweep.lazy import lazy
 from jaxsurf._studies.sweep.points import Points
 from jaxsurf._studies.sweep.records import DEEP_FIGURES, blank
 from jaxsurf._studies.sweep.store import Store
 
-ROOT = pathlib.Path(__file__).parents[2]
 PROBLEM = js.Pressure(froude=0.7, strength=0.01)
 # Twelve lanes, which make three chunks on two devices.
 OVER = {"froude": np.linspace(0.45, 1.0, 12).tolist(), "strength": [0.02, 0.01, 0.015]}
@@ -136,11 +135,11 @@ def test_chunks_are_sharded_and_compile_once_and_start_from_neighbours(local, mo
     calls, step = [], chunk._sharded_step
 
     def watched(devices, solver, batch):
-        outcome = step(devices, solver, batch)
+        outcome = step(devices)(solver, batch)
         calls.append((outcome.climb.state.tau, batch.climb.guess_fraction))
         return outcome
 
-    monkeypatch.setattr(chunk, "_sharded_step", watched)
+    monkeypatch.setattr(chunk, "_sharded_step", lambda devices: partial(watched, devices))
     over = {"strength": [0.011, 0.012, 0.013, 0.014], "froude": [0.5, 0.63, 0.77, 0.9]}
     with compilations() as names:
         assert js.sweep(PROBLEM, over).converged.all()
@@ -238,20 +237,6 @@ def test_no_states_outlive_a_sweep(local):
 def test_a_chunk_narrows_when_memory_is_short(monkeypatch):
     monkeypatch.setattr(chunk, "device_bytes", lambda: 100)
     assert [chunk._width_that_fits(size) for size in (1, 25, 26, 50, 51)] == [4, 4, 2, 2, 1]
-
-
-def test_a_lazy_cond_gives_the_same_values_and_skips_unwanted_branches():
-    ran = []
-
-    def dear(x):
-        return jax.pure_callback(lambda x: ran.append(1) or x, x, x, vmap_method="expand_dims")
-
-    program = jax.make_jaxpr(jax.jit(lambda x: jax.lax.cond(x > 0, dear, jnp.sin, x)))(1.0)
-    batched = jax.jit(jax.vmap(jax.extend.core.jaxpr_as_fun(lazy(program))))
-    np.testing.assert_allclose(batched(np.array([-1.0, -2.0]))[0], np.sin([-1, -2]))
-    assert not ran
-    np.testing.assert_allclose(batched(np.array([-1.0, 2.0]))[0], [np.sin(-1), 2])
-    assert ran
 
 
 def test_the_progress_bar_counts_points(no_solving, monkeypatch):

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._discrete.mesh import Mesh
+from ..._solve.compare import TWIN_RATIO, estimated_error, twin_of
 from ..._solve.measure import Measured, measure
 from ..._solve.memory import fits
 from ..._solve.reach import Climb
-from ..._solve.refine import _TWIN_RATIO, twin_of
-from ..._solve.refine import _error as estimated_error
 from ..._solve.solution import Solution
 from ..._solve.transfer import Grid
 from ..parameters import Parameters
@@ -65,7 +64,7 @@ class Locator(NamedTuple):
         self, point: Point, mesh: Mesh, value: float | None, tol: float
     ) -> tuple[Point, Mesh, float]:
         """Refine until the place moves by less than `tol`."""
-        other, ratio = self._again(point, twin_of(point.grid), value), _TWIN_RATIO
+        other, ratio = self._again(point, twin_of(point.grid), value), TWIN_RATIO
         while True:
             error = np.inf
             if other is not None:

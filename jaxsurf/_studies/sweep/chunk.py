@@ -1,6 +1,7 @@
 """Solving a chunk of lanes side by side, vmapped on each local device and sharded over them."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,13 +10,13 @@ from jax.extend.core import jaxpr_as_fun
 from jax.sharding import Mesh as Devices
 from jax.sharding import PartitionSpec
 
+from ..._numerics.compiling import jit
 from ..._numerics.newton import NewtonKrylov
 from ..._solve.measure import measure
 from ..._solve.memory import device_bytes, needed_bytes
 from ..._solve.reach import _attempt
 from .job import Job
 from .lane import Outcome, Request, solve_lane
-from .lazy import lazy
 from .points import Point
 
 # On a CPU a larger batch is no cheaper for each member, and all of them wait for the slowest.
@@ -73,7 +74,7 @@ def _run(requests: list[Request], solver: NewtonKrylov, width: int) -> list[Outc
     # Copies fill a short batch, so that one program serves each number of nodes.
     padded = jax.device_get(requests + requests[-1:] * (width - len(requests)))
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
-    outcomes = jax.device_get(_sharded_step(tuple(jax.local_devices()[:width]), solver, batch))
+    outcomes = jax.device_get(_sharded_step(tuple(jax.local_devices()[:width]))(solver, batch))
     return [jax.tree.map(lambda x, i=i: x[i, ...], outcomes) for i in range(len(requests))]
 
 
@@ -83,13 +84,17 @@ def _step(solver: NewtonKrylov, request: Request) -> Outcome:
     return Outcome(climb, measure(problem, grid, solver, climb))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _sharded_step(devices: tuple[Any, ...], solver: NewtonKrylov, batch: Request) -> Outcome:
+@functools.cache
+def _sharded_step(devices: tuple[Any, ...]) -> Callable[[NewtonKrylov, Request], Outcome]:
+    return jit(functools.partial(_step_on, devices))
+
+
+def _step_on(devices: tuple[Any, ...], solver: NewtonKrylov, batch: Request) -> Outcome:
     """Under `shard_map` each device runs its own loops, with no messages to the others."""
     # lineax rejects the types that arrays have under `shard_map`, so the tracing is done outside.
     member = jax.tree.map(lambda x: x[0], batch)
     program, shapes = jax.make_jaxpr(_step, return_shape=True)(solver, member)
-    step = jaxpr_as_fun(lazy(program))
+    step = jaxpr_as_fun(program)
 
     def on_member(request: Request) -> Outcome:
         leaves = step(*jax.tree.leaves((solver, request)))

@@ -15,9 +15,10 @@ import numpy as np
 from ..._discrete.mesh import Mesh
 from ..._discrete.system import State
 from ..._problems.base import AbstractProblem
+from ..._solve.compare import estimated_error, twin_of
 from ..._solve.measure import Measured
 from ..._solve.reach import SMALLEST_STEP, Climb, _begin
-from ..._solve.refine import SCOUTING_STEP, Refined, tighten, twin_error, twin_of
+from ..._solve.refine import SCOUTING_STEP, Refined, tighten
 from ..._solve.status import Status
 from ..._solve.transfer import Grid, Seed, transfer
 from .job import Job
@@ -154,6 +155,6 @@ def _checked(
         return Refined(mesh, climb, fine, float(fine.error))
     twin = twin_of(grid)
     other = yield Request(problem, twin, _begin(problem, twin, climb.seed(grid), np.array(np.inf)))
-    first = Refined(mesh, climb, fine, twin_error(problem, other.measured, fine))
+    first = Refined(mesh, climb, fine, estimated_error(problem, other.measured, fine))
     found = tighten(problem, job.solver, first, job.tol)
     return found if int(found.measured.status) == Status.converged else None
