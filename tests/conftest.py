@@ -3,8 +3,8 @@ from importlib.metadata import version
 
 # Two devices, so that sweeps are sharded as they would be over two GPUs.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
-# Compiling is most of the suite's time. These are the settings that an eager solve has anyway.
-os.environ["XLA_FLAGS"] += " --xla_backend_optimization_level=1 --xla_cpu_prefer_vector_width=128"
+# Compiling is most of the suite's time. An eager solve keeps its own settings.
+os.environ["XLA_FLAGS"] += " --xla_backend_optimization_level=0"
 if version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["MPLBACKEND"] = "agg"

@@ -25,6 +25,8 @@ from .mesh import Mesh
 from .sliding import slide
 from .stencils import Midpoints, Nodes, average, difference, symbols
 
+_MATCHED_ANGLE = 1.6  # radians a node
+
 
 class State(NamedTuple):
     tau: Nodes
@@ -70,6 +72,10 @@ class AbstractFlow(eqx.Module):
         """In φ, of small waves at the downstream end, or 0 if there are none."""
         tau = jnp.mean(state.tau[-len(state.tau) // 4 :])
         return self._kernel().wavenumber(self._froude(state) ** 2 * jnp.exp(3 * tau))
+
+
+def cycle_factor(flow: AbstractFlow) -> int:
+    return 4 if flow._has_field else 1  # a steep bed is coupled tightly to the surface
 
 
 def pack(state: State) -> Vector:
@@ -159,20 +165,35 @@ class System(AbstractSystem):
             return Bidiagonal(jnp.where(left, on_even, on_odd), jnp.where(left, on_odd, on_even))
 
         products = jax.vmap(product)(seeds, jnp.roll(seeds, 2, axis=0))
-        # Second-order waves are a little longer than the residual's, and the error in phase
-        # would grow down the train. Scaling the kernel makes the wavelengths agree.
-        angle = jnp.minimum(self.wave_angle(state), 1.0)
-        (value, slope), (value_2, slope_2) = symbols(angle, mesh.order), symbols(angle, 2)
-        weight = -h * (slope / value**2) / (slope_2 / value_2**2)
+        if mesh.order > 2:
+            products = products.at[2:].multiply(self._gravity_gain(state)[None, :])
         left, right = kernel.constants()
         return Blocks(
             a=bidiagonal(products[0], products[1]),
             b=bidiagonal(products[2], products[3]),
             d=Bidiagonal(-self.subtraction / 2, -self.subtraction / 2),
-            kernel=lambda distance: weight * kernel.decaying(distance * h),
-            constants=(weight * left, weight * right),
+            kernel=lambda distance: -h * kernel.decaying(distance * h),
+            constants=(-h * left, -h * right),
             weights=trapezoid_weights(mesh.n)[1:],
         )
+
+    def _gravity_gain(self, state: State) -> Array:
+        """Second-order waves are longer than the residual's, and the error in phase would grow
+        down the mesh. This much more gravity makes the wavelengths agree, at each midpoint."""
+        kernel, h, cells = self.flow._kernel(), self.mesh._spacing, self.mesh.n - 1
+        tau = jnp.zeros(1)
+        if not kernel.deep:  # the mean over a depth follows the bed, and not the crests
+            sums, i, reach = jnp.cumsum(state.tau), jnp.arange(cells), jnp.ceil(0.5 / h).astype(int)
+            low, high = jnp.maximum(i - reach, 0), jnp.minimum(i + reach, cells)
+            tau = (sums[high] - sums[low]) / (high - low).astype(float)
+        k = kernel.wavenumber(self.flow._froude(state) ** 2 * jnp.exp(3 * tau))
+        angle = jnp.minimum(k * h, _MATCHED_ANGLE)
+        (value, slope), (value_2, slope_2) = symbols(angle, self.mesh.order), symbols(angle, 2)
+        return (slope_2 / value_2**2) / (slope / value**2)
+
+    @property
+    def cycle_factor(self) -> int:
+        return cycle_factor(self.flow)
 
     def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         surface, field = preconditioner._factor(self.blocks(y)), len(self.unpack(y).field)

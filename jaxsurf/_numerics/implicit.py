@@ -32,7 +32,7 @@ def _as_root_jvp(solver: NewtonKrylov, primals: tuple, tangents: tuple) -> tuple
 
     def solve(precondition: Linear, matvec: Linear, b: Vector) -> Vector:
         b = jnp.where(found, b, 0.0)
-        solved = solver._linear_solve(matvec, precondition, b, solver.linear_rtol)
+        solved = solver._linear_solve(system, matvec, precondition, b, solver.linear_rtol)
         usable = solved.residual <= max(_USABLE_RESIDUAL, solver.linear_rtol)
         return jnp.where(usable, solved.value, jnp.nan)
 

@@ -41,6 +41,11 @@ class AbstractSystem(eqx.Module):
     def scale(self, y: Vector) -> tuple[Array, Array]:
         """The size of the equations' terms, and the residual that round-off leaves."""
 
+    @property
+    def cycle_factor(self) -> int:
+        """How many times longer GMRES cycles must be, for what `core_inverse` leaves out."""
+        return 1
+
     def inverse(
         self, y: Vector, jacobian: Linear, preconditioner: AbstractPreconditioner
     ) -> AbstractInverse:
@@ -130,9 +135,17 @@ class NewtonKrylov(optx.AbstractRootFinder):
         self.norm = _rms
 
     def _linear_solve(
-        self, matvec: Linear, precondition: Linear, b: Vector, rtol: ArrayLike
+        self,
+        system: AbstractSystem,
+        matvec: Linear,
+        precondition: Linear,
+        b: Vector,
+        rtol: ArrayLike,
     ) -> KrylovResult:
-        restart, limit = self.preconditioner.restart, self.max_gmres_iterations
+        restart, limit = (
+            self.preconditioner.restart * system.cycle_factor,
+            self.max_gmres_iterations,
+        )
         return gmres(matvec, precondition, b, rtol=rtol, restart=restart, limit=limit)
 
     # The methods below are optimistix's protocol. `args` is an AbstractSystem, and
@@ -178,7 +191,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
         rtol = jnp.maximum(0.1 * now / size, 0.1 * goal / now)
         rtol = jnp.where(rtol < _LOOSEST_LINEAR, rtol, _LOOSEST_LINEAR)
         solved = self._linear_solve(
-            jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0.0), rtol
+            system, jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0.0), rtol
         )
         accepted = jnp.where(good | converged, y, state.accepted)
         step = jnp.where(onward, solved.value, state.step)

@@ -13,6 +13,9 @@ from .._discrete.layout import Layout
 
 _DECAYS = 17.0  # e-folds of a supercritical tail that the mesh holds
 _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
+_CLEAR_OF_FALL = 8.0  # which has no faint waves to protect
+_NODES_PER_ABSENT_WAVE = 6
+_MOST_FOR_ABSENT_WAVES = 2e5  # nodes
 _FREE_WAVES = 14
 _ABSORBING_WAVES = 6
 _NEAR_CRITICAL = 0.01  # meshes are sized for no closer an approach of F² to 1 than this
@@ -66,8 +69,12 @@ def channel_layout(
         rate = _decay(upstream)
         start, spacing = obstacle[0] - _DECAYS / rate, min(spacing, 0.03 / min(rate, 1.0))
     else:
-        start = obstacle[0] - _CLEAR
-        spacing = min(spacing, _wavelength(min(upstream, deepest)) / 12)
+        start = obstacle[0] - (_CLEAR_OF_FALL if falls else _CLEAR)
+        # The slowest water has the shortest waves. Even when it has none, GMRES is slow unless
+        # the mesh could hold them; but that is the lesser cost if they are very short.
+        holding = _wavelength(min(upstream, deepest)) / _NODES_PER_ABSENT_WAVE
+        if obstacle[1] - start < _MOST_FOR_ABSENT_WAVES * holding:
+            spacing = min(spacing, holding)
     if upstream > 1 or falls:
         stop = obstacle[1] + _DECAYS / _decay(downstream)
         return Layout(start, stop, (0.0, 0.0), min(spacing, 0.04) if falls else spacing)

@@ -170,7 +170,12 @@ def reach(
 ) -> Climb:
     """Solve on `mesh`. On a large one the continuation is done on a pilot mesh first."""
     grid = Grid.of(mesh)
-    if seed is not None or mesh.n <= (_PILOT_ABOVE if mesh.absorb[1] else _PILOT_ABOVE_CUT):
+    # A bed given in x is as long as it is, and needs its detail, so it has no short stand-in.
+    if (
+        seed is not None
+        or problem._has_field
+        or mesh.n <= (_PILOT_ABOVE if mesh.absorb[1] else _PILOT_ABOVE_CUT)
+    ):
         return _past_the_cut(
             problem, grid, solver, climb_on(problem, grid, solver, seed, smallest_step)
         )

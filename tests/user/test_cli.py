@@ -72,7 +72,7 @@ def test_a_pressure_is_fitted_to_a_file(capsys, tmp_path):
     )
     code, out, _ = run(capsys, "fit-pressure --froude 0.7 --json", tmp_path / "wave.tsv")
     assert code == 0 and json.loads(out)["drag"] == pytest.approx(
-        solved_patch(0.7, 0.02).drag, rel=1e-3
+        float(solved_patch(0.7, 0.02).drag), rel=1e-3
     )
 
 

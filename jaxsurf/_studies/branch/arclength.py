@@ -15,7 +15,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._discrete.ends import smooth_step
 from ..._discrete.resolution import stencil_error
-from ..._discrete.system import State, System, pack
+from ..._discrete.system import State, System, cycle_factor, pack
 from ..._numerics.compiling import jit
 from ..._numerics.krylov import Vector
 from ..._numerics.newton import AbstractSystem, NewtonKrylov, Stats, find_root
@@ -54,6 +54,10 @@ class _Arc(AbstractSystem):
     def residual(self, y: Vector) -> Vector:
         plane = self.normal @ self.coordinates(y) - self.level
         return jnp.append(self.flow(y).residual(y[:-1]), plane)
+
+    @property
+    def cycle_factor(self) -> int:
+        return cycle_factor(self.family.prepared)
 
     def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         return self.flow(y).core_inverse(y[:-1], preconditioner)
