@@ -57,7 +57,9 @@ class _Arc(AbstractSystem):
 
     @property
     def cycle_factor(self) -> int:
-        return cycle_factor(self.family.prepared)
+        # Near its fold a deep-water train has many nearly singular modes, about one for each wave.
+        problem = self.family.prepared
+        return 6 if problem._kernel().deep else cycle_factor(problem)
 
     def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         return self.flow(y).core_inverse(y[:-1], preconditioner)
