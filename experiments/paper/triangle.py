@@ -61,7 +61,8 @@ def compute(folder: pathlib.Path, quick: bool) -> None:
     points, stops, branches = [], [], {}
     for height in (0.437,) if quick else HEIGHTS:
         problem = js.Triangle(froude=1.6 if quick else 3.0, height=height)
-        branches[height] = branch = js.trace_branch(problem, "froude", toward=1.0)
+        branch = js.trace_branch(problem, "froude", toward=1.0, max_folds=1 if quick else None)
+        branches[height] = branch
         points += branch_points(branch, height=height)
         folds = {f"fold_{i + 1}": fold.froude for i, fold in enumerate(branch.folds)}
         stops.append(shown(height=height, stop_reason=branch.stop_reason, **folds))
