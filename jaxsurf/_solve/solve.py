@@ -109,8 +109,8 @@ def _report(solution: Solution, climb: Climb, throw: bool) -> None:
         )
     if solution._result.train.too_short:
         _warn(
-            "The mesh holds no whole wave downstream of the forcing, so the amplitude, "
-            "wavelength and steepness are NaN. Lengthen it."
+            "The mesh holds no whole wave downstream of the forcing, or its waves have not "
+            "settled, so the amplitude, wavelength and steepness are NaN. Lengthen it."
         )
 
 

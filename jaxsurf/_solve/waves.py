@@ -15,6 +15,7 @@ from .transfer import Grid
 
 _GENTLE = 0.01  # the second harmonic over the first, below which two harmonics give the height
 _FEWEST_GENTLE_WAVES = 8  # for the window to tell a wave from the mean level
+_UNSETTLED = 0.06  # the most by which the far-field steepness may differ from the measured
 _NOISE = 1e-12  # slopes below this share of the disturbance are lost in round-off
 _RAMP_LEAK = 1e-5  # the share of the slope in the upstream absorber that leaves it as a wave
 # How small deep-water waves answer a mean current e^δ: d log(amplitude, wavelength)/dδ.
@@ -37,7 +38,7 @@ class Train(NamedTuple):
     steepness: Array
     level: Array  # the mean of y
     too_small: Array
-    too_short: Array  # the mesh holds no whole wave clear of the forcing
+    too_short: Array  # the mesh holds no whole wave clear of the forcing, or no settled ones
 
 
 class _Crests(NamedTuple):
@@ -161,7 +162,10 @@ def measure_waves(problem: AbstractProblem, grid: Grid, state: State, flow: Desc
     long = k * (high - low) > 2 * jnp.pi * _FEWEST_GENTLE_WAVES
     faint = (harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted
     amplitude, wavelength = jnp.where(long & faint, gentle, steep)
-    too_short = wavy & ~long & ~counted
+    # A far field that is unlike the waves themselves is a wild extrapolation, and no limit.
+    seen = weights @ (crests.size[0] / crests.size[1]) / (jnp.sum(weights) + 1e-100)
+    unsettled = counted & ~faint & (jnp.abs(amplitude / wavelength - seen) > _UNSETTLED * seen)
+    too_short = wavy & ((~long & ~counted) | unsettled)
     # What is measured may be no free wave at all, but the trace of the local disturbance.
     spurious = jnp.where(long, jnp.abs(measured_k / k - 1), jnp.abs(wavelength * k / (2 * jnp.pi)))
     spurious = jnp.where(long, faint & (spurious > 0.01), (spurious > 4) | (spurious < 0.25))

@@ -7,6 +7,7 @@ parameter, and soft maxima and minima of τ and θ. The parameter borders the pr
 
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +27,9 @@ from ..._solve.transfer import Grid, Seed, transfer
 from ..parameters import Family
 
 _SHARPNESS = 20.0  # of the soft maxima
+_FADE = 0.6  # of the free surface
+# Near its fold a deep-water train has many nearly singular modes, so GMRES needs longer cycles.
+_STEEP_BELOW, _STEEP_CYCLES = -0.7, 4  # the least τ, and the factor
 PROBE = 2e-5  # the arclength over which a tangent is measured
 
 
@@ -38,15 +42,17 @@ class _Arc(AbstractSystem):
     start: Vector
     normal: Float[Array, " coordinates"]
     level: Array
+    steep: bool = eqx.field(static=True)
 
     def flow(self, y: Vector) -> System:
         return System(self.family(y[-1:] * self.unit), *self.grid)
 
     def coordinates(self, y: Vector) -> Float[Array, " coordinates"]:
         state, phi, ends = self.flow(y).unpack(y[:-1]), self.grid.mesh._nodes, self.grid.ends
-        # The window leaves out the absorbers, and an edge or a cut, where θ is singular.
-        inside = jnp.minimum(phi - ends.start, ends.stop - phi) / (ends.stop - ends.start)
-        window = smooth_step(100 * inside - 0.2) + 1e-100
+        # The window leaves out the absorbers, and an edge or a cut, where θ is singular. It fades
+        # slowly downstream, or the coordinates would ripple as each wave crosses its end.
+        along = (phi - ends.start) / (ends.stop - ends.start)
+        window = smooth_step(100 * along - 0.2) * smooth_step((1 - along) / _FADE) + 1e-100
         fields = jnp.stack([state.tau, -state.tau, state.theta, -state.theta])
         soft = logsumexp(_SHARPNESS * fields + jnp.log(window / jnp.sum(window))[None, :], axis=1)
         return jnp.append(y[-1], soft / _SHARPNESS)
@@ -57,9 +63,7 @@ class _Arc(AbstractSystem):
 
     @property
     def cycle_factor(self) -> int:
-        # Near its fold a deep-water train has many nearly singular modes, about one for each wave.
-        problem = self.family.prepared
-        return 6 if problem._kernel().deep else cycle_factor(problem)
+        return _STEEP_CYCLES if self.steep else cycle_factor(self.family.prepared)
 
     def core_inverse(self, y: Vector, preconditioner: AbstractPreconditioner) -> AbstractInverse:
         return self.flow(y).core_inverse(y[:-1], preconditioner)
@@ -114,7 +118,9 @@ class Stepper(NamedTuple):
         self, grid: Grid, y: np.ndarray, normal: np.ndarray, level: float | None
     ) -> Point | None:
         """The solution near y with normal · coordinates = `level`, or as it is at y."""
-        arc = _Arc(self.family, grid, np.float64(self.unit), y, normal, np.float64(level or 0))  # type: ignore
+        steep = self.family.prepared._kernel().deep and y[: grid.mesh.n - 1].min() < _STEEP_BELOW
+        numbers = (np.float64(self.unit), y, normal, np.float64(level or 0))
+        arc = _Arc(self.family, grid, *numbers, steep=bool(steep))  # type: ignore
         found, *rest = jax.device_get(_correct(arc, self.solver, np.float64(level is None)))
         return Point(grid, *rest) if found else None
 

@@ -71,7 +71,7 @@ def trace_branch(
 def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float) -> str:
     """Add to `nodes`, and say why there are no more."""
     stepper, name, length = locator.stepper, locator.parameters.names[0], _FIRST_STEP
-    last = nodes[0]
+    last, ceiling = nodes[0], _LONGEST_STEP
     with progress_bar("Tracing the branch", None, unit=" points") as bar:
         while len(nodes) < _MOST_POINTS:
             start, mesh = last.point, last.solution.mesh
@@ -79,11 +79,12 @@ def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float
             end = stepper.oriented(stepper.step(start, length), start.tangent)
             strain = np.inf if end is None else _strain(start, end)
             if end is None or strain > 1:
-                length /= 2
+                ceiling, length = 0.7 * length, length / 2
                 if length < _SHORTEST_STEP:
                     return _dead_end(locator, start, "no step from there converges")
                 continue
-            length = min(length * np.clip(0.7 / (strain + 1e-9), 0.7, 2.0), _LONGEST_STEP)
+            length = min(length * np.clip(0.7 / (strain + 1e-9), 0.7, 2.0), ceiling)
+            ceiling = min(1.1 * ceiling, _LONGEST_STEP)  # a length that failed is slow to return
             node = _on_a_fit_mesh(locator, end, mesh)
             rough = locator.tol is not None and node.point.error > _ROUGHEST
             if rough or not node.solution.converged:
