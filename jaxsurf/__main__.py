@@ -1,3 +1,3 @@
-from ._user.cli import main
+from ._user.cli import launch
 
-raise SystemExit(main())
+raise SystemExit(launch())

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from .._discrete.layout import Layout
 
@@ -38,20 +38,28 @@ def critical_froude(height: Any, xp: Any = np) -> Any:
 
 
 def choked_range(height: float) -> tuple[float, float]:
-    highest = brentq(lambda froude: choking_height(froude) - height, 1.0, 4.0 + height)
+    highest = scipy.optimize.brentq(
+        lambda froude: choking_height(froude) - height, 1.0, 4.0 + height
+    )
     return float(critical_froude(height)), float(highest)  # type: ignore
 
 
 def _wavelength(inertia: float) -> float:
     """In φ, where `inertia` is the square of the local Froude number, below 1."""
     inertia = min(inertia, 1 - _NEAR_CRITICAL)
-    return 2 * math.pi / brentq(lambda k: inertia * k - math.tanh(k), 1e-3, 1 + 1 / inertia)  # type: ignore
+    return (
+        2
+        * math.pi
+        / scipy.optimize.brentq(lambda k: inertia * k - math.tanh(k), 1e-3, 1 + 1 / inertia)
+    )  # type: ignore
 
 
 def _decay(inertia: float) -> float:
     """The rate in φ at which a supercritical stream levels off."""
     inertia = max(inertia, 1 + _NEAR_CRITICAL)
-    return brentq(lambda r: inertia * r * math.cos(r) - math.sin(r), 1e-3, math.pi / 2)  # type: ignore
+    return scipy.optimize.brentq(
+        lambda r: inertia * r * math.cos(r) - math.sin(r), 1e-3, math.pi / 2
+    )  # type: ignore
 
 
 def channel_layout(
@@ -95,4 +103,4 @@ def depth_after(froude: float, bed_term: float) -> float:
     if mismatch(critical) <= 0:
         return math.exp(-critical)
     far = critical + (1 if froude > 1 else -1) * (2 + abs(bed_term) + abs(critical))
-    return math.exp(-brentq(mismatch, critical, far))  # type: ignore
+    return math.exp(-scipy.optimize.brentq(mismatch, critical, far))  # type: ignore

@@ -4,9 +4,9 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
-from scipy.ndimage import gaussian_filter1d
 
 from .._discrete.ends import smooth_step
 from .._numerics.compiling import jit
@@ -78,7 +78,7 @@ class Profile(AbstractShape):
         heights, width = np.interp(fine, x, y), length / 2 / h
 
         def blur(values: np.ndarray) -> np.ndarray:
-            return gaussian_filter1d(values, width, mode="reflect", truncate=7.0)
+            return scipy.ndimage.gaussian_filter1d(values, width, mode="reflect", truncate=7.0)
 
         # Blurring what the first blur took, and putting it back, spares the height of a hump.
         once = blur(heights)

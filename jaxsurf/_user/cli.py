@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import gc
 import json
 import math
 import os
@@ -42,6 +43,15 @@ _SI = dict.fromkeys(
     ),
     "m",
 ) | {"drag": "N/m"}
+
+
+def launch() -> int:
+    """`main`, in a process of its own. Tracing makes many objects, and few of them are garbage."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()  # or leaving would collect them all
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -238,7 +238,9 @@ def test_the_wave_free_example():
     example = runpy.run_path(str(ROOT / "experiments/wave_free_pressure.py"))
     design = example["design"](check_nodes=2049)
     assert design.before.steepness > 0.03
-    assert example["drag_bound"](design.before) == pytest.approx(float(design.before.drag), rel=0.05)
+    assert example["drag_bound"](design.before) == pytest.approx(
+        float(design.before.drag), rel=0.05
+    )
     assert 1e4 < design.reduction < np.inf
     x = np.linspace(-2, 2, 2001)
     pressure = design.after.problem.strength * jax.vmap(design.after.problem.shape)(x)

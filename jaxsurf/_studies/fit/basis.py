@@ -6,9 +6,8 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, ArrayLike, Float
-from scipy.interpolate import BSpline
-from scipy.special import sici
 
 from ..._numerics.values import replace
 from ..._problems.pressure import Pressure
@@ -25,7 +24,7 @@ _CELLS = COEFFICIENTS + _DEGREE
 @functools.cache
 def _pieces() -> np.ndarray:
     """The B-splines that overlap a cell, as polynomials across it, highest power first."""
-    spline = BSpline.basis_element(np.arange(_DEGREE + 2.0))
+    spline = scipy.interpolate.BSpline.basis_element(np.arange(_DEGREE + 2.0))
     t = np.linspace(0.1, 0.9, _DEGREE + 1)
     return np.linalg.solve(np.vander(t), spline(t[:, None] + np.arange(_DEGREE, -1, -1)))
 
@@ -107,7 +106,7 @@ def linear_response(
     k, cell = froude**-2, (support[1] - support[0]) / _CELLS
     edges = support[0] + cell * (_DEGREE / 2 + np.arange(COEFFICIENTS + 1))
     t = k * (x[:, None] - edges)
-    si, ci = sici(np.maximum(abs(t), 1e-300))
+    si, ci = scipy.special.sici(np.maximum(abs(t), 1e-300))
     odd = np.sin(t) * ci - np.sign(t) * (np.cos(t) * (si + np.pi / 2) - np.pi / 2)
     return -np.diff(np.cos(t) - odd / np.pi, axis=1) / k
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from jaxtyping import Array, Float
-from scipy.interpolate import make_interp_spline
 
 from ..._discrete.mesh import Mesh
 from ..._discrete.system import State, System, pack
@@ -102,7 +102,7 @@ class Point:
 
     def _sampled(self, values: np.ndarray, derivative: int = 0) -> np.ndarray:
         nodes = self.surface[0]
-        spline = make_interp_spline(nodes, values, k=_DEGREE, check_finite=False)
+        spline = scipy.interpolate.make_interp_spline(nodes, values, k=_DEGREE, check_finite=False)
         return spline(np.clip(self.model.x, nodes[0], nodes[-1]), derivative)
 
     @functools.cached_property

@@ -21,7 +21,7 @@ _FAILURES = {
 }
 _CAVEATS = {
     Caveat.waves_too_small: "the waves are too small to resolve, so their figures are NaN",
-    Caveat.no_whole_wave: "the mesh holds no whole wave, so the waves' figures are NaN",
+    Caveat.no_whole_wave: "the mesh holds no whole, settled wave, so the waves' figures are NaN",
     Caveat.misses_tol: "the estimated error misses tol",
 }
 
