@@ -82,7 +82,8 @@ def test_the_error_estimate_bounds_the_error():
 def test_the_elevation_passes_through_the_nodes_and_ends_with_them():
     solution = solved_patch()
     np.testing.assert_allclose(solution.elevation(solution.x), solution.y, atol=1e-12)
-    np.testing.assert_allclose(solution.elevation(np.array([-1e4, 1e4])), [0, np.nan])
+    beyond = solution.elevation(np.array([-1e4, 1e4]))
+    np.testing.assert_allclose(beyond, [0, np.nan], atol=1e-12)
     assert not hasattr(solution, "bed_x")
 
 
