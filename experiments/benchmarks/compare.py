@@ -5,7 +5,7 @@
 The flow is the pressure at F = 0.7, ε = 0.05 on Mesh.classic(-40, 50, N). Each method starts from
 the solution at ε = 0.048, and stops at a root-mean-square residual of 1e-10. The paper's method
 is timed at several bandwidths, and its best is kept. jaxsurf runs on JAX's default device, so this
-measures a GPU unchanged. It takes about 8 minutes on 2 cores.
+measures a GPU unchanged. It takes about 4 minutes on 2 cores.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from .harness import best_of, in_fresh_process, peak_gigabytes, resident_gigabyt
 
 SIZES = (1876, 3751, 7501, 15001, 120001, 1000001)
 TOLERANCE = 1e-10
-BANDS = (3, 6, 12)  # N over the half-width
+BANDS = (6, 12, 24, 48)  # N over the half-width
 PAPER = "paper's method, " + ("KINSOL" if rivals.HAS_KINSOL else "SciPy's GMRES")
 CONVERGED_DRAG = 2.120565e-3  # ± 1e-9
 
