@@ -2,7 +2,7 @@
 
     python -m experiments.benchmarks [GROUP …]
 
-All groups take about 20 minutes on 2 cores. It runs on JAX's default device.
+All groups take about 18 minutes on 2 cores. It runs on JAX's default device.
 """
 
 import argparse
