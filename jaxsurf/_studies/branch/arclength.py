@@ -55,7 +55,11 @@ class _Arc(AbstractSystem):
         window = smooth_step(100 * along - 0.2) * smooth_step((1 - along) / _FADE) + 1e-100
         fields = jnp.stack([state.tau, -state.tau, state.theta, -state.theta])
         soft = logsumexp(_SHARPNESS * fields + jnp.log(window / jnp.sum(window))[None, :], axis=1)
-        return jnp.append(y[-1], soft / _SHARPNESS)
+        # A train can fold in its last waves, which that window hardly sees.
+        end = 1 + 0.9 * ends.right / (ends.stop - ends.start)
+        last = smooth_step((along - 0.4) / 0.5) * smooth_step((end - along) / 0.4) + 1e-100
+        crest = logsumexp(-_SHARPNESS * state.tau + jnp.log(last / jnp.sum(last)))
+        return jnp.append(y[-1], jnp.append(soft, crest) / _SHARPNESS)
 
     def residual(self, y: Vector) -> Vector:
         plane = self.normal @ self.coordinates(y) - self.level
@@ -141,7 +145,7 @@ class Stepper(NamedTuple):
         return point._replace(tangent=chord / np.linalg.norm(chord))
 
     def begin(self, grid: Grid, state: State, value: float, sense: float) -> Point | None:
-        heading = sense * np.eye(5)[0]
+        heading = sense * np.eye(6)[0]
         y = np.append(pack(state), value / self.unit)
         return self.oriented(self.onto(grid, y, heading, None), heading)
 

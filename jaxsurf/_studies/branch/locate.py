@@ -15,7 +15,8 @@ from ..._solve.transfer import Grid
 from ..parameters import Parameters
 from .arclength import PROBE, Point, Stepper
 
-FINEST = 131073  # nodes
+_FINEST = 131073  # nodes
+_FINEST_DEEP = 32769  # a long, steep train would take many minutes on more
 _MOST_TRIALS = 30
 
 
@@ -65,13 +66,14 @@ class Locator(NamedTuple):
     ) -> tuple[Point, Mesh, float]:
         """Refine until the place moves by less than `tol`."""
         other, ratio = self._again(point, twin_of(point.grid), value), TWIN_RATIO
+        finest = _FINEST_DEEP if self.stepper.family.prepared._kernel().deep else _FINEST
         while True:
             error = np.inf
             if other is not None:
                 problem = self.stepper.family(np.array([self.stepper.value(point)]))
                 error = estimated_error(problem, self.measured(other), self.measured(point), ratio)
             finer = mesh._refined()._refined()
-            if error <= tol or finer.n > FINEST or not fits(finer, self.stepper.solver):
+            if error <= tol or finer.n > finest or not fits(finer, self.stepper.solver):
                 return point, mesh, error
             better = self._again(point, Grid.of(finer), value)
             if better is None:
