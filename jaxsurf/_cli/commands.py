@@ -21,7 +21,6 @@ from .beds import bed_in
 from .outcome import Outcome, of_flow, of_table, save_csv
 from .streams import note
 
-_OTHER_DISCHARGE = 0.05  # of the given one; a measured discharge is seldom wrong by more
 _RATED = ["discharge", "upstream_depth", "head", "discharge_coefficient", "drag"]
 
 
@@ -93,13 +92,12 @@ def fit_bed(arguments: argparse.Namespace) -> Outcome:
     fit = js.fit_bed(
         samples.x / depth,
         samples.y / depth - 1,
-        froude=None if arguments.critical else discharge / (gravity * depth**3) ** 0.5,
+        froude=discharge / (gravity * depth**3) ** 0.5,
+        critical=arguments.critical,
         support=tuple(np.divide(arguments.support or samples.x[[0, -1]], depth)),
         **_taken(arguments, "smoothing", "tol"),
     )
     flow = js.ChannelFlow(fit.solution, depth, gravity, density, 0.0, depth)
-    if abs(flow.discharge / discharge - 1) > _OTHER_DISCHARGE:
-        note(f"Critical flow over this bed passes {flow.discharge:.4g} m²/s, not {discharge:g}.")
     bed = depth * np.asarray(fit.bed(samples.x / depth))
     columns = {"x": samples.x, "y": np.asarray(flow.elevation(samples.x)), "bed": bed}
 

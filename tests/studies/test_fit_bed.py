@@ -4,6 +4,7 @@ import json
 
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 
 import jaxsurf as js
@@ -29,15 +30,31 @@ def miss(fit, shape):
 
 
 def surface(froude, shape):
-    problem = js.Bed(froude=froude, shape=shape) if froude else js.HydraulicFall(shape=shape)
-    return np.asarray(js.solve(problem).elevation(X))
+    return np.asarray(js.solve(js.Bed(froude=froude, shape=shape)).elevation(X))
 
 
 @pytest.mark.slow  # the gallery has a simpler bed
-@pytest.mark.parametrize(("froude", "shape"), [(0.5, bed), (None, weir)])
-def test_a_bed_comes_back_from_clean_samples(froude, shape):
-    fit = js.fit_bed(X, surface(froude, shape), froude=froude, support=(-5, 5))
-    assert fit.converged and fit.well_determined and miss(fit, shape) < 0.02
+def test_a_bed_comes_back_from_clean_samples():
+    fit = js.fit_bed(X, surface(0.5, bed), froude=0.5, support=(-5, 5))
+    assert fit.converged and fit.well_determined and miss(fit, bed) < 0.02
+
+
+def test_a_fall_is_fixed_by_its_discharge_or_by_a_level_floor():
+    fall = js.solve(js.HydraulicFall(shape=weir))
+    y = fall.elevation(X)
+    fit = js.fit_bed(X, y, froude=fall.froude, critical=True, support=(-5, 5))
+    assert fit.converged and fit.well_determined and miss(fit, weir) < 0.02
+    # The same surface lies over a bed that comes down again, where the depths are conjugate.
+    other, depth = js.fit_bed(X, y, froude=None, support=(-5, 5)), 1 + float(y[-1])
+    assert other.misfit < 1e-5 and abs(other.bed(6.0)) < 1e-6
+    assert other.solution.froude == pytest.approx(depth * (2 / (1 + depth)) ** 0.5, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_optax_keeps_to_the_discharge():
+    fall = js.solve(js.HydraulicFall(shape=weir))
+    options = {"froude": fall.froude, "critical": True, "optimizer": optax.lbfgs()}
+    assert miss(js.fit_bed(X, fall.elevation(X), support=(-5, 5), **options), weir) < 0.02
 
 
 def test_noise_hides_short_features():
@@ -71,6 +88,7 @@ def test_a_pressure_comes_back_over_a_level_bed():
     [
         ({"froude": 1.0}, "critical"),
         ({"froude": None}, "drops by far more"),
+        ({"froude": 1.2, "critical": True}, "starts with froude < 1"),
         ({"support": (0, 1e3)}, "support must be"),
         ({"smoothing": -1}, "smoothing"),
     ],

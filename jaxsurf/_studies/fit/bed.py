@@ -13,6 +13,7 @@ from .basis import Modes, Patch, Patches, Ridge
 from .free_form import FEWEST_SAMPLES, checked_support, fitted
 from .in_a_channel import InAChannel
 from .model import Point
+from .objective import Pin
 from .result import Fit, report
 from .samples import Samples, rms
 
@@ -29,6 +30,7 @@ def fit_bed(
     *,
     froude: float | None,
     support: tuple[float, float],
+    critical: bool = False,
     smoothing: float | None = None,
     optimizer: Any = None,
     mesh: Mesh | None = None,
@@ -38,8 +40,11 @@ def fit_bed(
     """Find a smooth bed whose surface matches the samples y(x). `Fit.bed` gives its height.
 
     Lengths are in the upstream depth H, y = 0 is the upstream surface, and `froude` is U/√(gH).
-    `froude=None` is a hydraulic fall. The bed is level outside `support`, and may end at a new
-    level. `smoothing` and `optimizer` are those of `fit_pressure`.
+    The bed is level outside `support`, and may end at a new level. `smoothing` and `optimizer`
+    are those of `fit_pressure`.
+
+    The surface of a hydraulic fall does not fix its discharge, so give `froude` and
+    `critical=True`. `froude=None` is a fall over a bed that is known to end at its upstream level.
 
     A short feature of the bed leaves almost no trace on the surface. If the samples do not
     determine those a depth long, `well_determined` is False, and a RuntimeWarning says which do.
@@ -52,24 +57,32 @@ def fit_bed(
     """
     samples = Samples.checked(x, y, FEWEST_SAMPLES)
     patch = Patch.flat(checked_support(support), open_end=True)
-    if froude is None:
-        curve = _Weir.checked(Patches(HydraulicFall(shape=patch)), samples, _falling(samples))
-    else:
+    if froude is not None:
         froude = as_positive(froude, "froude")
+    if froude is None or critical:
+        _require_a_fall(samples, froude)
+        kind, froude = (_OnALevelFloor, _conjugate(samples)) if froude is None else (_Weir, froude)
+        curve = kind.checked(Patches(HydraulicFall(shape=patch)), samples, froude)
+    else:
         curve = _Bed.checked(Patches(Bed(froude=froude, shape=patch)), samples, froude)
     settled, doubt = fitted(curve, smoothing, optimizer, mesh, tol, solver)
     return report(settled, samples, {}, doubt)
 
 
-def _falling(samples: Samples) -> float:
-    """The Froude number of a fall whose bed ends at its upstream level, or on a lower apron."""
+def _require_a_fall(samples: Samples, froude: float | None) -> None:
+    if froude is not None and froude >= 1:
+        raise ValueError(f"A stream that goes critical starts with froude < 1, but got {froude:g}.")
     if samples.y.min() > -_LEAST_FALL:
         raise ValueError(
             f"A hydraulic fall drops by far more than these samples, whose lowest is at "
             f"{samples.y.min():.3g} upstream depths from the upstream surface. Check their datum, "
-            "or give the Froude number."
+            "or give the Froude number of a stream that does not go critical."
         )
-    depth = max(1 + samples.y.min(), 1 - _HIGHEST_GUESS)
+
+
+def _conjugate(samples: Samples) -> float:
+    """The Froude number of a fall to the last sample's depth, over a floor at one level."""
+    depth = np.clip(1 + samples.y[-1], 1 - _HIGHEST_GUESS, 1 - _LEAST_FALL)
     return float(np.sqrt(2 * depth**2 / (1 + depth)))
 
 
@@ -90,7 +103,7 @@ class _Bed(InAChannel):
         height = abs(point.model.directions @ point.values).max()
         noise, count = rms(point.heights - self.samples.y), 0
         while count < min(point.jacobian.shape):
-            singular = np.linalg.svd(point.jacobian[:, : count + 1], compute_uv=False)
+            singular = np.linalg.svd(self.sensitivity(point)[:, : count + 1], compute_uv=False)
             if noise > _ACCURACY * height * singular[-1]:
                 break
             count += 1
@@ -105,6 +118,16 @@ class _Bed(InAChannel):
 
 
 class _Weir(_Bed):
+    """Under one falling surface lies a bed for every discharge, so one more fact is needed.
+
+    That fact weighs as much as all the samples.
+    """
+
+    @property
+    def pin(self) -> Pin:
+        weight = np.sqrt(len(self.samples.x))
+        return Pin(on_froude=weight / self.froude, value=weight)
+
     def guess(self, modes: Modes, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
         """By long-wave theory: the surface gives the speed, and that gives the depth."""
         x, y = self.samples
@@ -115,3 +138,9 @@ class _Weir(_Bed):
         ridge = Ridge(modes.coefficients, rough, modes.roughness)
         guess = modes.coefficients @ ridge.solve(ridge.likeliest_smoothing(_ROUGH_GUESS))
         return guess, guess
+
+
+class _OnALevelFloor(_Weir):
+    @property
+    def pin(self) -> Pin:
+        return Pin(on_end=np.sqrt(len(self.samples.x)))

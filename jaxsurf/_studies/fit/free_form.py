@@ -15,7 +15,7 @@ from ..._solve.status import ConvergenceError
 from .basis import MOST_MODES, Modes, Patches, Ridge
 from .meshes import coarsest, given_mesh, mesh_holding, off_the_mesh, planned_spacing
 from .model import Model, Point
-from .objective import Objective, Search
+from .objective import Objective, Pin, Search
 from .optimise import Minimiser, check_optimizer, fitting_bar
 from .result import Settled, settle
 from .samples import Samples, concrete, rms
@@ -78,6 +78,14 @@ class FreeForm(abc.ABC):
         return [len(self.samples.x)]
 
     @property
+    def pin(self) -> Pin:
+        return Pin()
+
+    def sensitivity(self, point: Point) -> np.ndarray:
+        """The Jacobian of all that is known."""
+        return np.vstack([point.jacobian, self.pin.gradient(point)])
+
+    @property
     def support(self) -> np.ndarray:
         return self.family.patch.support
 
@@ -92,7 +100,9 @@ class FreeForm(abc.ABC):
         width, samples = np.ptp(self.support), len(self.samples.x)
         count = count or max(TESTED_MODES, int(_TESTED_PER_WAVE * width / self.length))
         count = min(count, len(point.values))
-        singular = np.linalg.svd(np.nan_to_num(point.jacobian[:, :count]), compute_uv=False)
+        singular = np.linalg.svd(
+            np.nan_to_num(self.sensitivity(point)[:, :count]), compute_uv=False
+        )
         beneath = self.transmission(np.pi * count / width)
         seen = samples >= count and singular[-1] > _UNSEEN * beneath * np.sqrt(samples)
         return singular[-1] if seen else 0.0
@@ -205,19 +215,22 @@ class _Task:
             jacobian, misses = point.jacobian[:count], point.heights[:count] - target
             if not np.isfinite(jacobian).all():
                 break
-            ridge = Ridge(jacobian, jacobian @ point.values - misses, roughness)
+            jacobian = np.vstack([jacobian, curve.pin.gradient(point)])
+            data = jacobian @ point.values - np.append(misses, curve.pin.miss(point))
+            ridge = Ridge(jacobian, data, roughness)
             noise = max(least, _NONLINEAR_NOISE * rms(misses))
             smoothing = max(ridge.likeliest_smoothing(noise), self.smoothing or 0.0)
             if before / _SAME_SMOOTHING <= smoothing <= _SAME_SMOOTHING * before:
                 break
             weights, before = np.sqrt(count * smoothing) * roughness, smoothing
-            search = self.minimise(Objective(target, weights, noise, _ROUGH_SLACK * count), point)
+            objective = Objective(target, weights, noise, _ROUGH_SLACK * count, pin=curve.pin)
+            search = self.minimise(objective, point)
             if not search.finished:
                 return search
         if before == np.inf:
             return search
         weights = np.sqrt(count * (before if self.smoothing is None else self.smoothing))
-        objective = Objective(target, weights * roughness, least, _FINAL_SLACK)
+        objective = Objective(target, weights * roughness, least, _FINAL_SLACK, pin=curve.pin)
         return self.minimise(objective, search.point)
 
     def with_more_modes(self, point: Point) -> Point | None:

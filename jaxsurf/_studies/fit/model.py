@@ -20,6 +20,7 @@ from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from ..._numerics.compiling import jit
 from ..._numerics.continuation import Walk
+from ..._numerics.control import on_host
 from ..._numerics.implicit import as_root
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import replace
@@ -154,22 +155,36 @@ class Point:
     def _root(self) -> "_Root":
         return self.model.root(self.walk.y)
 
-    @functools.cached_property
+    @property
+    def froude(self) -> float:
+        return float(self.measured.result.figures["froude"])
+
+    @property
     def jacobian(self) -> Float[np.ndarray, "samples unknowns"]:
         """Of `heights`. It is NaN where the linear solves fail, as they may at a fold."""
+        return self._derivatives[:-1]
+
+    @property
+    def froude_gradient(self) -> Float[np.ndarray, " unknowns"]:
+        return self._derivatives[-1]
+
+    @functools.cached_property
+    def _derivatives(self) -> np.ndarray:
         model, columns = self.model, []
         numbers, slope = model.directions @ self.values, self._spline(self._places, 1)
         for first in range(0, len(self.values), _DIRECTIONS):
             some = model.directions.T[first : first + _DIRECTIONS]
             padded = np.pad(some, ((0, _DIRECTIONS - len(some)), (0, 0)))
-            moves = np.asarray(_movements(self._root, numbers, padded, np.array(len(some))))
+            moves, froudes = on_host(_movements(self._root, numbers, padded, np.array(len(some))))
             spline = self._through(moves[: len(some), :, free_nodes(model.mesh)].T)
             dx, dy = spline(self._places).swapaxes(0, 1)
-            columns.append(dy - slope[:, None] * dx)
+            columns.append(np.vstack([dy - slope[:, None] * dx, froudes[: len(some)]]))
         return np.hstack(columns)
 
-    def pulled_back(self, weights: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " unknowns"]:
-        """The gradient of `weights @ heights`, by one adjoint solve. It is NaN if that fails."""
+    def pulled_back(
+        self, weights: Float[np.ndarray, " samples"], on_froude: float = 0.0
+    ) -> Float[np.ndarray, " unknowns"]:
+        """The gradient of `weights @ heights + on_froude * froude`, by an adjoint solve; or NaN."""
         model, spline = self.model, self._spline
         at_nodes, at_samples = (
             scipy.interpolate.BSpline.design_matrix(x, spline.t, _DEGREE)
@@ -181,7 +196,10 @@ class Point:
             at_nodes.T, pulls, "NATURAL"
         ).T
         numbers = model.directions @ self.values
-        return np.asarray(_adjoint(self._root, numbers, on_nodes)) @ model.directions
+        return (
+            np.asarray(_adjoint(self._root, numbers, (on_nodes, np.array(on_froude))))
+            @ model.directions
+        )
 
 
 def potential_at(solution: Solution, x: Array) -> Array:
@@ -197,12 +215,12 @@ class _Root(NamedTuple):
     solver: NewtonKrylov
     y: Array
 
-    def nodes(self, numbers: Array) -> Float[Array, "2 n"]:
-        """x and y at the numbers that were solved for, with their implicit derivatives."""
+    def nodes(self, numbers: Array) -> tuple[Float[Array, "2 n"], Array]:
+        """x and y, and F, at the numbers that were solved for, with their implicit derivatives."""
         system = System(flow_of(self.family(numbers)), self.grid)
-        root = as_root(self.solver, system, self.y, jnp.array(True))
-        seen = system.flow.describe(self.grid, system.unpack(root))
-        return jnp.stack([seen.x, seen.y])
+        state = system.unpack(as_root(self.solver, system, self.y, jnp.array(True)))
+        seen = system.flow.describe(self.grid, state)
+        return jnp.stack([seen.x, seen.y]), system.flow.regime.froude(state)
 
 
 @jit
@@ -211,16 +229,20 @@ def _movements(
     numbers: Array | np.ndarray,
     directions: Float[Array | np.ndarray, "directions numbers"],
     count: Array | np.ndarray,
-) -> Float[Array, "directions 2 n"]:
-    """How the nodes move as `numbers` move in each of the first `count` directions."""
+) -> tuple[Float[Array, "directions 2 n"], Float[Array, " directions"]]:
+    """How the nodes and F move as `numbers` move in each of the first `count` directions."""
     # A loop shares the factorisation, as vmap would, and each solve stops as soon as it can.
     nodes, move = jax.linearize(root.nodes, numbers)
-    blank = jnp.zeros((len(directions), *nodes.shape))
-    return lax.fori_loop(0, count, lambda i, moves: moves.at[i].set(move(directions[i])), blank)
+    blank = jax.tree.map(lambda value: jnp.zeros((len(directions), *value.shape)), nodes)
+
+    def fill(i: Array, moves: Any) -> Any:
+        return jax.tree.map(lambda rows, row: rows.at[i].set(row), moves, move(directions[i]))
+
+    return lax.fori_loop(0, count, fill, blank)
 
 
 @jit
 def _adjoint(
-    root: _Root, numbers: Array | np.ndarray, weights: Float[Array | np.ndarray, "2 n"]
+    root: _Root, numbers: Array | np.ndarray, weights: tuple[np.ndarray, np.ndarray]
 ) -> Float[Array, " numbers"]:
     return jax.vjp(root.nodes, numbers)[1](weights)[0]

@@ -32,20 +32,41 @@ class Local(NamedTuple):
     nearly: bool  # whether it will do as one, if the search can get no closer
 
 
+class Pin(NamedTuple):
+    """A fact besides the samples: `on_froude` · F + `on_end` · (the curve's end) = `value`."""
+
+    on_froude: float = 0.0
+    on_end: float = 0.0
+    value: float = 0.0
+
+    def miss(self, point: Point) -> float:
+        return self.on_froude * point.froude + self.direct(point) @ point.values - self.value
+
+    def direct(self, point: Point) -> np.ndarray:
+        """The part of its gradient that does not pass through the flow."""
+        return self.on_end * point.model.directions[-1]
+
+    def gradient(self, point: Point) -> np.ndarray:
+        return self.on_froude * point.froude_gradient + self.direct(point)
+
+
 class Objective(NamedTuple):
-    """|heights − target|² over the first samples, plus |weights · values|²."""
+    """|heights − target|² over the first samples, plus |weights · values|² and the pin's miss²."""
 
     target: np.ndarray
     weights: np.ndarray
     noise: float  # the samples are taken to be no more exact than this
     slack: float  # stop when the cost can fall by less than this many variances of the noise
     scale: np.ndarray | None = None  # the least size of each value, if they are of different kinds
+    pin: Pin = Pin()
 
     def misses(self, point: Point) -> np.ndarray:
         return point.heights[: len(self.target)] - self.target
 
     def residual(self, point: Point) -> np.ndarray:
-        return np.concatenate([self.misses(point), self.weights * point.values])
+        return np.concatenate(
+            [self.misses(point), self.weights * point.values, [self.pin.miss(point)]]
+        )
 
     def cost(self, point: Point | None) -> float:
         return np.inf if point is None else float(np.sum(self.residual(point) ** 2))
@@ -53,7 +74,9 @@ class Objective(NamedTuple):
     def gradient(self, point: Point) -> np.ndarray:
         """Of the cost, by one adjoint solve."""
         misses = np.pad(self.misses(point), (0, len(point.heights) - len(self.target)))
-        return 2 * (point.pulled_back(misses) + self.weights**2 * point.values)
+        pinned = self.pin.miss(point)
+        through_flow = point.pulled_back(misses, pinned * self.pin.on_froude)
+        return 2 * (through_flow + self.weights**2 * point.values + pinned * self.pin.direct(point))
 
     def near(self, point: Point) -> Local | None:
         """The linearised problem, or None if the flow has no derivatives."""
@@ -61,7 +84,10 @@ class Objective(NamedTuple):
             return None
         count, values = len(self.target), point.values
         sizes = np.ones(len(values)) if self.scale is None else np.maximum(self.scale, abs(values))
-        jacobian = np.vstack([point.jacobian[:count], np.diag(self.weights)]) * sizes
+        jacobian = (
+            np.vstack([point.jacobian[:count], np.diag(self.weights), self.pin.gradient(point)])
+            * sizes
+        )
         # The triangular factor holds all that a step needs, in a size that the samples do not set.
         basis, factor = np.linalg.qr(np.column_stack([jacobian, self.residual(point)]))
         matrix, residual = factor[:, :-1], factor[:, -1]
