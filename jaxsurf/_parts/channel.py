@@ -26,6 +26,7 @@ from .part import AbstractBed, AbstractWater, BedLine, Need, Products, Report, S
 
 _DECAYS = 24.0  # e-folds of a supercritical tail; the shorter twin's 17 then leave 4e-8
 _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
+_ROUGHLY_CLEAR = 3.0  # the same, to 1e-4; in a slow stream that is still dozens of waves
 _COARSEST = 0.2  # depths between nodes; the coarser twin's integrals are then good to 1e-9
 _OVER_FORCING = 0.1  # the same, where the surface feels the bed's corners from a depth away
 _UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical stream
@@ -174,6 +175,13 @@ class Channel(AbstractWater):
             own = own.joined(Density(0.0, (crest,)))
         cause = need.cause if need.density.rate > own.rate else cause
         return Layout(start, stop, (0.0, absorbing), own.joined(need.density), cause)
+
+    def cropped(self, layout: Layout, forced: tuple[float, float], wavenumber: float) -> Layout:
+        if wavenumber == 0:
+            return layout
+        train = max(_FREE_WAVES * 2 * math.pi / wavenumber, _ROUGHLY_CLEAR)
+        start, stop = forced[0] - _ROUGHLY_CLEAR, forced[1] + train
+        return layout._replace(start=max(layout.start, start), stop=min(layout.stop, stop))
 
     def _wavelength(self, inertia: float) -> float:
         return 2 * math.pi / float(self.wavenumber(min(inertia, 1 - _NEAR_CRITICAL)))

@@ -18,6 +18,7 @@ from .hydraulics import LongWave, critical_froude, depth
 from .part import AbstractBed, AbstractRegime, AbstractWeir, State, Stream
 
 _BLUR = 0.6  # in φ; the surface does not follow a bed's detail that is shorter than the depth
+_SLOWER = 0.98  # than critical flow, whose Jacobian is singular all along a flat crest
 _LEAST_DROP = 1e-3  # of the rise; after less, the stream is within a few per cent of critical
 
 
@@ -68,13 +69,14 @@ class Critical(AbstractRegime):
         # the bed's own lengths may miss that crest, and a second, at about the depth, does not.
         def improved(froude: Array) -> Array:
             unit = self._unit(froude)
-            return self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise))
+            return _SLOWER * self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise))
 
         froude = iterate(improved, jnp.ones(()), 2, self)
         track = bed.track(grid, self._unit(froude))
         past = jnp.arange(len(track.rise)) > jnp.argmax(track.rise)
         speed = 1 / depth(froude, track.rise, past)
-        phi = track.potential(speed)
+        # Under a level surface a steep face makes a wedge of water, which has less potential.
+        phi = track.potential(speed * jnp.where(past, 1.0, jnp.sinc(track.angle / jnp.pi)))
         tau = grid.blurred(jnp.interp(grid.nodes, phi, jnp.log(speed)), _BLUR)
         # Slow water takes its slope from Bernoulli's equation, and a fast sheet from the bed.
         inertia, quickening = froude**2 * jnp.exp(3 * tau), grid.gradient(tau)

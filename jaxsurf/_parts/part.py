@@ -180,6 +180,10 @@ class AbstractWater(Part):
         The waves run from crest to crest, and in between from trough to trough.
         """
 
+    def cropped(self, layout: Layout, forced: tuple[float, float], wavenumber: float) -> Layout:
+        """The part of a planned layout that a flow with steep waves needs."""
+        return layout
+
     def far_crest(self, amplitude: Array, steepness: Array) -> Array | float:
         """The height of the crests far downstream, if they may still be rising toward it."""
         return -math.inf

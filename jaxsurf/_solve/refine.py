@@ -12,7 +12,7 @@ from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .errors import Errors, errors_of, twins
-from .measure import Measured, measure
+from .measure import Measured, measure, on_the_way
 from .memory import fits, require_memory
 from .plan import Plan
 from .reach import FURTHER, TRUSTED, advance, reach, roughness, setting_out
@@ -47,6 +47,8 @@ def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tu
     require_memory(first.mesh, solver, first.layout.cause)
     walk = reach(flow, grid_of(first.mesh), solver, seed, SCOUTING_STEP)
     plan, gain = first, np.inf
+    if walk.at < 1:
+        plan, walk = _on_fewer_waves(flow, first, solver, walk)
     for _ in range(_MOST_MESHES_UNSOLVED):
         grid = grid_of(plan.mesh)
         # Slow convergence can stall a scout too, so only short steps show a fold.
@@ -65,6 +67,17 @@ def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tu
         further = reach(flow, grid_of(finer.mesh), solver, seed, SCOUTING_STEP).after(walk)
         plan, walk, gain = finer, further, abs(further.at - walk.at)
     return plan, advance(flow, grid_of(plan.mesh), solver, walk.resumed(LEAST_STEP))
+
+
+def _on_fewer_waves(flow: Flow, plan: Plan, solver: NewtonKrylov, walk: Walk) -> tuple[Plan, Walk]:
+    """A stalled walk goes on with its nodes drawn in, since a long train slides far at each step."""
+    grid = grid_of(plan.mesh)
+    seed, (low, high) = Seed.of(flow, grid, walk), on_the_way(flow, grid, walk.y).forced
+    layout = flow.water.cropped(plan.layout, (low, high), float(flow.wavenumber(seed.state)))
+    if walk.at == 0 or layout == plan.layout:
+        return plan, walk
+    short = Plan.of(layout, plan.mesh.n)
+    return short, reach(flow, grid_of(short.mesh), solver, seed, SCOUTING_STEP).after(walk)
 
 
 def _affordable(plan: Plan, first: Plan, solver: NewtonKrylov, tol: float = _USUAL_TOL) -> bool:
