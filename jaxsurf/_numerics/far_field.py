@@ -21,7 +21,7 @@ from jaxtyping import Array, Float
 from .exponentials import rough_fit, rough_rates
 from .jacobian import Band, Blocks, Jacobian, previous
 from .krylov import Vector
-from .operators import AbstractInverse
+from .operators import AbstractInverse, times
 from .schur import AbstractPreconditioner, AbstractSchurInverse, Elimination
 from .values import as_count
 from .wide_band import factor_band
@@ -48,13 +48,13 @@ class _FarFieldInverse(AbstractSchurInverse):
 
         def rightward(y: Array, block: tuple) -> tuple[Array, Array]:
             r, own, pivot, to_left = block
-            v = pivot @ (r - self.from_left @ y[:-2] - own[0] * y[-2] - own[1] * y[-1])
-            return self.decay_left * y + to_left @ v, v
+            v = times(pivot, r - times(self.from_left, y[:-2]) - own[0] * y[-2] - own[1] * y[-1])
+            return self.decay_left * y + times(to_left, v), v
 
         def leftward(g: Array, block: tuple) -> tuple[Array, Array]:
             v, from_right = block
-            v = v + from_right @ g
-            return self.decay_right * g + self.to_right @ v, v
+            v = v + times(from_right, g)
+            return self.decay_right * g + times(self.to_right, v), v
 
         r = jnp.pad(vector, (padding, 0)).reshape(count, m)
         blocks = (r, self.own_columns, self.pivots, self.to_left)

@@ -48,12 +48,12 @@ def gmres(
     size = jnp.linalg.norm(b)
     product = jax.jit(lambda z: matvec(precondition(z)))
 
-    def skip_zero(z: Vector) -> Vector:
-        # lineax opens each cycle by applying the operator to zero.
-        return when(jnp.any(z != 0), product, z, z)
+    def on_the_basis(z: Vector) -> Vector:
+        # lineax also asks for its residual before and after a cycle, and neither product is needed.
+        return when(jnp.abs(jnp.vdot(z, z) - 1) < 1e-9, product, z, z)
 
     def cycle(unit: Vector) -> Vector:
-        operator = lx.FunctionLinearOperator(skip_zero, jax.ShapeDtypeStruct(b.shape, b.dtype))
+        operator = lx.FunctionLinearOperator(on_the_basis, jax.ShapeDtypeStruct(b.shape, b.dtype))
         return lx.GMRES(rtol=0, atol=0, restart=restart, max_steps=2).compute(operator, unit, {})[0]
 
     def unfinished(at: _Iterate) -> Array:

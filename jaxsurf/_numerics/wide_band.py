@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 from .exponentials import rough_fit, rough_rates
 from .jacobian import Band
 from .krylov import Vector
-from .operators import AbstractInverse
+from .operators import AbstractInverse, times
 
 
 class _WideBandInverse(AbstractInverse):
@@ -34,13 +34,13 @@ class _WideBandInverse(AbstractInverse):
     def mv(self, vector: Vector) -> Vector:
         def right(y: Array, block: tuple) -> tuple[Array, Array]:
             r, from_left, pivot, decay, to_left = block
-            z = pivot @ (r - from_left @ y)
-            return decay * y + to_left @ z, z
+            z = times(pivot, r - times(from_left, y))
+            return decay * y + times(to_left, z), z
 
         def left(g: Array, block: tuple) -> tuple[Array, Array]:
             z, from_right, decay, to_right = block
-            z = z + from_right @ g
-            return decay * g + to_right @ z, z
+            z = z + times(from_right, g)
+            return decay * g + times(to_right, z), z
 
         count, width, _ = self.rightward[1].shape
         r = _in_blocks(vector.reshape(2, self.n), width // 2).reshape(count, width)
