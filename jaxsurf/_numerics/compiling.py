@@ -57,7 +57,7 @@ def _known() -> dict[str, int | bool]:
     return _QUICK if accepted(_QUICK) else {k: v for k, v in _QUICK.items() if accepted({k: v})}
 
 
-class Program(Generic[P, R]):
+class Jitted(Generic[P, R]):
     """`jax.jit`, with settings that only a whole program can have: under a transformation, none."""
 
     def __init__(self, function: Callable[P, R], brief: bool = False) -> None:
@@ -115,13 +115,13 @@ def _background(process: int) -> concurrent.futures.Executor:
     return concurrent.futures.ThreadPoolExecutor(thread_name_prefix="jaxsurf-compile")
 
 
-def jit(function: Callable[P, R]) -> Program[P, R]:
-    return Program(function)
+def jit(function: Callable[P, R]) -> Jitted[P, R]:
+    return Jitted(function)
 
 
-def brief_jit(function: Callable[P, R]) -> Program[P, R]:
+def brief_jit(function: Callable[P, R]) -> Jitted[P, R]:
     """For a program that makes one pass over a mesh. On a small one it is not worth optimising."""
-    return Program(function, brief=True)
+    return Jitted(function, brief=True)
 
 
 def when(needed: Array, compute: Callable[[Array], R], operand: Array, otherwise: R) -> R:

@@ -46,4 +46,4 @@ def no_work() -> Stats:
 
 def in_turn(earlier: Stats, later: Stats) -> Stats:
     total = jax.tree.map(lambda a, b: a + b, earlier, later)
-    return Stats(**{**total, "residual": later.residual})
+    return dataclasses.replace(total, residual=later.residual)

@@ -22,7 +22,8 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.control import namespace
 from .._numerics.exponentials import exact_weights
 from .hydraulics import LongWave, choking_height, decay_rate
-from .part import AbstractBed, AbstractWater, BedLine, Need, Products, Report, State, Stream
+from .part import AbstractBed, AbstractWater
+from .records import BedLine, Need, Products, Report, State, Stream
 
 _DECAYS = 24.0  # e-folds of a supercritical tail; the shorter twin's 17 then leave 4e-8
 _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
@@ -176,7 +177,7 @@ class Channel(AbstractWater):
         cause = need.cause if need.density.rate > own.rate else cause
         return Layout(start, stop, (0.0, absorbing), own.joined(need.density), cause)
 
-    def cropped(self, layout: Layout, forced: tuple[float, float], wavenumber: float) -> Layout:
+    def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
         if wavenumber == 0:
             return layout
         train = max(_FREE_WAVES * 2 * math.pi / wavenumber, _ROUGHLY_CLEAR)

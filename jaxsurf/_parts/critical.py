@@ -15,7 +15,8 @@ from jaxtyping import Array
 from .._mesh.grid import AbstractGrid
 from .._numerics.control import iterate, namespace
 from .hydraulics import LongWave, critical_froude, depth
-from .part import AbstractBed, AbstractRegime, AbstractWeir, State, Stream
+from .part import AbstractBed, AbstractRegime, AbstractWeir
+from .records import State, Stream
 
 _BLUR = 0.6  # in φ; the surface does not follow a bed's detail that is shorter than the depth
 _SLOWER = 0.98  # than critical flow, whose Jacobian is singular all along a flat crest

@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from .hydraulics import LongWave, depth, depth_after
 from .mapped_bed import AbstractMappedBed, AbstractOutline, Face, Rule
-from .part import Need, Stream
+from .records import Need, Stream
 
 _SERIES_BELOW = 0.1  # in u; eight terms then reach round-off
 

@@ -17,7 +17,8 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.control import namespace
 from .._numerics.exponentials import exact_weights
 from .hydraulics import LongWave
-from .part import AbstractWater, Need, Products, State
+from .part import AbstractWater
+from .records import Need, Products, State
 from .stokes import crest, off_current
 
 _FREE_WAVES = 16  # after which the current, 1/φ, is smooth enough for six figures

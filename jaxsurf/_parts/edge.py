@@ -21,7 +21,8 @@ from .._mesh.stencils import Midpoints
 from .._numerics.control import namespace
 from .._numerics.values import known
 from .hydraulics import LongWave
-from .part import Inlet, Need, Report, Stream
+from .part import Inlet
+from .records import Need, Report, Stream
 
 _CORRECTION = np.array([-23 / 94, 7 / 47])  # those two multiples
 # The edge's error is of third order in its spacing over the wavelength, and this leaves 1e-9.

@@ -18,19 +18,8 @@ from .._numerics.compiling import brief_jit
 from .._numerics.control import namespace
 from .._numerics.values import Module, is_staging, known
 from .hydraulics import LongWave
-from .part import (
-    AbstractBed,
-    AbstractRegime,
-    AbstractWater,
-    BedLine,
-    Inlet,
-    Need,
-    Part,
-    Products,
-    State,
-    Stream,
-    Surface,
-)
+from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
+from .records import BedLine, Need, Products, State, Stream
 
 
 class Description(NamedTuple):

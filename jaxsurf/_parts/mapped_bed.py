@@ -20,7 +20,8 @@ from .._mesh.mesh import HIGHEST_ORDER, Mesh
 from .._mesh.stencils import Midpoints, Nodes, running_integral
 from .._numerics.interpolation import maximum
 from .channel import ChannelKernel, lower_obstacle, obstacle_height
-from .part import AbstractBed, BedLine, Report, Stream, require_origin
+from .part import AbstractBed, require_origin
+from .records import BedLine, Report, Stream
 
 _REACH = 6.5  # of the rule, which is enough for a corner that turns by 176°
 

@@ -6,7 +6,7 @@ Every method has a default that adds nothing, so a part states only its own phys
 import abc
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,87 +15,14 @@ from jaxtyping import Array
 
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Line
-from .._mesh.layout import Density, Layout
+from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, grid_of
-from .._mesh.products import AbstractCauchyKernel, AbstractProduct
+from .._mesh.products import AbstractCauchyKernel
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.control import namespace
 from .._numerics.values import Module, known
 from .hydraulics import LongWave
-
-
-class State(NamedTuple):
-    """The unknowns. Each further one has a name, and an equation of that name."""
-
-    tau: Nodes
-    theta: Nodes
-    fields: dict[str, Nodes]  # a bed's angle, if that is unknown
-    scalars: dict[str, Array]  # a few numbers each, which border the preconditioner
-
-    def adding(self, **scalars: Any) -> "State":
-        return self._replace(scalars=self.scalars | scalars)
-
-
-class Products(NamedTuple):
-    """The integrals of the water's kernels. Deep water has only the first."""
-
-    along: AbstractProduct  # the surface, to its midpoints
-    across: Any = None  # from the bed to those midpoints
-    across_to_nodes: Any = None  # from the surface to the bed
-    along_to_nodes: Any = None  # the bed, to its own nodes
-
-
-class Stream(NamedTuple):
-    """A flow on a grid at some values of its unknowns, as its parts see it."""
-
-    grid: AbstractGrid
-    products: Products
-    state: State
-    fraction: Array | float  # of the forcing
-    froude: Array
-    unit: Array | float  # the upstream depth, in the lengths that the bed is given in
-    shift: Callable[[], Array | float]  # x − φ at the first node, if the surface sets the origin
-    abscissa: Callable[[], Nodes]  # x on the surface, with that shift
-
-
-class BedLine(eqx.Module):
-    x: Array
-    y: Array  # −1 upstream
-    on_nodes: bool = eqx.field(static=True)  # or else its first and last points end a level floor
-
-    def under(self, free: slice, x: Array) -> tuple[Array, Array]:
-        """The part under the free nodes, which lie at x."""
-        if self.on_nodes:
-            return self.x[..., free], self.y[..., free]
-        return namespace(self, x).clip(self.x, x[..., :1], x[..., -1:]), self.y
-
-
-class Report(NamedTuple):
-    """A part's share of a solved flow's description. The shares are summed."""
-
-    drag: Array | float = 0.0
-    pressure: Nodes | float = 0.0  # on the surface, above that far upstream
-    shift: Array | float = 0.0  # of x, if the part sets the origin
-    blockage: Array | float = 0.0  # the height of a bed that would choke a long wave as much
-    obstacle_height: Array | float = 0.0
-    roughness: Array | float = 0.0  # the relative error with which the mesh holds the forcing
-    mismatch: Array | float = 0.0  # the same, if it can be told only once the flow is solved
-    forced: tuple[Array, Array] | None = None  # the φ between which it acts
-    bed: BedLine | None = None
-
-
-class Need(NamedTuple):
-    """What a part asks of a mesh. The water turns the needs of all the parts into a layout."""
-
-    low: float = math.inf  # the φ between which it acts
-    high: float = -math.inf
-    density: Density = Density()
-    cause: str = ""  # of that density, in words
-    deepest: float = 1.0  # the greatest depth, where waves are shortest
-    shallowest: float = 1.0
-    downstream: float = 1.0  # the depth there
-    steepness: float = 0.0  # of its waves, by linear theory
-    faintness: float = 1.0  # of its waves, beside its local disturbance
+from .records import BedLine, Need, Products, Report, State, Stream, Track
 
 
 class Part(Module):
@@ -180,7 +107,7 @@ class AbstractWater(Part):
         The waves run from crest to crest, and in between from trough to trough.
         """
 
-    def cropped(self, layout: Layout, forced: tuple[float, float], wavenumber: float) -> Layout:
+    def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
         """The part of a planned layout that a flow with steep waves needs."""
         return layout
 
@@ -206,20 +133,6 @@ class AbstractWater(Part):
     def chokes(self, froude: Array, blockage: Array) -> Array | bool:
         """Whether choking would explain a failure."""
         return False
-
-
-class Track(NamedTuple):
-    """Samples along a bed, in upstream depths, from which long-wave theory makes a guess."""
-
-    distance: Any  # along the bed
-    rise: Any
-    angle: Any
-    anchor: tuple[Any, Any]  # a distance, and the φ there
-
-    def potential(self, speed: Any) -> Any:
-        xp = namespace(self, speed)
-        phi = xp.cumsum(xp.append(0.0, xp.diff(self.distance) * (speed[1:] + speed[:-1]) / 2))
-        return phi + self.anchor[1] - xp.interp(self.anchor[0], self.distance, phi)
 
 
 class AbstractBed(Part):

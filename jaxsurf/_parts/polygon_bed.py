@@ -22,7 +22,8 @@ from .._numerics.values import known
 from .corners import Corners
 from .hydraulics import LongWave, depth_after, require_submerged
 from .mapped_bed import COARSE, FINE, AbstractMappedBed
-from .part import AbstractWeir, Need, Report, State, Stream, Track
+from .part import AbstractWeir
+from .records import Need, Report, State, Stream, Track
 
 _SAMPLES = 4097  # along the bed, for long-wave theory
 _FLOOR = 2.0  # depths of it on each side that are sampled too, where that theory is level

@@ -15,7 +15,8 @@ from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
 from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, survey, varying_part
 from .hydraulics import LongWave
-from .part import Need, Report, Stream, Surface, require_origin
+from .part import Surface, require_origin
+from .records import Need, Report, Stream
 
 _FAR_UPSTREAM = -1e6  # beyond where any shape may vary
 _RADIANS = 1.5  # a node, at the wavenumber where the shape's spectrum has become negligible

@@ -23,7 +23,8 @@ from .._shapes.shapes import STRIDE, AbstractShape, Survey, samples_of, survey, 
 from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
 from .hydraulics import LongWave, require_submerged
-from .part import AbstractWeir, BedLine, Need, Report, State, Stream, Track
+from .part import AbstractWeir
+from .records import BedLine, Need, Report, State, Stream, Track
 
 _RADIANS = 2.5  # a node, at the wavenumber where the spectrum of the bed's slope is negligible
 _TRACK_SAMPLES = 8  # to a cell, since a crest is far shorter in x than in φ

@@ -26,7 +26,7 @@ from .._numerics.schur import AbstractPreconditioner
 from .._numerics.systems import AbstractSystem, rms
 from .._numerics.values import replace
 from .flow import Flow
-from .part import Products, State, Stream
+from .records import Products, State, Stream
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
 _BEND = 0.7  # about the wavenumber of a sheet's bend at a corner, which slides as F changes
@@ -115,6 +115,7 @@ class System(AbstractSystem):
 
         jacobian = surface_jacobian(self.grid, local, state[:2], water.kernel, wavenumber)
         surface, size = recipe.factor(jacobian), len(state.fields) * self.grid.n
+        # The only field is a bed's angle, which the surface feels across the channel.
         return Triangular(surface, self.products.across, size) if size else surface
 
     def _surface(self, vector: Vector) -> Fields:

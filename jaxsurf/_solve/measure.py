@@ -19,7 +19,7 @@ from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov
 from .._numerics.values import is_traced
 from .._parts.flow import Description, Flow
-from .._parts.part import BedLine, State
+from .._parts.records import BedLine, State
 from .._parts.system import System, pack, unpack
 from .status import Status
 from .waves import Waves, measure_waves
@@ -67,7 +67,19 @@ def measure(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) ->
     """Known numbers stay in NumPy, and only the description of their flow is compiled."""
     if is_traced((flow, grid, walk)):
         return _measure(flow, grid, solver, walk.y, walk.at, walk.halt)
-    state, seen, verdict = on_host(_judge(flow, grid, walk.y, walk.at, walk.halt))
+    return with_figures(flow, grid, judged(flow, grid, walk))
+
+
+def judged(flow: Flow, grid: AbstractGrid, walk: Walk) -> tuple[State, Description, Verdict]:
+    """The device's half of measuring a known flow."""
+    return on_host(_judge(flow, grid, walk.y, walk.at, walk.halt))
+
+
+def with_figures(
+    flow: Flow, grid: AbstractGrid, judgement: tuple[State, Description, Verdict]
+) -> Measured:
+    """The host's half."""
+    state, seen, verdict = judgement
     result = jax.tree.map(np.asarray, _result(flow, grid, state, seen))
     if verdict.status != Status.converged:
         result = jax.tree.map(lambda x: np.full_like(x, np.nan if x.dtype == float else 0), result)

@@ -7,7 +7,7 @@ import numpy as np
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, covering, node_count, spare, turning
 from .._parts.flow import Flow
-from .._parts.part import State
+from .._parts.records import State
 
 _STRETCHES = (1.7, 1.5, 1.3, 1.15)  # of a domain; a longer one would slow Newton's method
 _SLACK = 1.3  # a mesh within this of what is asked is not worth the solve that replaces it

@@ -72,8 +72,8 @@ def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tu
 def _on_fewer_waves(flow: Flow, plan: Plan, solver: NewtonKrylov, walk: Walk) -> tuple[Plan, Walk]:
     """A stalled walk goes on with its nodes drawn in, as a long train slides far at each step."""
     grid = grid_of(plan.mesh)
-    seed, (low, high) = Seed.of(flow, grid, walk), on_the_way(flow, grid, walk.y).forced
-    layout = flow.water.cropped(plan.layout, (low, high), float(flow.wavenumber(seed.state)))
+    seed, forced = Seed.of(flow, grid, walk), on_the_way(flow, grid, walk.y).forced
+    layout = flow.water.cropped(plan.layout, forced, float(flow.wavenumber(seed.state)))
     if walk.at == 0 or layout == plan.layout:
         return plan, walk
     short = Plan.of(layout, plan.mesh.n)

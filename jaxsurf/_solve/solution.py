@@ -14,7 +14,7 @@ from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.control import namespace, on_host
 from .._numerics.stats import Stats
 from .._numerics.values import as_real, known
-from .._parts.part import BedLine
+from .._parts.records import BedLine
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .contents import Contents

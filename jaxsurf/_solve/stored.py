@@ -18,7 +18,7 @@ from .._mesh.mesh import Mesh, chosen, design_of, grid_of
 from .._numerics.stats import Stats
 from .._numerics.values import is_traced
 from .._parts.flow import Flow
-from .._parts.part import BedLine, State
+from .._parts.records import BedLine, State
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.stored import problem_arrays, rebuilt_problem
 from .contents import Contents

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 from jaxtyping import Array
 
 from .._mesh.ends import smooth_step
@@ -12,7 +13,7 @@ from .._numerics.interpolation import interpolate, polynomials
 from .._numerics.krylov import Vector
 from .._numerics.values import is_traced
 from .._parts.flow import Flow
-from .._parts.part import State
+from .._parts.records import State
 from .._parts.system import pack, unpack
 
 _CUT_LAYER = 0.05  # of the mesh, in which a cut end disturbs the waves
@@ -55,6 +56,8 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
         if name in known.scalars and known.scalars[name].shape == value.shape:
             state = state.adding(**{name: known.scalars[name]})
     shared = {name: known.fields[name] for name in state.fields if name in known.fields}
+    if not is_traced((seed.grid, grid)) and eqx.tree_equal(seed.grid, grid):
+        return pack(State(known.tau, known.theta, state.fields | shared, state.scalars))
     fields = state.fields | {name: seed.grid.at(values, phi) for name, values in shared.items()}
 
     trough, period = _last_period(seed.grid, known.theta)

@@ -11,7 +11,7 @@ from .._numerics.control import namespace
 from .._numerics.interpolation import polynomials
 from .._numerics.values import detach
 from .._parts.flow import Description, Flow
-from .._parts.part import State
+from .._parts.records import State
 
 _GENTLE = 0.01  # the second harmonic over the first, below which three harmonics give the height
 _FEWEST_GENTLE_WAVES = 8  # for the window to tell a wave from the mean level

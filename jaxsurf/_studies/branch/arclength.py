@@ -26,7 +26,7 @@ from ..._numerics.stats import Stats
 from ..._numerics.systems import AbstractSystem
 from ..._numerics.values import replace
 from ..._parts.flow import Flow
-from ..._parts.part import State
+from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
 from ..._solve.transfer import Seed, transfer
 from ..parameters import Family

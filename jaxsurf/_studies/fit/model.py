@@ -176,7 +176,7 @@ class Point:
             some = model.directions.T[first : first + _DIRECTIONS]
             padded = np.pad(some, ((0, _DIRECTIONS - len(some)), (0, 0)))
             moves, froudes = on_host(_movements(self._root, numbers, padded, np.array(len(some))))
-            spline = self._through(moves[: len(some), :, free_nodes(model.mesh)].T)
+            spline = self._through(np.asarray(moves)[: len(some), :, free_nodes(model.mesh)].T)
             dx, dy = spline(self._places).swapaxes(0, 1)
             columns.append(np.vstack([dy - slope[:, None] * dx, froudes[: len(some)]]))
         return np.hstack(columns)

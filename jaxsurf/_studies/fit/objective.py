@@ -40,7 +40,7 @@ class Pin(NamedTuple):
     value: float = 0.0
 
     def miss(self, point: Point) -> float:
-        return self.on_froude * point.froude + self.direct(point) @ point.values - self.value
+        return float(self.on_froude * point.froude + self.direct(point) @ point.values - self.value)
 
     def direct(self, point: Point) -> np.ndarray:
         """The part of its gradient that does not pass through the flow."""

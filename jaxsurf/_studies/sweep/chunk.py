@@ -23,7 +23,7 @@ from ..._solve.memory import device_bytes, needed_bytes
 from .job import Job
 from .lane import solve_lane
 from .points import Point
-from .steps import Request
+from .steps import Request, Steps
 
 _LANES_ON_A_CPU = 2  # one for Python to work on, and one for the device
 _LANES_ON_AN_ACCELERATOR = 64  # a lane's scans are sequential, so it is the batch that fills one
@@ -50,16 +50,34 @@ def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
 
 def in_turn(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
     """JAX returns before it has finished, so one lane is measured while the next is solved."""
-    turns: deque[Any] = deque((solve_lane(job, lane), None) for lane in lanes)
+    ready: deque[tuple[Steps, Request]] = deque()
+    running: list[tuple[Steps, Root]] = []  # one at most, or a lane's short work would wait for it
     records = []
-    while turns:
-        lane, root = turns.popleft()
+
+    def start_next() -> None:
+        if ready and not running:
+            lane, request = ready.popleft()
+            running.append((lane, correct(request.path, job.solver, request.aimed)))
+
+    def resume(lane: Steps, root: Root | None) -> None:
         try:
-            request = lane.send(on_host(root))
-            turns.append((lane, correct(request.path, job.solver, request.aimed)))
+            ready.append((lane, _next_request(lane, root, start_next)))
         except StopIteration as finished:
-            records += finished.value
+            records.extend(finished.value)
+
+    for lane in lanes:
+        resume(solve_lane(job, lane), None)
+    while ready or running:
+        start_next()
+        lane, root = running.pop()
+        resume(lane, on_host(root))
     return records
+
+
+def _next_request(lane: Steps, root: Root | None, device_is_free: Callable[[], None]) -> Request:
+    while (request := lane.send(root)) is None:
+        device_is_free()
+    return request
 
 
 def in_batches(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
@@ -69,7 +87,7 @@ def in_batches(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
 
     def resume(lane: int, root: Any) -> None:
         try:
-            waiting[lane] = running[lane].send(root)
+            waiting[lane] = _next_request(running[lane], root, lambda: None)
         except StopIteration as finished:
             waiting.pop(lane, None)
             records.extend(finished.value)

@@ -81,7 +81,7 @@ def _checked(job: Job, solved: Solved) -> Steps[tuple[float, np.ndarray]]:
     attempt = Attempt(solved.seed, fine)
     for twin in twins(solved.seed.grid, fine):
         start = toward_twin(flow, twin, attempt, job.tol)
-        other = yield from walked(flow, twin, job.solver, start)
+        other = yield from walked(flow, twin, start)
         others.append(other and other.measured)
     errors, place = errors_of(flow, fine, *others), solved.point.place
     found = tighten(flow, solved.first, job.solver, attempt, walk, job.tol, errors)

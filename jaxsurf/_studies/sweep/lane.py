@@ -13,7 +13,7 @@ from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import grid_of
 from ..._numerics.continuation import LEAST_STEP, Walk
 from ..._parts.flow import Flow
-from ..._parts.part import State
+from ..._parts.records import State
 from ..._solve.reach import setting_out
 from ..._solve.refine import SCOUTING_STEP, enough_for
 from ..._solve.status import Status
@@ -62,7 +62,7 @@ def _walk(job: Job, waiting: deque[Point]) -> Steps[list[np.ndarray]]:
             trusting = outcome is not None
         if outcome is None:
             start = setting_out(flow, grid, None, SCOUTING_STEP if job.mesh is None else LEAST_STEP)
-            outcome = yield from walked(flow, grid, job.solver, start)
+            outcome = yield from walked(flow, grid, start)
         if outcome is None:
             records.append(blank(point.place, PUT_ASIDE))
             break
@@ -88,7 +88,7 @@ def _from_neighbours(
     walk = Walk.starting(starts[-1], _LEAST_STEP).guessing(weights @ starts, 1.0)
     if job.mesh is None:
         walk = walk._replace(rtol=enough_for(run[-1].outcome.measured, job.tol))
-    outcome = yield from walked(flow, grid, job.solver, walk, run[-1].flow)
+    outcome = yield from walked(flow, grid, walk, run[-1].flow)
     if outcome is None:
         return None
     walk, state = outcome.walk, outcome.measured.result.state

@@ -1,6 +1,7 @@
 """Continuation as a generator, so that the runs of Newton's method of several lanes can be batched.
 
-It yields each run that it needs, and is sent the outcome.
+It yields each run that it needs, and is sent the outcome. It yields None when it has finished with
+the device for a while.
 """
 
 from collections.abc import Generator
@@ -11,10 +12,9 @@ import numpy as np
 
 from ..._mesh.grid import AbstractGrid
 from ..._numerics.continuation import Aim, Walk, aim, judge
-from ..._numerics.newton import NewtonKrylov, Root
 from ..._parts.flow import Flow
 from ..._parts.system import Approach
-from ..._solve.measure import Measured, measure
+from ..._solve.measure import Measured, judged, with_figures
 
 _MOST_ATTEMPTS = 6  # after which a point would hold up the lanes beside it
 
@@ -30,11 +30,11 @@ class Outcome(NamedTuple):
 
 
 T = TypeVar("T")
-Steps = Generator[Request, Root, T]
+Steps = Generator[Request | None, Any, T]
 
 
 def walked(
-    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk, origin: Flow | None = None
+    flow: Flow, grid: AbstractGrid, walk: Walk, origin: Flow | None = None
 ) -> Steps[Outcome | None]:
     """The steps that `solve` takes from rest; or those from another flow, if there is `origin`."""
     path = Approach.to(flow, grid)
@@ -47,7 +47,9 @@ def walked(
             root = yield Request(between, aimed._replace(at=np.ones(())))
         walk = judge(walk, aimed, root)
         if not walk.going:
-            measured = measure(flow, grid, solver, walk)
+            judgement = judged(flow, grid, walk)
+            yield None
+            measured = with_figures(flow, grid, judgement)
             return Outcome(walk, measured) if measured.converged else None
     return None
 
