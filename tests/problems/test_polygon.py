@@ -139,6 +139,34 @@ def test_a_sweep_and_a_pressure_over_a_polygon():
     assert swept.max_height[0] == pytest.approx(float(alone.max_height), rel=1e-7)
 
 
+def test_a_sweep_moves_a_corner():
+    problem = js.HydraulicFall(shape=crump(0.3))
+    with pytest.warns(RuntimeWarning, match="invalid_input"):
+        table = js.sweep(problem, {"shape.y[1]": [0.3, 0.4], "shape.x[2]": [1.5, -1.0]})
+    expected = fall(js.Polygon([-0.6, 0, 1.5], [0, 0.4, 0])).froude
+    assert table.froude[1, 0] == pytest.approx(float(expected), rel=1e-7)
+    assert table.converged.values.tolist() == [[True, False]] * 2
+    with pytest.raises(ValueError, match=r"shape.x\[0\] to shape.x\[2\], shape.y\[0\]"):
+        js.sweep(problem, {"shape.y": [0.3]})
+
+
+@pytest.mark.slow
+def test_a_branch_and_a_fit_move_a_corner():
+    start, x = js.HydraulicFall(shape=crump(0.3)), np.linspace(-3, 5, 60)
+    truth = fall(js.Polygon([-0.6, 0, 1.5], [0, 0.35, 0]))
+    (end,) = js.trace_branch(start, "shape.y[1]", toward=0.35).at(0.35)
+    assert end.froude == pytest.approx(float(truth.froude), rel=1e-6)
+    found = js.fit(start, x, truth.elevation(x), free=["shape.y[1]"])
+    assert found.problem.shape.y[1] == pytest.approx(0.35, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_thin_sheet_down_a_vertical_face_is_found():
+    solution = fall(js.Polygon([0, 0, 1, 1], [0, 20 / 21, 20 / 21, 0]))
+    depth, gravity = float(solution.downstream_depth), float(solution.froude) ** -2
+    assert solution.drag == pytest.approx(1 - 1 / depth + gravity * (1 - depth**2) / 2, rel=1e-6)
+
+
 def test_its_values_and_its_other_forms():
     shape = block(0.4)
     np.testing.assert_array_equal(shape([-1, 0, 1, 1.5, 2]), [0, 0.4, 0.4, 0.4, 0])

@@ -59,6 +59,19 @@ def test_bad_discharges(discharge):
         js.rating(CRUMP, discharge)
 
 
+def test_a_discharge_that_is_refused_loses_no_other():
+    with pytest.warns(RuntimeWarning) as caught:
+        table = js.rating(CRUMP, [1e-8, 0.3])
+    assert table.status.values.tolist() == ["invalid_input", "converged"]
+    assert any("At a discharge of 1e-08" in str(warning.message) for warning in caught)
+
+
+def test_an_overhanging_sheet_is_noted():
+    with pytest.warns(RuntimeWarning, match="the sheet overhangs"):
+        flow = js.channel(js.Polygon([0, 0, 1, 1], [0, 0.7, 0.7, 0]), depth=1.0)
+    assert np.diff(flow.x).min() < 0
+
+
 def test_suction_on_a_smooth_weir_is_noted():
     x = np.linspace(-1.5, 1.5, 200)
     with pytest.warns(RuntimeWarning, match="below the atmosphere's"):

@@ -66,6 +66,10 @@ class ChannelFlow(eqx.Module):
 
     Attributes:
         upstream_depth: In metres.
+        downstream_depth: In metres.
+        obstacle_height: In metres, above the upstream bed.
+        amplitude: Of the waves far downstream, in metres.
+        wavelength: In metres.
 
     Examples:
         >>> flow = js.channel(js.Polygon([-3, 0, 3], [0, 0.3, 0]), discharge=0.3)

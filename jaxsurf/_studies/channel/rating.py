@@ -45,6 +45,8 @@ def rating(
     newtons for each metre of width, `froude`, `error_estimate`, `converged` and `status`. A
     discharge with no flow is NaN, and gives a RuntimeWarning.
 
+    The other arguments are those of `channel`.
+
     Examples:
         >>> weir = js.Polygon([-3, 0, 3], [0, 0.3, 0])
         >>> print(js.rating(weir, discharge=[0.3, 0.4]).upstream_depth.values.round(3))
@@ -75,6 +77,10 @@ def rating(
                         column[i] = getattr(flow, name)
                 except ConvergenceError as error:
                     status[i], said = error.status.name, [str(error)]
+                except ValueError as error:
+                    if flow is None:  # or else the bed is sound, and this head is too low for it
+                        raise
+                    status[i], said = Status.invalid_input.name, [str(error)]
             for note in said:  # notes that differ only in their numbers are one
                 notes.setdefault(re.sub(r"[-+.\de]+", "", note), []).append((value, note))
             bar.update()

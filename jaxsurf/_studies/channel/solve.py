@@ -37,6 +37,8 @@ def channel(
     goes critical over the bed, and the other is a result. That is differentiable in the four
     numbers and the bed. `jit` and `vmap` need a `mesh`, in upstream depths from the bed's origin.
 
+    `gravity` is in m/s² and `density` in kg/m³. `tol` and `solver` are those of `solve`.
+
     A RuntimeWarning says where real water may separate from the bed.
 
     Examples:
