@@ -23,7 +23,7 @@ def plot_fit(fit: FitPicture) -> "Figure":
     import matplotlib.pyplot as plt
 
     (xs, ys, fitted), unit = fit.samples, fit.unit
-    forcing = [(fit.pressure, "p / ρU²", "C3"), (fit.bed, f"bed {unit}", "C5")]
+    forcing = [(fit.pressure, "fitted p / ρU²", "C3"), (fit.bed, f"fitted bed {unit}", "C5")]
     forcing = [panel for panel in forcing if panel[0] is not None]
     heights = [3, *[2] * len(forcing), 1]
     figure, axes = plt.subplots(
@@ -39,6 +39,6 @@ def plot_fit(fit: FitPicture) -> "Figure":
         ax.set_ylabel(label)
     axes[-1].axhline(0.0, color="0.7", linewidth=0.8)
     axes[-1].plot(xs, fitted - ys, ".", color="0.15", markersize=3)
-    axes[-1].set(xlabel=f"x {unit}", ylabel="fit − sample")
+    axes[-1].set(xlabel=f"x {unit}", ylabel=f"miss {unit}")
     figure.align_ylabels()
     return figure

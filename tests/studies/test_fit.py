@@ -359,7 +359,7 @@ def test_a_bed_comes_back_from_the_surface_above_it():
     assert fit.problem.shape.height == pytest.approx(0.05, rel=1e-5)
     assert fit.problem.shape.width == pytest.approx(1.0, rel=1e-5)
     assert not fit.applied_pressure(x).any()
-    assert fit.plot().axes[1].get_ylabel() == "bed / H"
+    assert fit.plot().axes[1].get_ylabel() == "fitted bed / H"
 
 
 @pytest.mark.slow

@@ -25,6 +25,10 @@ def weir(x):
     return 4 * bed(x / 1.5)
 
 
+def hump(x):
+    return 0.3 * jnp.exp(-(x**2))
+
+
 def miss(fit, shape):
     return abs(fit.bed(X) - shape(X)).max() / np.ptp(shape(X))
 
@@ -39,15 +43,32 @@ def test_a_bed_comes_back_from_clean_samples():
     assert fit.converged and fit.well_determined and miss(fit, bed) < 0.02
 
 
-def test_a_fall_is_fixed_by_its_discharge_or_by_a_level_floor():
+def test_the_command_fixes_a_fall_by_its_discharge(capsys, tmp_path):
     fall = js.solve(js.HydraulicFall(shape=weir))
-    y = fall.elevation(X)
-    fit = js.fit_bed(X, y, froude=fall.froude, critical=True, support=(-5, 5))
-    assert fit.converged and fit.well_determined and miss(fit, weir) < 0.02
-    # The same surface lies over a bed that comes down again, where the depths are conjugate.
-    other, depth = js.fit_bed(X, y, froude=None, support=(-5, 5)), 1 + float(y[-1])
-    assert other.misfit < 1e-5 and abs(other.bed(6.0)) < 1e-6
-    assert other.solution.froude == pytest.approx(depth * (2 / (1 + depth)) ** 0.5, rel=1e-5)
+    np.savetxt(tmp_path / "surface.txt", np.c_[X, 1 + fall.elevation(X)])
+    line = f"fit-bed {tmp_path / 'surface.txt'} --depth 1 --discharge {fall.froude * 9.81**0.5}"
+    assert main(f"{line} --critical --support -5 5 --json --out {tmp_path / 'b.csv'}".split()) == 0
+    assert json.loads(capsys.readouterr().out)["well_determined"]
+    found = np.genfromtxt(tmp_path / "b.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(found["bed"], weir(X), atol=0.02 * 0.4)
+
+
+def test_a_fall_of_unknown_discharge_comes_back_over_a_level_floor():
+    fall = js.solve(js.HydraulicFall(shape=hump))
+    fit = js.fit_bed(X, fall.elevation(X), froude=None, support=(-5, 5))
+    assert fit.well_determined and miss(fit, hump) < 0.02
+    assert fit.solution.froude == pytest.approx(float(fall.froude), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_clean_samples_of_a_fall_can_show_a_lower_apron():
+    def apron(x):
+        return hump(x) - 0.05 * (1 + jnp.tanh(2 * x))
+
+    y = js.solve(js.HydraulicFall(shape=apron)).elevation(X)
+    with pytest.warns(RuntimeWarning, match="ends about -0.1 from.*critical=True"):
+        fit = js.fit_bed(X, y, froude=None, support=(-5, 5))
+    assert not fit.well_determined and miss(fit, apron) < 0.02
 
 
 @pytest.mark.slow
@@ -63,6 +84,13 @@ def test_noise_hides_short_features():
         fit = js.fit_bed(X, y, froude=1.6, support=(-5, 5))
     assert len(caught) == 1 and fit.converged and not fit.well_determined
     assert fit.misfit == pytest.approx(1e-3, rel=0.15) and miss(fit, bed) < 0.15
+
+
+def test_few_samples_do_not_hide_their_noise():
+    x = np.linspace(-4, 4, 20)
+    y = js.solve(js.Bed(froude=1.6, shape=bed)).elevation(x)
+    with pytest.warns(RuntimeWarning, match="do not determine"):
+        js.fit_bed(x, y + np.random.default_rng(0).normal(0, 3e-4, 20), froude=1.6, support=(-5, 5))
 
 
 def test_the_command_finds_a_bed_in_metres_under_a_supercritical_stream(capsys, tmp_path):

@@ -128,7 +128,10 @@ class Ridge(NamedTuple):
         return np.linalg.lstsq(np.vstack([self.matrix, weights]), data)[0]
 
     def likeliest_smoothing(self, least_noise: float) -> float:
-        """The smoothing under which the data are most probable: their marginal likelihood.
+        return self.likeliest(least_noise)[0]
+
+    def likeliest(self, least_noise: float) -> tuple[float, float]:
+        """The smoothing and noise under which the data are most probable: the marginal likelihood.
 
         The penalty is read as a Gaussian prior, and the noise as independent, of one unknown size.
         """
@@ -141,4 +144,5 @@ class Ridge(NamedTuple):
         squares = across + np.sum(along**2 / spread, axis=1)
         variance = np.maximum(squares / count, least_noise**2)
         surprise = count * np.log(variance) + squares / variance + np.log(spread).sum(axis=1)
-        return float(weights[np.argmin(surprise)]) / count
+        best = np.argmin(surprise)
+        return float(weights[best]) / count, float(np.sqrt(variance[best]))

@@ -1,5 +1,6 @@
 """Recovering a bed from samples of the surface above it."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,6 +22,9 @@ _ACCURACY = 0.02  # of the bed's height: the standard error of a feature that co
 _SHORTEST = 1.0  # depths; a bed is well determined if its ripples of this length are
 _LEAST_FALL = 0.05  # of the depth; a surface that falls less is over no weir
 _ROUGH_GUESS = 0.03  # of the depth: what long-wave theory gets wrong of a weir
+_FAINTEST = 1e-11  # of the greatest singular value; an apron's trace may be 1e-8 of it
+_PLAIN = 10.0  # standard errors, which are too small for an error that is not noise
+_MOST_APRONS = 4
 _HIGHEST_GUESS = 0.9  # of the depth; a higher weir is slow to solve, and is approached by steps
 
 
@@ -61,11 +65,19 @@ def fit_bed(
         froude = as_positive(froude, "froude")
     if froude is None or critical:
         _require_a_fall(samples, froude)
-        kind, froude = (_OnALevelFloor, _conjugate(samples)) if froude is None else (_Weir, froude)
+        kind, froude = (_OverAnApron, _conjugate(samples)) if froude is None else (_Weir, froude)
         curve = kind.checked(Patches(HydraulicFall(shape=patch)), samples, froude)
     else:
         curve = _Bed.checked(Patches(Bed(froude=froude, shape=patch)), samples, froude)
     settled, doubt = fitted(curve, smoothing, optimizer, mesh, tol, solver)
+    for _ in range(_MOST_APRONS):
+        apron = (
+            curve.better_apron(settled.search.point) if isinstance(curve, _OverAnApron) else None
+        )
+        if apron is None:
+            break
+        curve = dataclasses.replace(curve, apron=apron)
+        settled, doubt = fitted(curve, smoothing, optimizer, mesh, tol, solver)
     return report(settled, samples, {}, doubt)
 
 
@@ -101,15 +113,27 @@ class _Bed(InAChannel):
         if not self.weakest(point):
             return super().doubt(point)
         height = abs(point.model.directions @ point.values).max()
-        noise, count = rms(point.heights - self.samples.y), 0
+        # The misfit alone is less than the noise, if there are few samples for each mode.
+        misses, modes = (
+            point.heights - self.samples.y,
+            Modes.on(self.family.patch, len(point.values)),
+        )
+        ridge = Ridge(point.jacobian, point.jacobian @ point.values - misses, modes.roughness)
+        noise, count = ridge.likeliest(rms(misses))[1], 0
         while count < min(point.jacobian.shape):
             singular = np.linalg.svd(self.sensitivity(point)[:, : count + 1], compute_uv=False)
             if noise > _ACCURACY * height * singular[-1]:
                 break
             count += 1
         length = 2 * np.ptp(self.support) / max(count, 1)
-        if length <= _SHORTEST or count == len(point.values):
+        unfounded = abs(point.model.directions[:, count:] @ point.values[count:]).max()
+        if count == len(point.values) or (length <= _SHORTEST and unfounded <= _ACCURACY * height):
             return None
+        if length <= _SHORTEST:
+            return (
+                f"The bed has ripples of {unfounded / height:.0%} of its height that the samples "
+                "do not determine. The true bed may reach beyond the support: try a wider one."
+            )
         return (
             f"At this misfit the samples do not determine features of the bed that are shorter "
             f"than about {length:.2g} upstream depths, which leave almost no trace on the surface. "
@@ -128,6 +152,18 @@ class _Weir(_Bed):
         weight = np.sqrt(len(self.samples.x))
         return Pin(on_froude=weight / self.froude, value=weight)
 
+    def doubt(self, point: Point) -> str | None:
+        return self.conflict(point) or super().doubt(point)
+
+    def conflict(self, point: Point) -> str | None:
+        """What to say if the samples speak against the fact."""
+        if abs(point.froude / self.froude - 1) <= _ACCURACY:
+            return None
+        return (
+            f"No bed was found that gives this surface at a Froude number of {self.froude:.4g}. "
+            f"This one has {point.froude:.4g}. Check the discharge, the depth and the support."
+        )
+
     def guess(self, modes: Modes, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
         """By long-wave theory: the surface gives the speed, and that gives the depth."""
         x, y = self.samples
@@ -140,7 +176,31 @@ class _Weir(_Bed):
         return guess, guess
 
 
-class _OnALevelFloor(_Weir):
+@dataclasses.dataclass(frozen=True)
+class _OverAnApron(_Weir):
+    apron: float = 0.0  # the bed's last level
+
     @property
     def pin(self) -> Pin:
-        return Pin(on_end=np.sqrt(len(self.samples.x)))
+        weight = np.sqrt(len(self.samples.x))
+        return Pin(on_end=weight, value=weight * self.apron)
+
+    def better_apron(self, point: Point) -> float | None:
+        """If the samples plainly show another. Only the tails of a very clean surface can."""
+        jacobian, end = np.nan_to_num(point.jacobian), point.model.directions[-1]
+        spare, inverse = len(jacobian) - len(end), np.linalg.pinv(jacobian, _FAINTEST)
+        misses = self.samples.y - point.heights
+        error = np.linalg.norm(misses - jacobian @ inverse @ misses) * np.linalg.norm(end @ inverse)
+        apron = float(end @ (point.values + inverse @ misses))
+        change, height = abs(apron - self.apron), np.ptp(point.model.directions @ point.values)
+        least = _ACCURACY * height * (0.25 if self.apron else 2)
+        plain = spare > 0 and change > max(least, _PLAIN * error / np.sqrt(spare))
+        return apron if plain else None
+
+    def conflict(self, point: Point) -> str | None:
+        if not self.apron:
+            return None
+        return (
+            f"The samples show that the bed ends about {self.apron:.2g} from its upstream level, "
+            "but a fall's surface hardly determines that. Give `froude` and `critical=True`."
+        )
