@@ -180,9 +180,12 @@ class Channel(AbstractWater):
     def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
         if wavenumber == 0:
             return layout
-        train = max(_FREE_WAVES * 2 * math.pi / wavenumber, _ROUGHLY_CLEAR)
-        start, stop = forced[0] - _ROUGHLY_CLEAR, forced[1] + train
-        return layout._replace(start=max(layout.start, start), stop=min(layout.stop, stop))
+        wavelength = 2 * math.pi / wavenumber
+        return layout._replace(
+            start=max(layout.start, forced[0] - _ROUGHLY_CLEAR),
+            stop=min(layout.stop, forced[1] + max(_FREE_WAVES * wavelength, _ROUGHLY_CLEAR)),
+            absorb=(0.0, min(layout.absorb[1], _ABSORBING_WAVES * wavelength)),
+        )
 
     def _wavelength(self, inertia: float) -> float:
         return 2 * math.pi / float(self.wavenumber(min(inertia, 1 - _NEAR_CRITICAL)))

@@ -5,12 +5,15 @@ from .._parts.flow import Flow
 from .._parts.hydraulics import choked_range
 from .refine import Found
 from .status import ConvergenceError, Status
+from .transfer import Seed
 
 
 def failure(flow: Flow, found: Found) -> ConvergenceError:
     """The numbers are known."""
     status = Status(int(found.measured.verdict.status))
-    return ConvergenceError(_cause(flow, found, status), status)
+    error = ConvergenceError(_cause(flow, found, status), status)
+    error._last = Seed.of(flow, grid_of(found.mesh), found.walk).state
+    return error
 
 
 def _cause(flow: Flow, found: Found, status: Status) -> str:

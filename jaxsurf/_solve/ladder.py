@@ -14,6 +14,7 @@ from .measure import on_the_way
 
 _LEAST_GAIN = 4  # in nodes, for the first rung to save more than it takes to compile
 _MOST_GAIN = 32  # from rung to rung; with more, Newton's method may not take the guess
+_MOST_LONGER = 1.35  # by which even a train that is near its fold can be continued at once
 ABSORBING_WAVES = 6  # enough for a solution that is only a guess
 _UPSTREAM_WAVES = (2, 4)  # the same: those clear of the forcing, and those that absorb
 _FREE_WAVES = 10  # of the first rung, by when a train repeats well enough to be continued
@@ -45,6 +46,19 @@ def rungs(flow: Flow, grid: AbstractGrid) -> list[AbstractGrid]:
     return [
         grid.part(Ends(start, stop, left, right, ends.levelling), n, order)
         for stop, n in zip(stops, sizes, strict=True)
+    ]
+
+
+def stages(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
+    """Those between the lengths of two known grids, on the shorter one's number of nodes."""
+    old, new = (np.array(on_host(one.ends[:4])) for one in (shorter, grid))
+    gain = (new[1] - new[0]) / (old[1] - old[0])
+    count = math.ceil(math.log(gain, _MOST_LONGER)) if gain > _MOST_LONGER and old[3] > 0 else 0
+    shares = [(gain ** ((i + 1) / count) - 1) / (gain - 1) for i in range(count - 1)]
+    lengths = (np.minimum(old + share * (new - old), [np.inf, *new[1:]]) for share in shares)
+    return [
+        grid.part(Ends(max(start, new[0]), *others, grid.ends.levelling), shorter.n, grid.order)
+        for start, *others in lengths
     ]
 
 

@@ -21,10 +21,11 @@ class Plan(NamedTuple):
     mesh: Mesh
 
     @classmethod
-    def of(cls, layout: Layout, fewest: int = 0) -> "Plan":
+    def of(cls, layout: Layout, fewest: int = 0, most_stretch: float = np.inf) -> "Plan":
         """The node count is rounded up, and what that leaves over may go to the length."""
         size = node_count(layout, fewest)
-        longer = (layout.longer(stretch, layout.core) for stretch in _STRETCHES if layout.core)
+        stretches = (stretch for stretch in _STRETCHES if stretch <= most_stretch)
+        longer = (layout.longer(stretch, layout.core) for stretch in stretches if layout.core)
         layout = next((trial for trial in longer if node_count(trial, fewest) == size), layout)
         return cls(layout, covering(layout, fewest))
 

@@ -14,7 +14,7 @@ from .._numerics.newton import NewtonKrylov
 from .._numerics.values import is_staging, is_traced
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
-from .ladder import ABSORBING_WAVES, rung_sizes, rungs, wavelength_of
+from .ladder import ABSORBING_WAVES, rung_sizes, rungs, stages, wavelength_of
 from .measure import UNRESOLVED_ABOVE, on_the_way, prepare_to_measure
 from .progress import progress_bar
 from .transfer import Seed, transfer
@@ -69,7 +69,7 @@ def reach(
     if not rung_sizes(grid) or (seed is not None and hidden):
         return travel(flow, grid, solver, seed, least_step)
     if seed is not None:  # if it fails, the ladder is quicker than a climb on this grid
-        start = climb(flow, grid, solver, seed, np.inf)
+        start = _from_a_guess(flow, grid, solver, seed)
         if start.at > 0:
             return advance(flow, grid, solver, start.resumed(least_step))
     if (below := _up_the_ladder(flow, grid, solver, travel, start)) is None:
@@ -80,6 +80,17 @@ def reach(
     stalled = (below.seed.fraction > 0) & (below.walk.at < limit)
     least_step = choose(stalled, min(_CONFIRMING_STEP * grid.n, _FAR_SHORT), least_step)
     return travel(flow, grid, solver, below.seed, least_step).after(below.walk)
+
+
+def _from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
+    """Newton's method from a known seed. A steep train may have to be lengthened by stages."""
+    walk, way = climb(flow, grid, solver, seed, np.inf), stages(seed.grid, grid)
+    if walk.at > 0 or not way:
+        return walk
+    for stage in [*way, grid]:
+        walk = climb(flow, stage, solver, seed, np.inf).after(walk)
+        seed = Seed.of(flow, stage, walk) if walk.at > 0 else seed
+    return walk
 
 
 class _Rung(NamedTuple):

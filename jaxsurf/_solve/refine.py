@@ -1,13 +1,13 @@
 """Solving with no mesh given: improving the mesh until the figures meet a tolerance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from .._mesh.grid import AbstractGrid
-from .._mesh.mesh import Mesh, grid_of
+from .._mesh.mesh import Mesh, grid_of, node_count
 from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
@@ -31,6 +31,7 @@ _SHARE = 0.35  # of `tol`, that the spacing and the length each aim for
 _RESIDUAL = 1e-5  # of `tol`: a long train can magnify a residual a thousandfold
 _STRETCHES = (1.3, 2.5)  # of a domain at once: the least that tells, and the most that Newton takes
 _HOPELESS = 1e-3  # an error from the length that no affordable domain brings near any usual `tol`
+_EASINGS = (1, 2, 4)  # of the goal, for when the mesh that would meet it is too large
 _PROGRESS = 0.7  # an error that keeps more than this share of itself is round-off, or a kink's
 _ROUGH = 1e-4  # unless it is above this, where the mesh is too coarse for errors to fall steadily
 
@@ -76,7 +77,7 @@ def _on_fewer_waves(flow: Flow, plan: Plan, solver: NewtonKrylov, walk: Walk) ->
     layout = flow.water.cropped(plan.layout, forced, float(flow.wavenumber(seed.state)))
     if walk.at == 0 or layout == plan.layout:
         return plan, walk
-    short = Plan.of(layout, plan.mesh.n)
+    short = Plan.of(layout, min(node_count(layout.finer(2))[0], plan.mesh.n))
     return short, reach(flow, grid_of(short.mesh), solver, seed, SCOUTING_STEP).after(walk)
 
 
@@ -164,8 +165,9 @@ def improve(
 
     plan, errors = first, errors or estimate(first, attempt, None)
     for _ in range(_MOST_MESHES):
-        better = _bettered(flow, plan, jax.device_get(attempt.measured), errors, tol)
-        if better is None or not _affordable(better, first, solver, tol):
+        plans = _better_plans(flow, plan, jax.device_get(attempt.measured), errors, tol)
+        better = next((one for one in plans if _affordable(one, first, solver, tol)), None)
+        if better is None:
             break
         found = again(attempt, grid_of(better.mesh), False)
         if found is None:
@@ -182,18 +184,22 @@ def improve(
     return plan, attempt, errors.total
 
 
-def _bettered(
+def _better_plans(
     flow: Flow, plan: Plan, measured: Measured, errors: Errors, tol: float
-) -> Plan | None:
-    """A mesh that should meet `tol`, or come as close as its length lets it; or None."""
+) -> Iterator[Plan]:
+    """A mesh that should meet `tol`, or come as close as its length lets it; then smaller ones."""
     hopeless = _HOPELESS < errors.length < np.inf
     if errors.total <= tol or (hopeless and errors.spacing < _SHARE * errors.length):
-        return None
-    goal = _SHARE * (errors.length if hopeless else tol)
-    layout = plan.sharpened(measured.result.state, errors.spacing / goal)
-    # A mesh that is too coarse says nothing of the length.
-    if not hopeless and errors.length > max(goal, errors.spacing * (errors.spacing > _ROUGH)):
-        order = flow.water.length_order(float(measured.result.figures["steepness"]))
-        stretch = np.clip((errors.length / goal) ** (1 / order), *_STRETCHES)
-        layout = layout.spanning(grid_of(plan.mesh).ends).longer(stretch, measured.verdict.forced)
-    return Plan.of(layout, plan.mesh.n)
+        return
+    for easing in _EASINGS:
+        goal = easing * _SHARE * (errors.length if hopeless else tol)
+        if easing > 1 and goal > _SHARE * errors.total:
+            return
+        layout, stretch = plan.sharpened(measured.result.state, errors.spacing / goal), 1.0
+        # A mesh that is too coarse says nothing of the length.
+        if not hopeless and errors.length > max(goal, errors.spacing * (errors.spacing > _ROUGH)):
+            order = flow.water.length_order(float(measured.result.figures["steepness"]))
+            stretch = np.clip((errors.length / goal) ** (1 / order), *_STRETCHES)
+            layout = layout.spanning(grid_of(plan.mesh).ends)
+            layout = layout.longer(stretch, measured.verdict.forced)
+        yield Plan.of(layout, plan.mesh.n, _STRETCHES[1] / stretch)

@@ -145,7 +145,7 @@ class Solution(eqx.Module):
 
     @property
     def obstacle_height(self) -> Float[Array, ""]:
-        """Of the bed's crest above the upstream bed; or, if it never rises, of its lowest point."""
+        """Of the bed's crest, in upstream depths; or, if it never rises, of its lowest point."""
         return self._of_the_bed("obstacle_height")
 
     @property

@@ -1,6 +1,7 @@
 """Why a solve failed."""
 
 import enum
+from typing import Any
 
 
 class Status(enum.IntEnum):
@@ -42,3 +43,4 @@ class ConvergenceError(RuntimeError):
     def __init__(self, message: str, status: Status = Status.stalled) -> None:
         super().__init__(message)
         self.status = status
+        self._last: Any = None  # the state that was reached, by which the campaign judges a failure

@@ -117,6 +117,12 @@ def test_a_ladder_is_climbed_alike_eagerly_and_under_jit():
 
 
 @pytest.mark.slow
+def test_a_steep_train_is_lengthened_by_stages():
+    solution = js.solve(js.Plate(froude=2.3076227102629763, raised=False))
+    assert solution.error_estimate < 1e-6 and solution.stats.newton_steps < 90
+
+
+@pytest.mark.slow
 def test_a_long_train_takes_few_steps_on_its_own_mesh(runs):
     solution = js.solve(patch(), js.Mesh.auto(patch(), min_waves=500))
     assert solution.steepness == pytest.approx(0.04327817, rel=1e-6)
