@@ -3,8 +3,9 @@
     python -m experiments.campaign [--first SEED] [--count N] [--kinds KIND …] [--out FILE]
 
 An answer must be within 3 times its `error_estimate`. A failure must be a fold, the highest wave or
-choking, where theory allows one. Nothing may take over 10 LU, with its compiling. problems.py has
-the ranges. The exit status is 1 if any problem is at fault.
+choking, where theory allows one, and its last solution must be near such a limit. Nothing may take
+over 10 LU, with its compiling. problems.py has the ranges. The exit status is 1 if any problem is
+at fault.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Seeded random problems of every kind.
 
-F is from 0.3 to 8 in deep water (2 to 8 behind a plate), and from 0.1 to 0.9 or 1.1 to 5 in a
+F is from 0.3 to 8 in deep water (2 to 8 behind a plate), and from 0.1 to 0.99 or 1.01 to 5 in a
 channel. Widths are from 0.5 to 2. A forcing is from 1% to 150% of the size at which theory puts its
 fold: linear waves of steepness 0.08, or the bed that chokes a long wave. Weirs are from 0.1 to 0.85
 of the upstream depth high.
@@ -49,7 +49,7 @@ def _share(rng: np.random.Generator) -> float:
 
 
 def _channel_froude(rng: np.random.Generator) -> float:
-    return _spread(rng, 0.1, 0.9) if rng.random() < 0.6 else _spread(rng, 1.1, 5.0)
+    return _spread(rng, 0.1, 0.99) if rng.random() < 0.6 else _spread(rng, 1.01, 5.0)
 
 
 def _patch(rng: np.random.Generator, deep: bool, share: float) -> tuple[js.Pressure, float]:
@@ -148,7 +148,7 @@ def smooth_fall(rng: np.random.Generator) -> Case:
 
 def polygon_fall(rng: np.random.Generator) -> Case:
     shape = _corners(rng, rng.uniform(0.1, 0.85))
-    return Case(js.HydraulicFall(shape=shape), float(shape.y[-1]), None)
+    return Case(js.HydraulicFall(shape=shape), float(shape.y[-1]), True)
 
 
 KINDS: tuple[Callable[[np.random.Generator], Case], ...] = (

@@ -11,6 +11,8 @@ from scipy import optimize
 from ..paper import exact
 
 _LINEAR = 1e-5  # a steepness below which a wave is sinusoidal to 1e-9
+_STEEP = 0.33  # radians; a train in deep water folds at a slope of 0.42
+_CRITICAL = 0.2  # the logarithm of the local Froude number, within which long waves choke
 _FAINT = 1e-8  # an amplitude whose drag is round-off; it takes 100 times that to fix a wavelength
 
 
@@ -100,6 +102,12 @@ def finite_depth(solution: Any, rise: float) -> float:
     # Momentum fluxes of order 1 and of order gravity cancel here, to round-off.
     miss = max(abs(solution.drag - drag) - 1e-14 * (1 + gravity), 0.0)
     return float(max(map(abs, [*misses, miss / scale, depth / stream.depth - 1])))
+
+
+def near_a_limit(froude: float, tau: np.ndarray, theta: np.ndarray, deep: bool) -> bool:
+    """Whether a surface is about as steep as waves can be, or its stream is nearly critical."""
+    local = froude * np.exp(1.5 * tau)
+    return bool(abs(theta).max() > _STEEP or (not deep and abs(np.log(local)).min() < _CRITICAL))
 
 
 def linear_amplitude(froude: float, strength: float, width: float, deep: bool) -> float:

@@ -39,17 +39,26 @@ def trial(seed: int) -> Trial:
             solution = js.solve(posed.problem)
     except (js.ConvergenceError, ValueError) as error:
         status = getattr(error, "status", js.Status.invalid_input)
-        fault = "" if status in _PHYSICAL and not posed.exists else str(error)
+        fault = "" if status in _PHYSICAL and _may_fail(posed, error) else str(error)
         return Trial(seed, kind, str(status), time.perf_counter() - start, fault=fault)
     seconds, estimate = time.perf_counter() - start, float(solution.error_estimate)
     miss, fault = _miss(solution, posed), ""
     if posed.exists is False and estimate < 1e-3:
         fault = "it found a flow that does not exist"
+    elif not estimate < 1:
+        fault = "it has no estimate"
     elif not miss <= MARGIN * estimate + _THEORY:
         fault = "it is outside its estimate"
     elif kind == "deep_pressure" and seed % _GRADIENTS[1] == 0 and not _slopes_agree(solution):
         fault = "its gradient is not that of differences"
     return Trial(seed, kind, "converged", seconds, solution.mesh.n, estimate, miss, fault)
+
+
+def _may_fail(posed: Case, error: Any) -> bool:
+    if posed.exists:
+        return False
+    tau, theta = error._last[:2]
+    return theory.near_a_limit(float(posed.problem.froude), tau, theta, posed.rise is None)
 
 
 def _miss(solution: js.Solution, posed: Case) -> float:

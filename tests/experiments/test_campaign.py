@@ -1,5 +1,6 @@
 """A few seeds of the campaign, whose flows other tests compile too."""
 
+import numpy as np
 import pytest
 
 import jaxsurf as js
@@ -11,6 +12,19 @@ from experiments.campaign.trial import trial
 def test_a_random_problem_is_within_its_estimate(seed):
     done = trial(seed)
     assert (done.status, done.fault) == ("converged", "")
+
+
+@pytest.mark.parametrize("seed", [195, pytest.param(285, marks=pytest.mark.slow)])
+def test_a_random_failure_is_near_a_limit(seed):
+    """A plate past its fold; and a slow stream, whose long train stalls well before it is steep."""
+    done = trial(seed)
+    assert done.status in ("stalled", "choked") and done.fault == ""
+
+
+def test_a_gentle_flow_is_near_no_limit():
+    phi = np.linspace(0, 7, 50)
+    assert not theory.near_a_limit(0.5, 0.2 * np.cos(phi), 0.2 * np.sin(phi), deep=False)
+    assert theory.near_a_limit(0.7, 0.2 * np.cos(phi), 0.2 * np.sin(phi), deep=False)
 
 
 def test_the_judge_of_waves_in_finite_depth_agrees_with_the_reference():

@@ -3,6 +3,7 @@ import pytest
 
 from experiments.paper import exact
 from jaxsurf._parts import stokes
+from jaxsurf._parts.deep import DeepWater
 
 
 @pytest.mark.parametrize(("near", "far"), [(0.03, 0.031), (0.1, 0.104), (0.118, 0.122)])
@@ -17,3 +18,16 @@ def test_a_wave_is_carried_off_its_current_with_its_flux_of_action(near, far):
     assert wavelength == pytest.approx(2 * np.pi / other.speed**2, rel=1e-7)
     assert 2 * amplitude / wavelength == pytest.approx(far, rel=1e-6)
     assert stokes.crest(np.pi * far, np.float64(far)) == pytest.approx(other.crest, rel=1e-7)
+
+
+@pytest.mark.parametrize("height", [0.03, 1.0])  # so that each of the two blends is crossed
+def test_the_drag_passes_to_stokess_expansion_with_no_jump_in_value_or_slope(height):
+    def drag(amplitude):
+        size, y = np.array([amplitude, 2 * np.pi]), np.array([height])
+        return DeepWater().far_drag(amplitude**2 / 2, size, np.float64(1.0), y) / amplitude**2
+
+    def bend(count):
+        return abs(np.diff([drag(a) for a in np.geomspace(5e-4, 0.04, count)], 2)).max()
+
+    assert drag(5e-4) == pytest.approx(0.25, rel=1e-6) and drag(0.04) == 0.5
+    assert bend(1600) < bend(400) / 12  # a kink would give a quarter, and a jump no less at all
