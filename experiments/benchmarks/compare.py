@@ -93,7 +93,7 @@ def draw(rows: list[dict], path: pathlib.Path) -> None:
         "n": "nodes",
         "seconds": "time (s)",
         "gigabytes": "memory (GB)",
-        "error": "error in the drag",
+        "error": "relative error in the drag",
     }
     for method in dict.fromkeys(row["method"] for row in rows):
         own = [

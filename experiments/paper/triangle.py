@@ -90,10 +90,16 @@ def draw(folder: pathlib.Path) -> None:
     for ax in (main, inset):
         for height, rows in groups(points, "height"):
             ax.plot(rows.froude, rows.max_height, lw=1.2, label=f"h = {height:g}")
-        ax.plot(points.froude[points.fold > 0], points.max_height[points.fold > 0], "k.", ms=4)
+        ax.plot(
+            points.froude[points.fold > 0],
+            points.max_height[points.fold > 0],
+            "k.",
+            ms=4,
+            label="folds",
+        )
         ax.plot(froude, froude**2 / 2, "k", lw=1, label="stagnation, F²/2")
         ax.plot(solitary.froude, solitary.max_height, "k--", lw=1, label="solitary wave")
-    main.set(xlim=(1, 2.4), ylim=(0, 1.35), xlabel="F", ylabel="greatest height of the surface")
+    main.set(xlim=(1, 2.4), ylim=(0, 1.35), xlabel="F", ylabel="greatest y / H")
     main.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=4, frameon=False)
     inset.set(xlim=(1.409, 1.416), ylim=(0.93, 1.005), xticks=(1.41, 1.412, 1.414))
     inset.tick_params(labelsize=8)
