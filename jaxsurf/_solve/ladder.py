@@ -55,11 +55,10 @@ def stages(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
     gain = (new[1] - new[0]) / (old[1] - old[0])
     count = math.ceil(math.log(gain, _MOST_LONGER)) if gain > _MOST_LONGER and old[3] > 0 else 0
     shares = [(gain ** ((i + 1) / count) - 1) / (gain - 1) for i in range(count - 1)]
-    lengths = (np.minimum(old + share * (new - old), [np.inf, *new[1:]]) for share in shares)
-    return [
-        grid.part(Ends(max(start, new[0]), *others, grid.ends.levelling), shorter.n, grid.order)
-        for start, *others in lengths
-    ]
+    inside = [new[0], -np.inf, 0, 0], [np.inf, *new[1:]]
+    lengths = (np.clip(old + share * (new - old), *inside) for share in shares)
+    ends = (Ends._make([*four, grid.ends.levelling]) for four in lengths)
+    return [grid.part(one, shorter.n, grid.order) for one in ends]
 
 
 def wavelength_of(wavenumber: Any) -> Any:

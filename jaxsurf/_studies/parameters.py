@@ -98,7 +98,7 @@ def _scalars(problem: AbstractProblem) -> dict[str, Slot]:
             for (leaf, axis), i in itertools.product(enumerate("xy", slot), range(len(node.x))):
                 found[f"{name}.{axis}[{i}]"].append(Slot(leaf, i))
         number = isinstance(node, int | float) or eqx.is_array(node)
-        if number and not isinstance(node, bool) and np.ndim(node) == 0:
+        if number and not isinstance(node, bool) and getattr(node, "ndim", 0) == 0:
             if len(keys) > 1 or len(path) == 1:
                 found[name].append(Slot(slot))
         slot += len(jax.tree.leaves(node))
