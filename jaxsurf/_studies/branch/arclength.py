@@ -28,10 +28,12 @@ from ..._numerics.values import replace
 from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
+from ..._solve.measure import prepare_to_measure
 from ..._solve.transfer import Seed, transfer
 from ..parameters import Family
 
 _SHARPNESS = 20.0  # of the soft maxima: they follow a crest once τ has fallen by about 0.2
+_COORDINATES = 6
 _FADE = 0.6  # of the free surface; over less, the coordinates ripple as each wave crosses the end
 PROBE = 2e-5  # the arclength of a chord that gives the tangent to 1e-5, above round-off
 
@@ -123,6 +125,12 @@ class Stepper(NamedTuple):
         coordinates, error = jax.device_get(_place(grid, state, np.asarray(y[-1])))
         return Point(grid, y, flow, state, coordinates, float(error), stats, heading)
 
+    def prepare(self, flow: Flow, grid: AbstractGrid) -> None:
+        """Start to compile a step on this grid."""
+        zero, y = np.zeros(()), np.append(pack(flow.blank(grid)), 0.0)
+        arc = _Arc(self.family, grid, np.array(self.unit), np.zeros(_COORDINATES), zero)
+        correct.prepare(arc, self.solver, Aim(zero, y, zero))
+
     def attempt(self, point: Point, at: Any, aimed: Aim) -> tuple[Root, Point | None]:
         """Newton's method on the path along the tangent at `point`, which is `at` so far along."""
         level = np.asarray(point.tangent @ point.coordinates - at)
@@ -147,10 +155,14 @@ class Stepper(NamedTuple):
 
     def begin(self, seed: Seed, value: float, sense: float, stats: Stats) -> Point | None:
         y = np.append(pack(jax.device_get(seed.state)), value / self.unit)
-        return self.oriented(self.step(self.point(seed.grid, y, sense * np.eye(6)[0], stats), 0.0))
+        return self.oriented(
+            self.step(self.point(seed.grid, y, sense * np.eye(_COORDINATES)[0], stats), 0.0)
+        )
 
     def moved_to(self, point: Point, grid: AbstractGrid) -> Point | None:
         """The same place on the branch, on another mesh."""
+        self.prepare(point.flow, grid)
+        prepare_to_measure(point.flow, grid, pack(point.flow.blank(grid)))
         y = transfer(point.flow, Seed(point.grid, point.state, np.ones(())), grid)
         guess = self.point(grid, np.append(y, point.y[-1]), point.tangent, point.stats)
         return self.oriented(self.step(guess, 0.0))

@@ -16,6 +16,7 @@ from ..parameters import Parameters
 from .arclength import PROBE, Point, Stepper
 
 _MOST_TRIALS = 30  # the secant method takes about 6, and bisection 25
+_ROUGH_SHARE = 0.03  # of how far a twin moves a fold, which is all that an estimate needs
 _NEARBY = 1e-3  # in arclength; about how far a change of mesh moves a fold
 
 
@@ -57,7 +58,7 @@ class Locator(NamedTuple):
 
             def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt | None:
                 moved = self.stepper.moved_to(attempt.way, grid)
-                found = moved and self._search(moved, _NEARBY, value)
+                found = moved and self._search(moved, _NEARBY, value, twin * _ROUGH_SHARE)
                 return found and Attempt(found, self.measured(found))
 
             first, solver = Attempt(found, self.measured(found)), self.stepper.solver
@@ -66,7 +67,9 @@ class Locator(NamedTuple):
         solution = self.solution(found, mesh, value, error)
         return Node(found, solution, start.plan and start.plan._replace(mesh=mesh), value is None)
 
-    def _search(self, start: Point, span: float, value: float | None) -> Point | None:
+    def _search(
+        self, start: Point, span: float, value: float | None, share: float = 0.0
+    ) -> Point | None:
         stepper, seen = self.stepper, {0.0: start}
 
         def miss(length: float) -> float:
@@ -80,7 +83,7 @@ class Locator(NamedTuple):
             point = seen[length]
             return point.tangent[0] if value is None else point.y[-1] - value / stepper.unit
 
-        length = _root(miss, span, 1e-7 if value is None else 1e-11)
+        length = _root(miss, span, *((1e-7, share) if value is None else (1e-11, 0.0)))
         if length is None:
             return None
         if value is None:  # a chord is level when its middle is at the fold
@@ -89,10 +92,13 @@ class Locator(NamedTuple):
         return stepper.oriented(seen[length])
 
 
-def _root(function: Callable[[float], float], span: float, precision: float) -> float | None:
+def _root(
+    function: Callable[[float], float], span: float, precision: float, share: float
+) -> float | None:
     """A root near (0, span) by the secant method, which keeps to a bracket once it has one.
 
-    The interval need not hold the root, since a change of mesh moves it.
+    The interval need not hold the root, since a change of mesh moves it. The root is found to
+    `precision`, plus a `share` of itself.
     """
     a, b = 0.0, span
     fa, fb = function(a), function(b)
@@ -101,7 +107,7 @@ def _root(function: Callable[[float], float], span: float, precision: float) -> 
         if not np.isfinite(fb) or fa == fb:
             return b if fb == 0 else None
         c = b - float(np.clip(fb * (b - a) / (fb - fa), -0.1, 0.1))
-        if abs(c - b) < precision or abs(fb) < 1e-14:
+        if abs(c - b) < precision + share * abs(b) or abs(fb) < 1e-14:
             return b
         if bracket and not min(bracket) < c < max(bracket):
             c = sum(bracket) / 2

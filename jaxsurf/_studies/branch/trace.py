@@ -74,11 +74,15 @@ def trace_branch(
         raise ValueError(f"toward must differ from the problem's own {parameter}, {value:g}.")
     stepper = Stepper(parameters.family, max(abs(value), min(abs(toward), 1.0) / 2), solver)
     locator = Locator(parameters, stepper, as_positive(tol, "tol") if mesh is None else None)
+    flow = parameters.family.flow([np.array(value)])
+    planned = None if mesh else plan(flow)
+    if planned:
+        stepper.prepare(flow, grid_of(planned.mesh))
     first = solve(parameters.problem([value]), mesh, tol=tol, solver=solver)
     point = stepper.begin(seed_from(first), value, np.sign(toward - value), first.stats)
     if point is None:
         raise ValueError(f"The branch starts too close to a fold: move {parameter} off {value:g}.")
-    nodes = [Node(point, first, None if mesh else Plan(plan(point.flow).layout, first.mesh))]
+    nodes = [Node(point, first, planned and planned._replace(mesh=first.mesh))]
     try:
         reason = _march(locator, nodes, toward, most)
     except KeyboardInterrupt:
