@@ -273,8 +273,10 @@ class Toy:
     model = property(lambda self: self)
     heights = property(lambda self: np.exp(self.values))
     jacobian = property(lambda self: np.diag(self.heights))
+    directions = property(lambda self: np.eye(len(self.values)))
+    froude, froude_gradient = 0.7, 0.0
 
-    def pulled_back(self, weights):
+    def pulled_back(self, weights, on_froude):
         return weights * self.heights
 
     def at(self, values, near):
