@@ -10,6 +10,7 @@ from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from .._numerics.control import namespace
@@ -186,7 +187,7 @@ class AbstractGrid(Module):
         values = values * taper / (xp.max(xp.abs(values)) + 1e-300)
         length = fft_length(n) // 2
         power = xp.abs(xp.fft.rfft(values, length)) ** 2
-        error = 1 - stencils.symbols(2 * xp.pi * xp.fft.rfftfreq(length), self.order)[0]
+        error = 1 - stencils.symbols(2 * np.pi * np.fft.rfftfreq(length), self.order)[0]
         return xp.sqrt(xp.sum(power * error**2) / (xp.sum(power) + 1e-300))
 
 

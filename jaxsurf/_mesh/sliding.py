@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 from .ends import smooth_step
 from .grid import AbstractGrid
 from .products import fft_length
+from .stencils import Midpoints, Nodes, average
 
 Fields = Float[Array, "2 n"]  # τ and θ, or the residuals of their two equations
 
@@ -43,10 +44,9 @@ class Drift(NamedTuple):
     phase: Fields
     rate: Fields
 
-    def __call__(self, change: Fields) -> Fields:
-        """From every node to every midpoint."""
-        shift = self.phase * (change[:, 1:] + change[:, :-1]) / 2
-        return self.rate * (shift[:1] + shift[1:])
+    def __call__(self, tau: Nodes, theta: Nodes) -> tuple[Midpoints, Midpoints]:
+        shift = self.phase[0] * average(tau, 2) + self.phase[1] * average(theta, 2)
+        return self.rate[0] * shift, self.rate[1] * shift
 
 
 class Train(NamedTuple):
@@ -78,7 +78,8 @@ class Train(NamedTuple):
         n, slope = fields.shape[1], _slope(fields)
         # g is the least-squares multiple of θ′ in the step, over about a wavelength. τ is left
         # out, because its mean level changes too.
-        products, length = jnp.stack([slope[1] * step[1], slope[1] ** 2]), fft_length(n)
+        products = jnp.stack([slope[1] * step[1], slope[1] ** 2])
+        length = fft_length(n + 1) // 2  # they fade out at each end, so they need no padding
         blur = jnp.exp(-((4 * jnp.pi * jnp.fft.rfftfreq(length) / (self.angle + 1e-30)) ** 2))
         spectra = jnp.fft.rfft(products * self.inside[None, :], length) * blur[None, :]
         overlap, energy = jnp.fft.irfft(spectra, length)[:, :n]

@@ -24,7 +24,7 @@ _BRIEF = 40_000  # numbers; level 0 takes a second off compiling, and adds 10 ms
 # Together these about halve the time to compile for a CPU, and the code runs as fast.
 _QUICK = {
     _LEVEL: 1,
-    "xla_cpu_prefer_vector_width": 128,
+    "xla_cpu_prefer_vector_width": 256,
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }

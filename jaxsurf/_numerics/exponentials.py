@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-_FASTEST = 2.5  # rate, in cells; a faster one adds nothing at half a cell and beyond
+_FASTEST = 5.0  # rate, in cells. Half of it would leave a hundred times the error in a wavelength.
 
 
 def rough_rates(span: float, ratio: float) -> np.ndarray:

@@ -19,6 +19,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .exponentials import rough_fit, rough_rates
+from .inversion import invert
 from .jacobian import Band, Blocks, Jacobian, previous
 from .krylov import Vector
 from .operators import AbstractInverse, times
@@ -92,7 +93,7 @@ class FarFieldSchur(AbstractPreconditioner):
         return 8 * max(self.block_size, 2 * order) + 20 * (states + order)
 
     def factor(self, jacobian: Jacobian) -> AbstractInverse:
-        if jacobian.band.products.shape[1] > 2:
+        if jacobian.band.products[0].shape[1] > 2:
             return factor_band(jacobian.band, self.block_size)
         return self._eliminated(jacobian.band, jacobian.second_order())
 
@@ -129,7 +130,7 @@ class FarFieldSchur(AbstractPreconditioner):
             s = jnp.where(jnp.outer(real, real) > 0, s, identity)
             own = jnp.stack([row, below * first])
             ux = jnp.concatenate([from_left, own.T], axis=1) @ x
-            pivot = jnp.linalg.inv(s + ux @ z)
+            pivot = invert(s + ux @ z)
             q = -pivot @ (real[:, None] * w + ux * decay_right[None, :])
             tx = decay_left[:, None] * x
             v = jnp.concatenate([v_shared, column[None, :], last[None, :]]) + tx @ z

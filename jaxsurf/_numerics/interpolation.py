@@ -25,18 +25,20 @@ def _to_coefficients() -> np.ndarray:
 class Polynomials(NamedTuple):
     """One polynomial for each of many positions, through the samples nearest to it."""
 
-    coefficients: Float[Array, "... positions degree"]
+    coefficients: Float[Array, "... degree positions"]
     centre: Float[Array, " positions"]
 
     def __call__(self, position: Float[Array, " positions"]) -> Float[Array, "... positions"]:
-        xp = namespace(self, position)
-        local = xp.broadcast_to(position - self.centre, self.coefficients.shape[:-1])
-        return xp.polyval(xp.moveaxis(self.coefficients, -1, 0)[::-1], local)
+        *lower, value = (self.coefficients[..., i, :] for i in range(self.coefficients.shape[-2]))
+        local = (position - self.centre)[(None,) * (value.ndim - 1)]
+        for coefficient in reversed(lower):
+            value = value * local + coefficient
+        return value
 
     def derivative(self) -> "Polynomials":
         xp = namespace(self)
-        tail = self.coefficients[..., 1:]
-        powers = xp.broadcast_to(xp.arange(1.0, tail.shape[-1] + 1), tail.shape)
+        tail = self.coefficients[..., 1:, :]
+        powers = xp.broadcast_to(xp.arange(1.0, tail.shape[-2] + 1)[:, None], tail.shape)
         return Polynomials(tail * powers, self.centre)
 
     def solve(self, target: Array | float, start: Array, reach: float = 1.0) -> Array:
@@ -57,8 +59,8 @@ class Polynomials(NamedTuple):
 def polynomials(values: Float[Array, "... n"], near: Float[Array, " positions"]) -> Polynomials:
     xp = namespace(values, near)
     first = xp.clip(xp.floor(near).astype(int) - (POINTS // 2 - 1), 0, values.shape[-1] - POINTS)
-    samples = xp.asarray(values)[..., first[:, None] + xp.arange(POINTS)[None, :]]
-    coefficients = xp.tensordot(samples, _to_coefficients(), axes=1)
+    samples = xp.take(values, first[None, :] + xp.arange(POINTS)[:, None], axis=-1, mode="clip")
+    coefficients = xp.broadcast_to(_to_coefficients().T, (*samples.shape[:-1], POINTS)) @ samples
     return Polynomials(coefficients, first.astype(float) + (POINTS - 1) / 2)
 
 

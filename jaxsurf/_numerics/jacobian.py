@@ -29,7 +29,8 @@ class Band(NamedTuple):
     """The Jacobian itself. Unknown j is at node j + 1, and row i lies between nodes i and i + 1."""
 
     # The derivative of each row in the one node of each colour, node % colours, that it touches.
-    products: Float[Array, "2 colours 2 n"]
+    # The two equations are kept apart, since XLA would stack them without vector instructions.
+    products: list[Float[Array, "2 colours n"]]
     weights: Vector
     decaying: Callable[[Array], Array]
     constants: tuple[Array, Array]  # at negative and at positive distances

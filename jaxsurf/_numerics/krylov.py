@@ -62,9 +62,7 @@ def gmres(
 
     def improve(at: _Iterate) -> _Iterate:
         first, unit = at.iterations == 0, at.residual / at.norm
-        # The first iteration gains the most, so what it promises is trusted the least.
-        allowed = jnp.where(at.iterations == 1, 1, restart + 1 - at.iterations)
-        promise = at.norm * (at.norm / at.before) ** allowed.astype(float)
+        promise = at.norm * (at.norm / at.before) ** (restart + 1.0 - at.iterations)
         plain = first | (at.plain & (promise < rtol * size))
         step = precondition(when(~plain & unfinished(at), cycle, unit, unit))
         # The residual is that of the new x itself. A recurrence would drift away from it.

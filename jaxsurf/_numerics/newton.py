@@ -20,8 +20,9 @@ from .stats import Stats, in_turn
 from .systems import AbstractSystem, Structure, rms
 from .values import as_count, as_number, as_positive
 
-_REFACTOR_ABOVE = 3e-2  # a step this large, relative to the unknowns, costs GMRES more iterations
+_REFACTOR_ABOVE = 6e-2  # a step this large, relative to the unknowns, costs GMRES more iterations
 _LOOSEST_LINEAR = 1e-2  # a looser linear solve costs more Newton steps than it saves iterations
+_NONLINEARITY = 5.0  # a step leaves at least this many times the square of the relative residual
 _ALLOWANCE_DECAY = 0.3  # at each step, so that a wild run is given up within three or four
 _NOISE_MARGIN = 100  # round-off is only estimated, to within about this factor
 
@@ -164,7 +165,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
             state.inverse,
         )
         # Solve no better than the next Newton error, or than the goal needs.
-        rtol = jnp.maximum(0.1 * now / size, 0.1 * goal / now)
+        rtol = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)
         rtol = jnp.where(rtol < _LOOSEST_LINEAR, rtol, _LOOSEST_LINEAR)
         solved = linear_solve(
             self, structure, jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0), rtol

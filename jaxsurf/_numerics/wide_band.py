@@ -5,10 +5,12 @@ state s (a decaying sum of v for each rate, and the last nodes), and all to its 
 
     S z + U s_in + W g_in = r      s_out = T s_in + V z      g_out = Λ g_in + Z z
 
-One scan factors that system, while holding s_in = X g_out + y.
+One scan factors that system, while holding s_in = X g_out + y. An array whose first axis has one
+block serves for them all.
 """
 
 import math
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,14 +19,36 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .exponentials import rough_fit, rough_rates
+from .inversion import invert
 from .jacobian import Band
 from .krylov import Vector
 from .operators import AbstractInverse, times
 
+Stacked = Float[Array, "blocks rows columns"]
+
+
+def _block(values: Array, i: Array) -> Array:
+    return lax.dynamic_index_in_dim(values, i, 0, False, allow_negative_indices=False)
+
+
+class _Passing(NamedTuple):
+    """How a state crosses a block: T and V, or Λ and Z."""
+
+    decay: Float[Array, "blocks state"]
+    sums: Stacked  # of v, less its weights
+    weights: Float[Array, "blocks columns"]
+    picks: Float[Array, "state columns"]
+
+    def at(self, i: Array) -> tuple[Vector, Float[Array, "state columns"]]:
+        sent = _block(self.sums, i) * _block(self.weights, i)[None, :]
+        return _block(self.decay, i), sent + self.picks
+
 
 class _WideBandInverse(AbstractInverse):
-    rightward: tuple[Array, ...]  # U, Ŝ⁻¹, T and V̂ of each block
-    leftward: tuple[Array, ...]  # Q, Λ and Z
+    rightward: tuple[Stacked, ...]  # U, Ŝ⁻¹ and V̂
+    decay: Float[Array, "blocks state"]  # T
+    from_right: Stacked  # Q
+    leftward: _Passing
     n: int = eqx.field(static=True)
 
     @property
@@ -33,21 +57,20 @@ class _WideBandInverse(AbstractInverse):
 
     def mv(self, vector: Vector) -> Vector:
         def right(y: Array, block: tuple) -> tuple[Array, Array]:
-            r, from_left, pivot, decay, to_left = block
+            i, r, from_left, pivot, to_left = block
             z = times(pivot, r - times(from_left, y))
-            return decay * y + times(to_left, z), z
+            return _block(self.decay, i) * y + times(to_left, z), z
 
         def left(g: Array, block: tuple) -> tuple[Array, Array]:
-            z, from_right, decay, to_right = block
-            z = z + times(from_right, g)
+            i, z, from_right = block
+            z, (decay, to_right) = z + times(from_right, g), self.leftward.at(i)
             return decay * g + times(to_right, z), z
 
-        count, width, _ = self.rightward[1].shape
+        count, width, state = self.from_right.shape
         r = _in_blocks(vector.reshape(2, self.n), width // 2).reshape(count, width)
-        _, z = lax.scan(right, jnp.zeros_like(self.rightward[2][0]), (r, *self.rightward))
-        _, z = lax.scan(
-            left, jnp.zeros_like(self.leftward[1][0]), (z, *self.leftward), reverse=True
-        )
+        i = jnp.arange(count)
+        _, z = lax.scan(right, jnp.zeros_like(self.decay[0]), (i, r, *self.rightward))
+        _, z = lax.scan(left, jnp.zeros(state), (i, z, self.from_right), reverse=True)
         return z.reshape(count, 2, -1).swapaxes(0, 1).reshape(2, -1)[:, : self.n].ravel()
 
 
@@ -63,28 +86,11 @@ def rate_ratio(n: int) -> float:
 
 def factor_band(band: Band, block_size: int) -> AbstractInverse:
     """Each block has about `block_size` unknowns, and a whole number of colours."""
-    _, colours, _, n = band.products.shape
+    _, colours, n = band.products[0].shape
     m, reach = colours * max(round(block_size / 2 / colours), 1), colours // 2
-    local = _in_blocks(band.products, m)
-    count, real = len(local), _in_blocks(jnp.ones(n), m)
-
-    def entries(columns: np.ndarray) -> Float[Array, "blocks rows columns"]:
-        """Of the band, in the nodes so far past the block's left edge."""
-        near = abs(columns[:, None] - np.arange(m)[None, :] - 0.5) < reach
-        picked = local[:, :, columns % colours] * near[None, None, :, None, :]
-        return picked.transpose(0, 3, 4, 1, 2).reshape(count, 2 * m, 2 * len(columns))
-
-    def of_v(matrix: Array, rows: bool = True, columns: bool = True) -> Array:
-        """Only the second equation has the integral, and only of v."""
-        matrix = jnp.broadcast_to(matrix, (count, *matrix.shape[1:]))
-        return jnp.pad(matrix, ((0, 0), (m * rows, 0), (m * columns, 0)))
-
-    def picking(nodes: np.ndarray) -> Array:
-        rows = np.eye(2 * m)[np.concatenate([nodes, m + nodes])]
-        return jnp.broadcast_to(rows, (count, *rows.shape))
-
+    products = [jnp.pad(rows.reshape(-1, n), ((0, 0), (0, -n % m))) for rows in band.products]
     nodes, midpoints = band.places(m)
-    width, weights = nodes[:, -1:], _in_blocks(band.weights, m)[:, None, :]
+    weights, width = jnp.tile(_in_blocks(band.weights, m), 2), nodes[:, -1:]
     distances, fit = rough_fit(band.span, rate_ratio(n))
     rates = rough_rates(band.span, rate_ratio(n))
     sums, constant = fit @ band.decaying(band.unit * distances), 1.0 * (rates == 0)
@@ -93,32 +99,46 @@ def factor_band(band: Band, block_size: int) -> AbstractInverse:
     def decays(distance: Array) -> Float[Array, "blocks points rates"]:
         return jnp.exp(-distance[:, :, None] * (rates / band.unit)[None, None, :])
 
-    def felt(distance: Array, coefficients: Array) -> Array:
-        rows = real[:, :, None] * decays(distance) * coefficients[None, None, :]
-        return of_v(rows, columns=False)
+    def felt(distance: Array, coefficients: Array, kept: int) -> Stacked:
+        """Only the second equation has the integral."""
+        rows = decays(distance) * coefficients[None, None, :]
+        return jnp.pad(rows, ((0, 0), (m, 0), (0, 2 * kept)))
 
-    def sent(distance: Array) -> Array:
-        return of_v(decays(distance).swapaxes(1, 2) * weights, rows=False)
+    def passing(distance: Array, kept: np.ndarray) -> _Passing:
+        """The integral is of v alone."""
+        sent = jnp.pad(decays(distance).swapaxes(1, 2), ((0, 0), (0, 2 * len(kept)), (m, 0)))
+        picks = np.pad(np.eye(2 * m)[np.append(kept, m + kept)], ((len(rates), 0), (0, 0)))
+        decay = jnp.pad(decays(width)[:, 0], ((0, 0), (0, 2 * len(kept))))
+        return _Passing(decay, sent, weights, jnp.asarray(picks))
 
     gap = nodes[:, None, :] - midpoints[:, :, None]
-    integral = (band.decaying(gap) + jnp.where(gap < 0, left, right)) * weights * real[:, :, None]
-    padding = jnp.tile(1 - real, 2)[:, :, None] * np.eye(2 * m)[None]
-    decay = jnp.broadcast_to(decays(width)[:, 0], (count, len(rates)))
-    s = entries(np.arange(1, m + 1)) - of_v(integral) + padding
-    u = [felt(midpoints, sums - left * constant), entries(np.arange(1 - reach, 1))]
-    w = [felt(width - midpoints, -sums - right * constant), entries(np.arange(m + 1, m + reach))]
-    v = [sent(width - nodes), picking(np.arange(m - reach, m))]
-    z = [sent(nodes), picking(np.arange(reach - 1))]
-    u, w, v, z = (jnp.concatenate(*joined) for joined in ((u, 2), (w, 2), (v, 1), (z, 1)))
-    t, lam = (jnp.pad(decay, ((0, 0), (0, 2 * kept))) for kept in (reach, reach - 1))
+    integral = jnp.pad(band.decaying(gap) + jnp.where(gap < 0, left, right), ((0, 0), *[(m, 0)] * 2))
+    from_left = felt(midpoints, sums - left * constant, reach)
+    from_right = felt(width - midpoints, -sums - right * constant, reach - 1)
+    rightward = passing(width - nodes, np.arange(m - reach, m))
+    leftward = passing(nodes, np.arange(reach - 1))
 
-    def eliminate(x: Array, block: tuple) -> tuple[Array, tuple]:
-        s, u, w, v, z, t, lam = block
+    def eliminate(x: Array, i: Array) -> tuple[Array, tuple]:
+        local = jnp.hstack([lax.dynamic_slice_in_dim(rows, i * m, m, 1) for rows in products])
+        row = np.arange(2 * m) % m
+
+        def entries(first: int, stop: int, blank: int = 0) -> Array:
+            """Of the band, in the nodes so far past the block's left edge, after blank columns."""
+            unknown, node = np.mgrid[:2, first:stop].reshape(2, -1)
+            picked = np.pad(unknown * colours + node % colours, (blank, 0))
+            near = 1.0 * (abs(node[None, :] - row[:, None] - 0.5) < reach)
+            return local.at[picked].get(mode="clip").T * np.pad(near, ((0, 0), (blank, 0)))
+
+        padding = np.eye(2 * m) * (i * m + row >= n)[None, :]
+        s = entries(1, m + 1) - _block(integral, i) * _block(weights, i)[None, :] + padding
+        u = entries(1 - reach, 1, len(rates)) + _block(from_left, i)
+        w = entries(m + 1, m + reach, len(rates)) + _block(from_right, i)
+        (t, v), (lam, z) = rightward.at(i), leftward.at(i)
         ux, tx = u @ x, t[:, None] * x
-        pivot = jnp.linalg.inv(s + ux @ z)
-        q, v = -pivot @ (w + ux * lam[None, :]), v + tx @ z
-        return v @ q + tx * lam[None, :], (pivot, q, v)
+        pivot = invert(s + ux @ z)
+        q, v = pivot @ -(w + ux * lam[None, :]), v + tx @ z
+        return v @ q + tx * lam[None, :], (u, pivot, v, q)
 
-    x = jnp.zeros((t.shape[1], lam.shape[1]))
-    _, (pivots, q, v) = lax.scan(eliminate, x, (s, u, w, v, z, t, lam))
-    return _WideBandInverse((u, pivots, t, v), (q, lam, z), n)
+    x = jnp.zeros((len(rightward.picks), len(leftward.picks)))
+    _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(len(weights)))
+    return _WideBandInverse((u, pivots, v), rightward.decay, q, leftward, n)

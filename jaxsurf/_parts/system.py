@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from .._mesh.blocks import surface_jacobian
+from .._mesh.blocks import Rows, surface_jacobian
 from .._mesh.grid import AbstractGrid
 from .._mesh.sliding import Drift, Fields, Train
 from .._mesh.stencils import Midpoints, Nodes
@@ -30,8 +30,6 @@ from .records import Products, State, Stream
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
 _BEND = 0.7  # about the wavenumber of a sheet's bend at a corner, which slides as F changes
-# At high order so many nodes hold thousands of waves, on which shorter cycles of GMRES stall.
-_LONG, _LONG_CYCLES = 2**17 + 1, 4
 _MOST_NOISE = 1e-10  # or a wild iterate could loosen the tolerance until it passed
 
 
@@ -95,19 +93,19 @@ class System(AbstractSystem):
         return residual if self.offset is None else residual - self.offset
 
     def restart(self, recipe: AbstractPreconditioner) -> int:
-        long = self.grid.n > _LONG and self.grid.order > 2
-        return recipe.restart * max(_LONG_CYCLES * long, *(part.cycles for part in self.flow.parts))
+        return recipe.restart * max(part.cycles for part in self.flow.parts)
 
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water
         state = stream.state
 
-        def local(grid: AbstractGrid, tau: Nodes, theta: Nodes) -> Array:
+        def local(grid: AbstractGrid, tau: Nodes, theta: Nodes) -> Rows:
             moved = stream._replace(grid=grid, state=state._replace(tau=tau, theta=theta))
             cauchy = grid.average(tau) - self.products.along.local(theta)
-            rows = jnp.stack([self._bernoulli(moved), cauchy - self.flow.inlet.cauchy_term(moved)])
-            return rows - self.drift(jnp.stack([tau, theta])) if self.drift else rows
+            cauchy -= self.flow.inlet.cauchy_term(moved)
+            drift = self.drift(tau, theta) if self.drift else (0.0, 0.0)
+            return self._bernoulli(moved) - drift[0], cauchy - drift[1]
 
         def wavenumber() -> Array:
             current = water.mean_current(self.grid, state.tau)
@@ -135,7 +133,7 @@ class System(AbstractSystem):
     def harmless(self, step: Vector) -> Vector | float:
         if self.drift is None:
             return 0.0
-        rows = self.drift(jnp.pad(self._surface(step), ((0, 0), (1, 0)))).ravel()
+        rows = jnp.concatenate(self.drift(*jnp.pad(self._surface(step), ((0, 0), (1, 0)))))
         return jnp.pad(rows, (0, len(step) - len(rows)))
 
     def moved(self, y: Vector, step: Vector) -> Vector:

@@ -120,7 +120,10 @@ class Survey(NamedTuple):
 
     def slope_transform(self, k: float) -> float:
         """|∫ shape′(s) exp(iks) ds|."""
-        return float(abs(np.diff(self.values) @ np.exp(1j * k * self.s[1:])))
+        # On equal steps the phase is a sum, over the rows and the columns of a table of them.
+        s, changes = (values.reshape(-1, 256) for values in (self.s[1:], np.diff(self.values)))
+        along, down = k * (s[0] - s[0, 0]), np.exp(1j * k * s[:, 0])
+        return float(abs(down @ (changes @ np.cos(along) + 1j * (changes @ np.sin(along)))))
 
     def detail(self) -> np.ndarray:
         """`wavenumber` at every STRIDE-th sample, and less where the shape bends less sharply."""

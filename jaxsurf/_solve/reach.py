@@ -22,6 +22,7 @@ from .transfer import Seed, transfer
 FURTHER = 30.0  # times a mesh's cheap estimate: the most forcing that a finer mesh may add
 TRUSTED = 1e-3  # the cheap estimate below which a mesh stalls close to where finer ones would
 _FAR_SHORT = 0.1  # of its goal: a rung that stalls so has only to be confirmed
+_GUESS_RTOL = 1e-6  # of a rung, which is well below the residual that it leaves on the next
 _CONFIRMING_STEP = 5e-7  # for each node, so that confirming takes about a second on any mesh
 
 
@@ -62,24 +63,25 @@ def reach(
     cut: bool = False,
 ) -> Walk:
     """Solve on `grid`, which may `cut` its waves off. A large one is reached by a ladder."""
-    travel, start = _with_detour if cut else climb, setting_out(flow, grid, None, least_step)
+    travel, start = _with_detour if cut else advance, setting_out(flow, grid, None, least_step)
     correct.prepare(Approach.to(flow, grid), solver, aim(start))
     prepare_to_measure(flow, grid, start.y)
     hidden = is_traced((flow, grid, seed)) or is_staging()
     if not rung_sizes(grid) or (seed is not None and hidden):
-        return travel(flow, grid, solver, seed, least_step)
+        return travel(flow, grid, solver, setting_out(flow, grid, seed, least_step))
     if seed is not None:  # if it fails, the ladder is quicker than a climb on this grid
         start = _from_a_guess(flow, grid, solver, seed)
         if start.at > 0:
             return advance(flow, grid, solver, start.resumed(least_step))
     if (below := _up_the_ladder(flow, grid, solver, travel, start)) is None:
-        return travel(flow, grid, solver, None, least_step).after(start)
+        return travel(flow, grid, solver, setting_out(flow, grid, None, least_step)).after(start)
     # Where a rung has stalled, a scout's long steps would misplace the fold, and short ones would
     # take long to confirm one that is far short of the goal.
     limit = choose(least_step > LEAST_STEP, 1.0, 1 - _FAR_SHORT - FURTHER * below.error)
     stalled = (below.seed.fraction > 0) & (below.walk.at < limit)
     least_step = choose(stalled, min(_CONFIRMING_STEP * grid.n, _FAR_SHORT), least_step)
-    return travel(flow, grid, solver, below.seed, least_step).after(below.walk)
+    walk = setting_out(flow, grid, below.seed, least_step)
+    return travel(flow, grid, solver, walk).after(below.walk)
 
 
 def _from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
@@ -107,7 +109,8 @@ def _up_the_ladder(
     for rung in rungs(flow, grid):
         holds = on_the_way(flow, rung).error < TRUSTED
         if is_traced(holds) or holds:
-            walk = travel(flow, rung, solver, last and last.seed, choose(holds, LEAST_STEP, np.inf))
+            walk = setting_out(flow, rung, last and last.seed, choose(holds, LEAST_STEP, np.inf))
+            walk = travel(flow, rung, solver, walk._replace(rtol=np.array(_GUESS_RTOL)))
             seed, error = (
                 Seed.of(flow, rung, walk.retreated()),
                 on_the_way(flow, rung, walk.y).error,
@@ -130,16 +133,14 @@ class _Leg(NamedTuple):
     best: Walk  # on the cut grid
 
 
-def _with_detour(
-    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed | None, least_step: Any
-) -> Walk:
+def _with_detour(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, start: Walk) -> Walk:
     """Climb on a grid that may cut its waves off, and go round the cut if it is in the way.
 
     A cut end holds on to a steep crest, which folds the branch long before the flow itself
     does. The same nodes are then spread into an absorber, and that solution is cut off instead.
     """
     if not isinstance(grid, UniformGrid):  # only a flow with no waves has a graded grid that is cut
-        return climb(flow, grid, solver, seed, least_step)
+        return advance(flow, grid, solver, start)
 
     def travel(leg: _Leg) -> _Leg:
         walk, first = advance(flow, leg.grid, solver, leg.walk), leg.number == 0
@@ -151,8 +152,8 @@ def _with_detour(
         following = choose(first, grid.spread(grid.stop + right, right), grid)
         if is_traced(onward) or onward:
             walk = setting_out(flow, following, seed, choose(first, LEAST_STEP, np.inf)).after(walk)
+        walk = walk._replace(rtol=start.rtol)
         return _Leg(choose(onward, leg.number + 1, 3), following, walk, best)
 
-    walk = setting_out(flow, grid, seed, least_step)
-    first = _Leg(np.zeros((), int), grid, walk, walk)
+    first = _Leg(np.zeros((), int), grid, start, start)
     return repeat(lambda leg: leg.number < 3, travel, first, flow).best

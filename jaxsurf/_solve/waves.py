@@ -85,13 +85,20 @@ def _harmonics(
     signal = window * rise / scale
     change = grid.gradient(window / grid.weights) * grid.weights * rise / scale
 
-    def project(values: Array, k: Array) -> Array:
-        return values @ xp.cos(k * phi) - 1j * (values @ xp.sin(k * phi)) + 1e-30
+    def tone(k: Array) -> Array:
+        return xp.cos(k * phi) - 1j * xp.sin(k * phi)
+
+    def project(values: Array, wave: Array) -> Array:
+        return xp.sum(values.astype(complex) * wave) + 1e-30
 
     # By parts, a tone of wavenumber k + δ gives −iδ for the ratio of these projections.
     for _ in range(2):
-        k = k - xp.clip(xp.imag(project(change, k) / project(signal, k)), -k / 10, k / 10)
-    first, second, third, fifth = (project(signal, n * k) / (1j * n) for n in (1, 2, 3, 5))
+        wave = tone(k)
+        k = k - xp.clip(xp.imag(project(change, wave) / project(signal, wave)), -k / 10, k / 10)
+    wave = tone(k)
+    double = wave * wave
+    waves = {1: wave, 2: double, 3: double * wave, 5: double * double * wave}
+    first, second, third, fifth = (project(signal, waves[n]) / (1j * n) for n in waves)
     phase = xp.conj(first) / xp.abs(first)
     crest = xp.abs(first) + xp.real(third * phase**3 + fifth * phase**5)
     stretch = window @ (slowness * xp.cos(state.theta))

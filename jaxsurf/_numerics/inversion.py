@@ -1,0 +1,52 @@
+"""The inverse of one small block, within a scan."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+Matrix = Float[Array, "m m"]
+
+_INDEX_BITS = 6  # so up to 64 rows, beyond which LAPACK's blocking wins
+
+
+def invert(matrix: Matrix) -> Matrix:
+    """On a CPU, calling LAPACK for a small block takes three times as long as one kernel does."""
+    if len(matrix) > 2**_INDEX_BITS:
+        return jnp.linalg.inv(matrix)
+    return lax.platform_dependent(matrix, cpu=_as_one_kernel(), default=jnp.linalg.inv)
+
+
+def gauss_jordan(matrix: Matrix) -> Matrix:
+    """In place, with each row's largest free entry as its pivot. Nothing moves until the end."""
+    i, low = jnp.arange(len(matrix)), 2**_INDEX_BITS - 1
+
+    def entry(values: Array, index: Array, axis: int = 0) -> Array:
+        return lax.dynamic_index_in_dim(values, index, axis, False, allow_negative_indices=False)
+
+    def eliminate(k: Array, carry: tuple) -> tuple:
+        matrix, rows, columns = carry  # the row of each column's pivot, and the reverse
+        row = entry(matrix, k)
+        # Positive floats sort as their bits do, so the lowest bits can carry the index.
+        sizes = lax.bitcast_convert_type(abs(row), np.int64) & ~low | i
+        j = jnp.max(jnp.where(rows < 0, sizes, 0)) & low
+        scale = 1 / entry(row, j)
+        column = jnp.where(i == k, -1.0, entry(matrix, j, 1))
+        row = jnp.where(i == j, 1.0, row) * scale
+        down, across = 1.0 * (i != k), 1.0 * (i != j)  # a `where` would not be vectorised
+        matrix = matrix * down[:, None] * across[None, :] - column[:, None] * row[None, :]
+        return matrix, jnp.where(i == j, k, rows), jnp.where(i == k, j, columns)
+
+    matrix, rows, columns = lax.fori_loop(0, len(matrix), eliminate, (matrix, 0 * i - 1, i))
+    return matrix.at[rows].get(mode="clip").at[:, columns].get(mode="clip")
+
+
+@functools.cache
+def _as_one_kernel() -> Callable[[Matrix], Matrix]:
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(gauss_jordan, xla_cpu_small_call="true", inlineable="false")
