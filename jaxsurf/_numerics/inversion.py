@@ -1,6 +1,5 @@
 """The inverse of one small block, within a scan."""
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -45,8 +44,10 @@ def gauss_jordan(matrix: Matrix) -> Matrix:
     return matrix.at[rows].get(mode="clip").at[:, columns].get(mode="clip")
 
 
-@functools.cache
 def _as_one_kernel() -> Callable[[Matrix], Matrix]:
-    from jax.experimental.scheduling_groups import xla_metadata_call
-
+    """XLA marks its own smallest loops so. With no mark, this is about as quick as LAPACK."""
+    try:
+        from jax.experimental.scheduling_groups import xla_metadata_call
+    except ImportError:
+        return gauss_jordan
     return xla_metadata_call(gauss_jordan, xla_cpu_small_call="true", inlineable="false")

@@ -112,7 +112,9 @@ def factor_band(band: Band, block_size: int) -> AbstractInverse:
         return _Passing(decay, sent, weights, jnp.asarray(picks))
 
     gap = nodes[:, None, :] - midpoints[:, :, None]
-    integral = jnp.pad(band.decaying(gap) + jnp.where(gap < 0, left, right), ((0, 0), *[(m, 0)] * 2))
+    integral = jnp.pad(
+        band.decaying(gap) + jnp.where(gap < 0, left, right), ((0, 0), *[(m, 0)] * 2)
+    )
     from_left = felt(midpoints, sums - left * constant, reach)
     from_right = felt(width - midpoints, -sums - right * constant, reach - 1)
     rightward = passing(width - nodes, np.arange(m - reach, m))

@@ -64,22 +64,14 @@ class Measured(NamedTuple):
 
 
 def measure(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) -> Measured:
-    """Known numbers stay in NumPy, and only the description of their flow is compiled."""
     if is_traced((flow, grid, walk)):
         return _measure(flow, grid, solver, walk.y, walk.at, walk.halt)
-    return with_figures(flow, grid, judged(flow, grid, walk))
+    return measure_known(flow, grid, walk)
 
 
-def judged(flow: Flow, grid: AbstractGrid, walk: Walk) -> tuple[State, Description, Verdict]:
-    """The device's half of measuring a known flow."""
-    return on_host(_judge(flow, grid, walk.y, walk.at, walk.halt))
-
-
-def with_figures(
-    flow: Flow, grid: AbstractGrid, judgement: tuple[State, Description, Verdict]
-) -> Measured:
-    """The host's half."""
-    state, seen, verdict = judgement
+def measure_known(flow: Flow, grid: AbstractGrid, walk: Walk) -> Measured:
+    """The numbers stay in NumPy, and only the description of their flow is compiled."""
+    state, seen, verdict = on_host(_judge(flow, grid, walk.y, walk.at, walk.halt))
     result = jax.tree.map(np.asarray, _result(flow, grid, state, seen))
     if verdict.status != Status.converged:
         result = jax.tree.map(lambda x: np.full_like(x, np.nan if x.dtype == float else 0), result)

@@ -70,8 +70,8 @@ def _worker_limits() -> list[int]:
     return [limit] if limit else []
 
 
-def fits(mesh: Mesh, solver: NewtonKrylov) -> bool:
-    return needed_bytes(mesh.n, mesh.order, solver) <= device_bytes()
+def fits(mesh: Mesh, solver: NewtonKrylov, solves: int = 1) -> bool:
+    return solves * needed_bytes(mesh.n, mesh.order, solver) <= device_bytes()
 
 
 class TooLarge(InputError):

@@ -64,8 +64,8 @@ def reach(
 ) -> Walk:
     """Solve on `grid`, which may `cut` its waves off. A large one is reached by a ladder."""
     travel, start = _with_detour if cut else advance, setting_out(flow, grid, None, least_step)
-    correct.prepare(Approach.to(flow, grid), solver, aim(start))
     prepare_to_measure(flow, grid, start.y)
+    correct.prepare(Approach.to(flow, grid), solver, aim(start))
     hidden = is_traced((flow, grid, seed)) or is_staging()
     if not rung_sizes(grid) or (seed is not None and hidden):
         return travel(flow, grid, solver, setting_out(flow, grid, seed, least_step))

@@ -1,5 +1,6 @@
 """Solving with no mesh given: improving the mesh until the figures meet a tolerance."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, grid_of, node_count
 from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
+from .._numerics.threads import side_by_side
 from .._parts.flow import Flow
 from .errors import Errors, errors_of, twins
 from .measure import Measured, measure, on_the_way
@@ -116,21 +118,20 @@ def tighten(
     errors: Errors | None = None,
 ) -> Found:
     """`improve`, for a flow that is reached by raising its forcing."""
-    walks, last = {id(attempt.measured): walk}, [walk]
+    tried = [(attempt.measured, walk)]
 
     def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt:
         if twin:
-            start = toward_twin(flow, grid, attempt, tol)
-            walk = advance(flow, grid, solver, start).after(last[0])
+            walk = advance(flow, grid, solver, toward_twin(flow, grid, attempt, tol))
         else:
-            walk = reach(flow, grid, solver, attempt.way).after(last[0])
+            walk = reach(flow, grid, solver, attempt.way)
         measured = measure(flow, grid, solver, walk)
-        walks[id(measured)] = last[0] = walk
+        tried.append((measured, walk))
         return Attempt(Seed.of(flow, grid, walk), measured)
 
     plan, attempt, error = improve(flow, first, solver, attempt, again, tol, errors)
-    walk = walks[id(attempt.measured)]._replace(stats=last[0].stats)
-    return Found(plan.mesh, walk, attempt.measured, error)
+    *others, walk = (w for _, w in sorted(tried, key=lambda one: one[0] is attempt.measured))
+    return Found(plan.mesh, functools.reduce(Walk.after, others, walk), attempt.measured, error)
 
 
 def toward_twin(flow: Flow, twin: AbstractGrid, attempt: Attempt, tol: float) -> Walk:
@@ -158,7 +159,8 @@ def improve(
     """The best mesh that was tried, the flow on it, and its error."""
 
     def estimate(plan: Plan, attempt: Attempt, earlier: Measured | None) -> Errors:
-        pair = (again(attempt, grid, True) for grid in twins(grid_of(plan.mesh), attempt.measured))
+        grids, room = twins(grid_of(plan.mesh), attempt.measured), fits(plan.mesh, solver, 2)
+        pair = side_by_side(lambda grid: again(attempt, grid, True), grids, room)
         coarse, short = (twin and twin.measured for twin in pair)
         short = short if short is not None and short.converged else earlier
         return errors_of(flow, attempt.measured, coarse, short)

@@ -138,9 +138,9 @@ def test_chunks_are_sharded_and_compile_once_and_start_from_neighbours(local, mo
     assert [bool(start.any()) for _, start in calls] == [False] + [True] * 8
 
 
-def test_lanes_in_turn_bound_the_errors_between_points_that_have_twins(monkeypatch):
+def test_lanes_on_threads_bound_the_errors_between_points_that_have_twins(monkeypatch):
     runs = []
-    monkeypatch.setattr(chunk, "in_batches", chunk.in_turn)
+    monkeypatch.setattr(chunk, "in_batches", chunk.on_threads)
     monkeypatch.setattr(estimates, "twins", lambda *a: runs.append(1) or twins(*a))
     strengths = np.linspace(0.01, 0.02, 16)
     monkeypatch.setattr("jaxsurf._studies.sweep.points._SHORTEST_LANE", 16)

@@ -1,11 +1,12 @@
 """Solving a chunk of lanes side by side.
 
 They are vmapped on each local device, and sharded over them. But a CPU runs a batch more slowly
-than its members in turn, so on a lone one the lanes take turns.
+than its members in turn, so on a lone one each lane has a thread.
 """
 
+import contextlib
 import functools
-from collections import deque
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -19,13 +20,14 @@ from ..._numerics.compiling import jit
 from ..._numerics.continuation import correct
 from ..._numerics.control import on_host
 from ..._numerics.newton import NewtonKrylov, Root
+from ..._numerics.threads import side_by_side
 from ..._solve.memory import device_bytes, needed_bytes
 from .job import Job
 from .lane import solve_lane
 from .points import Point
-from .steps import Request, Steps
+from .steps import Request
 
-_LANES_ON_A_CPU = 2  # one for Python to work on, and one for the device
+_LANES_ON_A_CPU = 2  # more would only wait for Python
 _LANES_ON_AN_ACCELERATOR = 64  # a lane's scans are sequential, so it is the batch that fills one
 
 
@@ -45,39 +47,31 @@ def _on_cpu() -> bool:
 def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
     """The records of every point in these lanes."""
     alone = _on_cpu() and jax.local_device_count() == 1
-    return np.stack((in_turn if alone else in_batches)(job, lanes))
+    return np.stack((on_threads if alone else in_batches)(job, lanes))
 
 
-def in_turn(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
-    """JAX returns before it has finished, so one lane is measured while the next is solved."""
-    ready: deque[tuple[Steps, Request]] = deque()
-    running: list[tuple[Steps, Root]] = []  # one at most, or a lane's short work would wait for it
-    records = []
+def on_threads(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
+    """Python measures one lane's point while XLA solves another's."""
+    over, python, large = threading.Event(), threading.Lock(), threading.Lock()
 
-    def start_next() -> None:
-        if ready and not running:
-            lane, request = ready.popleft()
-            running.append((lane, correct(request.path, job.solver, request.aimed)))
+    def run(points: list[Point]) -> list[np.ndarray]:
+        lane, root = solve_lane(job, points), None
+        while not over.is_set():
+            try:
+                with python:  # or the threads would pass the GIL to and fro at each call of NumPy
+                    request = lane.send(root)
+            except StopIteration as finished:
+                return finished.value
+            grid = request.path.grid
+            room = len(lanes) * needed_bytes(grid.n, grid.order, job.solver) <= device_bytes()
+            with contextlib.nullcontext() if room else large:
+                root = on_host(_step(job.solver, request))
+        return []
 
-    def resume(lane: Steps, root: Root | None) -> None:
-        try:
-            ready.append((lane, _next_request(lane, root, start_next)))
-        except StopIteration as finished:
-            records.extend(finished.value)
-
-    for lane in lanes:
-        resume(solve_lane(job, lane), None)
-    while ready or running:
-        start_next()
-        lane, root = running.pop()
-        resume(lane, on_host(root))
-    return records
-
-
-def _next_request(lane: Steps, root: Root | None, device_is_free: Callable[[], None]) -> Request:
-    while (request := lane.send(root)) is None:
-        device_is_free()
-    return request
+    try:
+        return [record for records in side_by_side(run, lanes) for record in records]
+    finally:
+        over.set()
 
 
 def in_batches(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
@@ -87,7 +81,7 @@ def in_batches(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
 
     def resume(lane: int, root: Any) -> None:
         try:
-            waiting[lane] = _next_request(running[lane], root, lambda: None)
+            waiting[lane] = running[lane].send(root)
         except StopIteration as finished:
             waiting.pop(lane, None)
             records.extend(finished.value)

@@ -1,7 +1,6 @@
 """Continuation as a generator, so that the runs of Newton's method of several lanes can be batched.
 
-It yields each run that it needs, and is sent the outcome. It yields None when it has finished with
-the device for a while.
+It yields each run that it needs, and is sent the outcome.
 """
 
 from collections.abc import Generator
@@ -14,7 +13,7 @@ from ..._mesh.grid import AbstractGrid
 from ..._numerics.continuation import Aim, Walk, aim, judge
 from ..._parts.flow import Flow
 from ..._parts.system import Approach
-from ..._solve.measure import Measured, judged, with_figures
+from ..._solve.measure import Measured, measure_known
 
 _MOST_ATTEMPTS = 6  # after which a point would hold up the lanes beside it
 
@@ -30,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 T = TypeVar("T")
-Steps = Generator[Request | None, Any, T]
+Steps = Generator[Request, Any, T]
 
 
 def walked(
@@ -47,9 +46,7 @@ def walked(
             root = yield Request(between, aimed._replace(at=np.ones(())))
         walk = judge(walk, aimed, root)
         if not walk.going:
-            judgement = judged(flow, grid, walk)
-            yield None
-            measured = with_figures(flow, grid, judgement)
+            measured = measure_known(flow, grid, walk)
             return Outcome(walk, measured) if measured.converged else None
     return None
 
