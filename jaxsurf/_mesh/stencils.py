@@ -69,7 +69,7 @@ def running_integral(values: Nodes, order: int) -> Nodes:
     return xp.concatenate([xp.zeros(1), xp.cumsum(_apply(values, "mean", order, odd_ends=True))])
 
 
-def symbols(angle: Array, order: int) -> tuple[Array, Array]:
+def symbols(angle: Array | np.ndarray, order: int) -> tuple[Array, Array]:
     """What `average` and `difference` make of a wave of `angle` radians a node, over the truth."""
     xp = namespace(angle)
     half = np.arange(order // 2) + 0.5

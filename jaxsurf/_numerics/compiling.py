@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from .threads import stop_if_another_failed
 from .values import is_staging, is_traced
 
 P = ParamSpec("P")
@@ -71,6 +72,7 @@ class Jitted(Generic[P, R]):
         leaves = jax.tree.leaves((args, kwargs))
         if is_traced(leaves) or is_staging():
             return self._plain(*args, **kwargs)
+        stop_if_another_failed()
         if (kept := library.get()) is not None:
             begin = functools.partial(self._begin, args, kwargs)
             program = kept.program(self.function, _signature(args, kwargs), begin)

@@ -78,7 +78,6 @@ class FarFieldSchur(AbstractPreconditioner):
         0.002121
     """
 
-    # From 32 up, OpenBLAS starts threads for each block, which crawl when the cores are shared.
     block_size: int = eqx.field(static=True)
     restart: int = eqx.field(static=True)
 

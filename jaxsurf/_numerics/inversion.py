@@ -1,8 +1,8 @@
 """The inverse of one small block, within a scan."""
 
 from collections.abc import Callable
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -44,7 +44,7 @@ def gauss_jordan(matrix: Matrix) -> Matrix:
     return matrix.at[rows].get(mode="clip").at[:, columns].get(mode="clip")
 
 
-def _as_one_kernel() -> Callable[[Matrix], Matrix]:
+def _as_one_kernel() -> Callable[[Matrix], Any]:
     """XLA marks its own smallest loops so. With no mark, this is about as quick as LAPACK."""
     try:
         from jax.experimental.scheduling_groups import xla_metadata_call

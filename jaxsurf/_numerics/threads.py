@@ -10,23 +10,38 @@ import jax
 T = TypeVar("T")
 R = TypeVar("R")
 
+_failures = contextvars.ContextVar[list[BaseException]]("failures")
 
-def side_by_side(work: Callable[[T], R], tasks: Sequence[T], room: bool = True) -> list[R]:
+
+def side_by_side(work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
     """A solve keeps about one core busy, and XLA runs one program at a time for each thread.
 
-    The tasks take turns unless there is `room` in memory for them all.
+    The tasks take turns if the caller has JAX settings of its own, which a new thread would lack.
     """
-    if not room or len(tasks) == 1:
-        return [*map(work, tasks)]
-    device = jax.config.values["jax_default_device"]
+    failures = _failures.get([])
 
-    def elsewhere(task: T) -> R:
-        with jax.enable_x64(True), jax.default_device(device):  # these settings are a thread's own
+    def run(task: T) -> R:
+        _failures.set(failures)
+        try:
             return work(task)
+        except BaseException as error:
+            failures.append(error)
+            raise
 
     pool = concurrent.futures.ThreadPoolExecutor(thread_name_prefix="jaxsurf")
     try:
-        others = [pool.submit(contextvars.copy_context().run, elsewhere, t) for t in tasks[1:]]
-        return [work(tasks[0]), *(other.result() for other in others)]
+        if pool.submit(lambda: jax.config.values).result() != jax.config.values:
+            return [*map(work, tasks)]
+        others = [pool.submit(contextvars.copy_context().run, run, task) for task in tasks[1:]]
+        return [contextvars.copy_context().run(run, tasks[0]), *(one.result() for one in others)]
+    except KeyboardInterrupt as error:
+        failures.append(error)
+        raise
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # or Ctrl-C would wait for them
+        pool.shutdown(wait=False)
+
+
+def stop_if_another_failed() -> None:
+    """So that an error or Ctrl-C ends all the tasks that are side by side."""
+    if failures := _failures.get([]):
+        raise failures[0]

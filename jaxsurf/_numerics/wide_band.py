@@ -5,8 +5,7 @@ state s (a decaying sum of v for each rate, and the last nodes), and all to its 
 
     S z + U s_in + W g_in = r      s_out = T s_in + V z      g_out = Λ g_in + Z z
 
-One scan factors that system, while holding s_in = X g_out + y. An array whose first axis has one
-block serves for them all.
+One scan factors that system, while holding s_in = X g_out + y.
 """
 
 import math
@@ -28,6 +27,7 @@ Stacked = Float[Array, "blocks rows columns"]
 
 
 def _block(values: Array, i: Array) -> Array:
+    """The index is clamped, so an array of one block serves for them all."""
     return lax.dynamic_index_in_dim(values, i, 0, False, allow_negative_indices=False)
 
 

@@ -121,7 +121,7 @@ class Survey(NamedTuple):
     def slope_transform(self, k: float) -> float:
         """|∫ shape′(s) exp(iks) ds|."""
         # On equal steps the phase is a sum, over the rows and the columns of a table of them.
-        s, changes = (values.reshape(-1, 256) for values in (self.s[1:], np.diff(self.values)))
+        s, changes = (part.reshape(_TABLE) for part in (self.s[1:], np.diff(self.values)))
         along, down = k * (s[0] - s[0, 0]), np.exp(1j * k * s[:, 0])
         return float(abs(down @ (changes @ np.cos(along) + 1j * (changes @ np.sin(along)))))
 
@@ -135,7 +135,8 @@ class Survey(NamedTuple):
 
 
 STRIDE = 4  # of a survey's samples, which is fine enough for its third differences
-_SAMPLES = 2**15 + 1  # which find a feature a thousandth as wide as its distance from the origin
+_TABLE = 128, 256  # steps, which find a feature a thousandth as wide as its distance from 0
+_SAMPLES = _TABLE[0] * _TABLE[1] + 1
 _REACH = 1e5  # no mesh could hold a forcing that is longer
 
 

@@ -17,7 +17,7 @@ _MOST_GAIN = 32  # from rung to rung; with more, Newton's method may not take th
 _MOST_LONGER = 1.35  # by which even a train that is near its fold can be continued at once
 ABSORBING_WAVES = 6  # enough for a solution that is only a guess
 _UPSTREAM_WAVES = (2, 4)  # the same: those clear of the forcing, and those that absorb
-_FREE_WAVES = 6  # of the first rung, by when a train repeats well enough to be continued
+_FREE_WAVES = 8  # of the first rung, by when a train repeats well enough to be continued
 _NEAR_CUT = 28  # waves. A cut end sets the phase of the whole train, so a near one is kept.
 
 

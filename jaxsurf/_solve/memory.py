@@ -4,17 +4,22 @@ import contextlib
 import functools
 import pathlib
 import sys
+import threading
 from collections.abc import Iterator
 
 import jax
 import psutil
 
+from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
 from .._wording import InputError
 
 _WORKING_NUMBERS = 100  # for each node, besides the preconditioner and the Krylov basis
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}  # by file system
+
+_taken: list[int] = []  # bytes, by each solve that is running
+_freed = threading.Condition()
 
 
 def needed_bytes(n: int, order: int, solver: NewtonKrylov) -> int:
@@ -70,8 +75,23 @@ def _worker_limits() -> list[int]:
     return [limit] if limit else []
 
 
-def fits(mesh: Mesh, solver: NewtonKrylov, solves: int = 1) -> bool:
-    return solves * needed_bytes(mesh.n, mesh.order, solver) <= device_bytes()
+def fits(mesh: Mesh, solver: NewtonKrylov) -> bool:
+    return needed_bytes(mesh.n, mesh.order, solver) <= device_bytes()
+
+
+@contextlib.contextmanager
+def room_for(grid: AbstractGrid, solver: NewtonKrylov) -> Iterator[None]:
+    """Wait until the solves on other threads leave enough memory for one on this grid."""
+    needed = needed_bytes(grid.n, grid.order, solver)
+    with _freed:
+        _freed.wait_for(lambda: not _taken or sum(_taken) + needed <= device_bytes())
+        _taken.append(needed)
+    try:
+        yield
+    finally:
+        with _freed:
+            _taken.remove(needed)
+            _freed.notify_all()
 
 
 class TooLarge(InputError):

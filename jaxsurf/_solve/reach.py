@@ -16,6 +16,7 @@ from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
 from .ladder import ABSORBING_WAVES, rung_sizes, rungs, stages, wavelength_of
 from .measure import UNRESOLVED_ABOVE, on_the_way, prepare_to_measure
+from .memory import room_for
 from .progress import progress_bar
 from .transfer import Seed, transfer
 
@@ -35,7 +36,10 @@ def setting_out(flow: Flow, grid: AbstractGrid, seed: Seed | None, least_step: A
 def advance(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) -> Walk:
     """Go on until the forcing is whole or the steps are too small."""
     layout = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
-    with progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=layout) as bar:
+    with (
+        room_for(grid, solver),
+        progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=layout) as bar,
+    ):
 
         def show(walk: Walk) -> None:
             if not is_traced(walk.at):

@@ -159,8 +159,8 @@ def improve(
     """The best mesh that was tried, the flow on it, and its error."""
 
     def estimate(plan: Plan, attempt: Attempt, earlier: Measured | None) -> Errors:
-        grids, room = twins(grid_of(plan.mesh), attempt.measured), fits(plan.mesh, solver, 2)
-        pair = side_by_side(lambda grid: again(attempt, grid, True), grids, room)
+        grids = twins(grid_of(plan.mesh), attempt.measured)
+        pair = side_by_side(lambda grid: again(attempt, grid, True), grids)
         coarse, short = (twin and twin.measured for twin in pair)
         short = short if short is not None and short.converged else earlier
         return errors_of(flow, attempt.measured, coarse, short)

@@ -1,33 +1,66 @@
 import threading
+import time
 
 import jax
 import pytest
 
-from jaxsurf._numerics.compiling import library
+import jaxsurf as js
+from jaxsurf._mesh.mesh import grid_of
+from jaxsurf._numerics.compiling import jit, library
 from jaxsurf._numerics.threads import side_by_side
+from jaxsurf._solve import memory
 
 
-def test_tasks_run_at_once_with_the_callers_settings():
-    both, device = threading.Barrier(2, timeout=30), jax.devices()[1]
+def test_tasks_run_at_once_with_the_callers_programs():
+    both = threading.Barrier(2, timeout=30)
 
     def work(task):
         both.wait()
-        return task, jax.numpy.zeros(1).device, library.get()
+        return task, library.get()
 
     token = library.set("kept")
     try:
-        with jax.default_device(device):
-            assert side_by_side(work, "ab") == [("a", device, "kept"), ("b", device, "kept")]
+        assert side_by_side(work, "ab") == [("a", "kept"), ("b", "kept")]
     finally:
         library.reset(token)
 
 
-def test_with_no_room_they_take_turns():
-    threads = side_by_side(lambda _: threading.get_ident(), "ab", room=False)
-    assert threads == [threading.get_ident()] * 2
+def test_every_task_has_the_callers_settings():
+    device = jax.devices()[1]
+    with jax.default_device(device):
+        assert side_by_side(lambda _: jax.numpy.zeros(1).device, "ab") == [device] * 2
 
 
-@pytest.mark.parametrize("tasks", [(0, 1), (1, 0)])
-def test_an_error_in_either_is_raised(tasks):
-    with pytest.raises(ZeroDivisionError):
-        side_by_side(lambda task: 1 / task, tasks)
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+@pytest.mark.parametrize("tasks", [(True, False), (False, True)])
+def test_an_error_in_either_stops_the_other(tasks, error):
+    square, stopped = jit(lambda x: x**2), threading.Event()
+
+    def work(fails):
+        if fails:
+            raise error
+        with pytest.raises(error):
+            for _ in range(3000):
+                square(time.sleep(0.01) or 1.0)
+        stopped.set()
+
+    with pytest.raises(error):
+        side_by_side(work, tasks)
+    assert stopped.wait(30)
+
+
+@pytest.mark.parametrize(("room", "together"), [(1.5, False), (2.0, True)])
+def test_solves_wait_for_each_others_memory(monkeypatch, room, together):
+    grid, solver = grid_of(js.Mesh(-1, 1, 101)), js.NewtonKrylov()
+    limit = room * memory.needed_bytes(grid.n, grid.order, solver)
+    monkeypatch.setattr(memory, "device_bytes", lambda: limit)
+    both = threading.Barrier(2, timeout=30 if together else 0.3)
+
+    def meets(_):
+        with memory.room_for(grid, solver):
+            try:
+                return both.wait() >= 0
+            except threading.BrokenBarrierError:
+                return False
+
+    assert side_by_side(meets, "ab") == [together] * 2

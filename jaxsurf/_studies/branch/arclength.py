@@ -29,6 +29,7 @@ from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
 from ..._solve.measure import prepare_to_measure
+from ..._solve.memory import room_for
 from ..._solve.transfer import Seed, transfer
 from ..parameters import Family
 
@@ -135,7 +136,8 @@ class Stepper(NamedTuple):
         """Newton's method on the path along the tangent at `point`, which is `at` so far along."""
         level = np.asarray(point.tangent @ point.coordinates - at)
         arc = _Arc(self.family, point.grid, np.array(self.unit), point.tangent, level)
-        root: Root = jax.device_get(correct(arc, self.solver, aimed))
+        with room_for(point.grid, self.solver):
+            root: Root = jax.device_get(correct(arc, self.solver, aimed))
         if root.ending != Ending.converged:
             return root, None
         found = self.point(point.grid, root.value, point.tangent, root.stats)

@@ -127,9 +127,6 @@ class Ridge(NamedTuple):
         data = np.pad(self.data, (0, len(weights)))
         return np.linalg.lstsq(np.vstack([self.matrix, weights]), data)[0]
 
-    def likeliest_smoothing(self, least_noise: float) -> float:
-        return self.likeliest(least_noise)[0]
-
     def likeliest(self, least_noise: float) -> tuple[float, float]:
         """The smoothing and noise under which the data are most probable: the marginal likelihood.
 

@@ -71,12 +71,8 @@ def fit_bed(
         curve = _Bed.checked(Patches(Bed(froude=froude, shape=patch)), samples, froude)
     settled, doubt = fitted(curve, smoothing, optimizer, mesh, tol, solver)
     for _ in range(_MOST_APRONS):
-        apron = (
-            curve.better_apron(settled.search.point) if isinstance(curve, _OverAnApron) else None
-        )
-        if apron is None:
+        if (curve := curve.revised(settled.search.point)) is None:
             break
-        curve = dataclasses.replace(curve, apron=apron)
         settled, doubt = fitted(curve, smoothing, optimizer, mesh, tol, solver)
     return report(settled, samples, {}, doubt)
 
@@ -108,6 +104,10 @@ class _Bed(InAChannel):
     def weakest(self, point: Point, count: int | None = None) -> float:
         """Of the features that are at least a depth wide."""
         return super().weakest(point, count or int(np.ptp(self.support)) + 1)
+
+    def revised(self, point: Point) -> "_Bed | None":
+        """A curve to fit instead, if this one's fit speaks against what it takes for granted."""
+        return None
 
     def doubt(self, point: Point) -> str | None:
         if not self.weakest(point):
@@ -172,7 +172,7 @@ class _Weir(_Bed):
         rise = np.clip(1 + y - depth, None, _HIGHEST_GUESS)
         rough = self.family.patch.through(x, rise)
         ridge = Ridge(modes.coefficients, rough, modes.roughness)
-        guess = modes.coefficients @ ridge.solve(ridge.likeliest_smoothing(_ROUGH_GUESS))
+        guess = modes.coefficients @ ridge.solve(ridge.likeliest(_ROUGH_GUESS)[0])
         return guess, guess
 
 
@@ -185,8 +185,8 @@ class _OverAnApron(_Weir):
         weight = np.sqrt(len(self.samples.x))
         return Pin(on_end=weight, value=weight * self.apron)
 
-    def better_apron(self, point: Point) -> float | None:
-        """If the samples plainly show another. Only the tails of a very clean surface can."""
+    def revised(self, point: Point) -> "_OverAnApron | None":
+        """If the samples plainly show another apron. Only the tails of a very clean surface can."""
         jacobian, end = np.nan_to_num(point.jacobian), point.model.directions[-1]
         spare, inverse = len(jacobian) - len(end), np.linalg.pinv(jacobian, _FAINTEST)
         misses = self.samples.y - point.heights
@@ -195,7 +195,7 @@ class _OverAnApron(_Weir):
         change, height = abs(apron - self.apron), np.ptp(point.model.directions @ point.values)
         least = _ACCURACY * height * (0.25 if self.apron else 2)
         plain = spare > 0 and change > max(least, _PLAIN * error / np.sqrt(spare))
-        return apron if plain else None
+        return dataclasses.replace(self, apron=apron) if plain else None
 
     def conflict(self, point: Point) -> str | None:
         if not self.apron:

@@ -219,7 +219,7 @@ class _Task:
             data = jacobian @ point.values - np.append(misses, curve.pin.miss(point))
             ridge = Ridge(jacobian, data, roughness)
             noise = max(least, _NONLINEAR_NOISE * rms(misses))
-            smoothing = max(ridge.likeliest_smoothing(noise), self.smoothing or 0.0)
+            smoothing = max(ridge.likeliest(noise)[0], self.smoothing or 0.0)
             if before / _SAME_SMOOTHING <= smoothing <= _SAME_SMOOTHING * before:
                 break
             weights, before = np.sqrt(count * smoothing) * roughness, smoothing

@@ -97,7 +97,7 @@ class _OnDeepWater(FreeForm):
         x, y = (values[: count : count // _MOST_LINEAR_SAMPLES + 1] for values in self.samples)
         response = linear_response(x, self.support, self.froude) @ modes.coefficients
         ridge = Ridge(response, y, modes.roughness)
-        likeliest = ridge.likeliest_smoothing(_LINEAR_NOISE * self.samples.size)
+        likeliest = ridge.likeliest(_LINEAR_NOISE * self.samples.size)[0]
         guess = modes.coefficients @ ridge.solve(max(likeliest, smoothing))
         x = np.linspace(self.support[0], self.support[1] + self.length, _STEEPNESS_POINTS)
         steepness = np.ptp(linear_response(x, self.support, self.froude) @ guess) / self.length

@@ -4,7 +4,6 @@ They are vmapped on each local device, and sharded over them. But a CPU runs a b
 than its members in turn, so on a lone one each lane has a thread.
 """
 
-import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -21,7 +20,7 @@ from ..._numerics.continuation import correct
 from ..._numerics.control import on_host
 from ..._numerics.newton import NewtonKrylov, Root
 from ..._numerics.threads import side_by_side
-from ..._solve.memory import device_bytes, needed_bytes
+from ..._solve.memory import device_bytes, needed_bytes, room_for
 from .job import Job
 from .lane import solve_lane
 from .points import Point
@@ -51,27 +50,21 @@ def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
 
 
 def on_threads(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
-    """Python measures one lane's point while XLA solves another's."""
-    over, python, large = threading.Event(), threading.Lock(), threading.Lock()
+    """One lane has its turn in Python while XLA runs Newton's method for another."""
+    turn = threading.Lock()  # or the threads would pass the GIL to and fro at each call of NumPy
 
     def run(points: list[Point]) -> list[np.ndarray]:
         lane, root = solve_lane(job, points), None
-        while not over.is_set():
+        while True:
             try:
-                with python:  # or the threads would pass the GIL to and fro at each call of NumPy
+                with turn:
                     request = lane.send(root)
             except StopIteration as finished:
                 return finished.value
-            grid = request.path.grid
-            room = len(lanes) * needed_bytes(grid.n, grid.order, job.solver) <= device_bytes()
-            with contextlib.nullcontext() if room else large:
+            with room_for(request.path.grid, job.solver):
                 root = on_host(_step(job.solver, request))
-        return []
 
-    try:
-        return [record for records in side_by_side(run, lanes) for record in records]
-    finally:
-        over.set()
+    return [record for records in side_by_side(run, lanes) for record in records]
 
 
 def in_batches(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
