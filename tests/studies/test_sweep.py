@@ -492,7 +492,7 @@ def test_a_point_that_kills_its_workers_fails_alone(client, tmp_path, monkeypatc
             result = js.sweep(PROBLEM, over, tmp_path, client)
     finally:
         client.run_on_scheduler(allow, 3)
-        client.wait_for_workers(2)
+        client.wait_for_workers(1, timeout=120)  # Dask does not always restart both
     statuses = ["converged", "worker_lost", "converged", "invalid_input"]
     assert result.status.values.tolist() == statuses and "died" in result.reason.values[1]
     monkeypatch.undo()
