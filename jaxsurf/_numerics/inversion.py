@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
 Matrix = Float[Array, "m m"]
@@ -13,11 +14,18 @@ Matrix = Float[Array, "m m"]
 _INDEX_BITS = 6  # so up to 64 rows, beyond which LAPACK's blocking wins
 
 
+@custom_vmap
 def invert(matrix: Matrix) -> Matrix:
     """On a CPU, calling LAPACK for a small block takes three times as long as one kernel does."""
     if len(matrix) > 2**_INDEX_BITS:
         return jnp.linalg.inv(matrix)
     return lax.platform_dependent(matrix, cpu=_as_one_kernel(), default=jnp.linalg.inv)
+
+
+@invert.def_vmap
+def _invert_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
+    """XLA would share a large batch among the cores, which it cannot compile within one kernel."""
+    return jnp.linalg.inv(matrices), True
 
 
 def gauss_jordan(matrix: Matrix) -> Matrix:

@@ -20,9 +20,16 @@ def test_it_agrees_with_lapack_on_rows_of_any_scale_and_a_zero_diagonal(size, se
     assert abs(error).max() < 1e-13 * np.linalg.cond(matrix) * abs(expected).max()
 
 
-def test_each_member_of_a_batch_has_its_own_pivots_and_a_singular_one_is_not_finite():
+def test_a_singular_one_is_not_finite():
+    matrix = np.random.default_rng(0).normal(size=(24, 24))
+    matrix[5] = 0
+    assert not np.isfinite(compiled(matrix)).all()
+
+
+def test_a_batch_is_not_one_kernel():
+    """Which would fail to compile only on several cores, and a test's worker may have one."""
     matrices = np.random.default_rng(0).normal(size=(300, 24, 24))
-    matrices[0, 5] = 0
-    inverses = jax.jit(jax.vmap(invert))(matrices)
-    assert not np.isfinite(inverses[0]).all()
-    np.testing.assert_allclose(inverses[1:], np.linalg.inv(matrices[1:]), rtol=1e-7, atol=1e-10)
+    batched = jax.jit(jax.vmap(compiled))
+    assert "small_call" in compiled.lower(matrices[0]).as_text()
+    assert "small_call" not in batched.lower(matrices).as_text()
+    np.testing.assert_allclose(batched(matrices), np.linalg.inv(matrices), rtol=1e-7, atol=1e-10)
