@@ -19,11 +19,11 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .exponentials import rough_fit, rough_rates
-from .inversion import invert
 from .jacobian import Band, Blocks, Jacobian, previous
 from .krylov import Vector
-from .operators import AbstractInverse, times
+from .operators import AbstractInverse
 from .schur import AbstractPreconditioner, AbstractSchurInverse, Elimination
+from .small import invert, stored, times
 from .values import as_count
 from .wide_band import factor_band
 
@@ -78,6 +78,7 @@ class FarFieldSchur(AbstractPreconditioner):
         0.002121
     """
 
+    # A batch's blocks go to LAPACK, where from 32 up OpenBLAS starts threads for each.
     block_size: int = eqx.field(static=True)
     restart: int = eqx.field(static=True)
 
@@ -133,7 +134,7 @@ class FarFieldSchur(AbstractPreconditioner):
             q = -pivot @ (real[:, None] * w + ux * decay_right[None, :])
             tx = decay_left[:, None] * x
             v = jnp.concatenate([v_shared, column[None, :], last[None, :]]) + tx @ z
-            return v @ q + tx * decay_right[None, :], (own, pivot, q, v)
+            return v @ q + tx * decay_right[None, :], (own, *stored(pivot, q, v))
 
         # Identity rows in front fill the first block.
         parts = jnp.pad(_local_parts(blocks, elimination, shares), ((0, 0), (-n % m, 0)))

@@ -37,11 +37,6 @@ for _query in (lx.is_symmetric, lx.is_positive_semidefinite, lx.is_negative_semi
 lx.linearise.register(AbstractInverse)(lambda operator: operator)
 
 
-def times(matrix: Float[Array, "rows columns"], vector: Vector) -> Vector:
-    """`matrix @ vector` in a scan. XLA would copy each matrix out for a dot, but not for this."""
-    return jnp.sum(matrix * vector[None, :], axis=1)
-
-
 class _Transposed(AbstractInverse):
     operator: AbstractInverse
 

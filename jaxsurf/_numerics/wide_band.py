@@ -18,17 +18,12 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .exponentials import rough_fit, rough_rates
-from .inversion import invert
 from .jacobian import Band
 from .krylov import Vector
-from .operators import AbstractInverse, times
+from .operators import AbstractInverse
+from .small import entry, invert, stored, times
 
 Stacked = Float[Array, "blocks rows columns"]
-
-
-def _block(values: Array, i: Array) -> Array:
-    """The index is clamped, so an array of one block serves for them all."""
-    return lax.dynamic_index_in_dim(values, i, 0, False, allow_negative_indices=False)
 
 
 class _Passing(NamedTuple):
@@ -40,8 +35,8 @@ class _Passing(NamedTuple):
     picks: Float[Array, "state columns"]
 
     def at(self, i: Array) -> tuple[Vector, Float[Array, "state columns"]]:
-        sent = _block(self.sums, i) * _block(self.weights, i)[None, :]
-        return _block(self.decay, i), sent + self.picks
+        sent = entry(self.sums, i) * entry(self.weights, i)[None, :]
+        return entry(self.decay, i), sent + self.picks
 
 
 class _WideBandInverse(AbstractInverse):
@@ -59,7 +54,7 @@ class _WideBandInverse(AbstractInverse):
         def right(y: Array, block: tuple) -> tuple[Array, Array]:
             i, r, from_left, pivot, to_left = block
             z = times(pivot, r - times(from_left, y))
-            return _block(self.decay, i) * y + times(to_left, z), z
+            return entry(self.decay, i) * y + times(to_left, z), z
 
         def left(g: Array, block: tuple) -> tuple[Array, Array]:
             i, z, from_right = block
@@ -132,14 +127,14 @@ def factor_band(band: Band, block_size: int) -> AbstractInverse:
             return local.at[picked].get(mode="clip").T * np.pad(near, ((0, 0), (blank, 0)))
 
         padding = np.eye(2 * m) * (i * m + row >= n)[None, :]
-        s = entries(1, m + 1) - _block(integral, i) * _block(weights, i)[None, :] + padding
-        u = entries(1 - reach, 1, len(rates)) + _block(from_left, i)
-        w = entries(m + 1, m + reach, len(rates)) + _block(from_right, i)
+        s = entries(1, m + 1) - entry(integral, i) * entry(weights, i)[None, :] + padding
+        u = entries(1 - reach, 1, len(rates)) + entry(from_left, i)
+        w = entries(m + 1, m + reach, len(rates)) + entry(from_right, i)
         (t, v), (lam, z) = rightward.at(i), leftward.at(i)
         ux, tx = u @ x, t[:, None] * x
         pivot = invert(s + ux @ z)
         q, v = pivot @ -(w + ux * lam[None, :]), v + tx @ z
-        return v @ q + tx * lam[None, :], (u, pivot, v, q)
+        return v @ q + tx * lam[None, :], stored(u, pivot, v, q)
 
     x = jnp.zeros((len(rightward.picks), len(leftward.picks)))
     _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(len(weights)))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsurf._numerics.inversion import invert
+from jaxsurf._numerics.small import invert
 
 compiled = jax.jit(invert)
 

@@ -1,4 +1,4 @@
-"""The inverse of one small block, within a scan."""
+"""Arithmetic on one small block, within a scan."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,9 +9,26 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
+from .krylov import Vector
+
 Matrix = Float[Array, "m m"]
 
 _INDEX_BITS = 6  # so up to 64 rows, beyond which LAPACK's blocking wins
+
+
+def entry(values: Array, i: Array, axis: int = 0) -> Array:
+    """The index is clamped, so an array of one block serves for them all."""
+    return lax.dynamic_index_in_dim(values, i, axis, False, allow_negative_indices=False)
+
+
+def stored(*factors: Array) -> tuple[Array, ...]:
+    """Applying factors is bound by reading them, and float32 is finer than the far field's fit."""
+    return tuple(one.astype(np.float32) for one in factors)
+
+
+def times(matrix: Float[Array, "rows columns"], vector: Vector) -> Vector:
+    """`matrix @ vector`. XLA would copy each matrix out for a dot, but not for this."""
+    return jnp.sum(matrix.astype(vector.dtype) * vector[None, :], axis=1)
 
 
 @custom_vmap
@@ -31,9 +48,6 @@ def _invert_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]
 def gauss_jordan(matrix: Matrix) -> Matrix:
     """In place, with each row's largest free entry as its pivot. Nothing moves until the end."""
     i, low = jnp.arange(len(matrix)), 2**_INDEX_BITS - 1
-
-    def entry(values: Array, index: Array, axis: int = 0) -> Array:
-        return lax.dynamic_index_in_dim(values, index, axis, False, allow_negative_indices=False)
 
     def eliminate(k: Array, carry: tuple) -> tuple:
         matrix, rows, columns = carry  # the row of each column's pivot, and the reverse
