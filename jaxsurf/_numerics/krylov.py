@@ -1,7 +1,7 @@
 """Right-preconditioned restarted GMRES, judged by the true residual."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,17 @@ class _Iterate(NamedTuple):
     plain: Array  # whether no cycle has run yet
 
 
+class _OneCycle(lx.GMRES):
+    """lineax would compile and run a product for its residual before and after a cycle.
+
+    The first is the right-hand side itself, and the second is not used.
+    """
+
+    def _gmres_compute(self, operator: Any, vector: Vector, *rest: Any) -> Any:  # pyright: ignore
+        x, _, *others = super()._gmres_compute(operator, vector, *rest)
+        return x, vector, *others
+
+
 def gmres(
     matvec: Linear, precondition: Linear, b: Vector, *, rtol: ArrayLike, restart: int, limit: int
 ) -> KrylovResult:
@@ -48,13 +59,11 @@ def gmres(
     size = jnp.linalg.norm(b)
     product = jax.jit(lambda z: matvec(precondition(z)))
 
-    def on_the_basis(z: Vector) -> Vector:
-        # lineax also asks for its residual before and after a cycle, and neither product is needed.
-        return when(jnp.abs(jnp.vdot(z, z) - 1) < 1e-9, product, z, z)
-
     def cycle(unit: Vector) -> Vector:
-        operator = lx.FunctionLinearOperator(on_the_basis, jax.ShapeDtypeStruct(b.shape, b.dtype))
-        return lx.GMRES(rtol=0, atol=0, restart=restart, max_steps=2).compute(operator, unit, {})[0]
+        operator = lx.FunctionLinearOperator(product, jax.ShapeDtypeStruct(b.shape, b.dtype))
+        return _OneCycle(rtol=0, atol=0, restart=restart, max_steps=2).compute(operator, unit, {})[
+            0
+        ]
 
     def unfinished(at: _Iterate) -> Array:
         gaining = (at.norm < _STALLED * at.before) | at.plain

@@ -50,6 +50,16 @@ def test_two_steps_of_lineax_gmres_are_one_cycle():
     np.testing.assert_allclose(x, basis @ np.linalg.lstsq(matrix @ basis, b)[0], atol=1e-10)
 
 
+def test_the_product_is_compiled_once_for_a_cycle_and_once_for_the_true_residual():
+    """lineax alone would compile it again, for a residual that nothing uses."""
+
+    def solved(b):
+        return gmres(lambda v: jnp.fft.fft(v).real, lambda v: v, b, **how)
+
+    how = {"rtol": 1e-10, "restart": 3, "limit": 9}
+    assert jax.jit(solved).lower(np.ones(8)).compile().as_text().count(" fft(") == 2
+
+
 @given(st.integers(0, 1000), st.floats(8, 15))
 def test_the_residual_is_true_however_ill_conditioned_the_system(seed, exponent):
     rng = np.random.default_rng(seed)
