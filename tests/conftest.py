@@ -7,6 +7,7 @@ os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
 # Compiling is most of the suite's time. An eager solve keeps its own settings.
 os.environ["XLA_FLAGS"] += " --xla_backend_optimization_level=0"
 os.environ["XLA_FLAGS"] += " --xla_backend_extra_options=xla_cpu_optimize_for_size"
+os.environ["XLA_FLAGS"] += " --xla_disable_hlo_passes=while-loop-invariant-code-motion"
 if version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["MPLBACKEND"] = "agg"

@@ -15,37 +15,69 @@ import pathlib
 import pickle
 import platform
 import sys
+import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
 from .._files.atomic import replacing
-from .._numerics.compiling import Compiling
+from .._numerics.compiling import Compiling, in_background
 
 _FORMAT = 1
 _SUFFIX = ".jaxsurf"
 _TRACED = ("jax", "jaxlib", "equinox", "lineax", "optimistix", "numpy", "scipy")
 _MOST_ENTRIES = 200  # of up to 2 MB each; those used longest ago are removed
 _DIGEST = 32  # bytes
+_IDLE = 0.05  # seconds; the small programs that choose a mesh are ready sooner
+
+_chores: list[Callable[[], Any]] = []
+
+
+class _Entry(NamedTuple):
+    code: bytes
+    results: Any  # their structure
+
+
+class _Program:
+    """It is loaded in the background, and compiled if that fails."""
+
+    def __init__(
+        self, entry: _Entry | None, arguments: Any, begin: Callable[[], Compiling]
+    ) -> None:
+        self.future = in_background(_loaded, entry, arguments) if entry else begin()
+        self.new, self._begin, self._once = not entry, begin, threading.Lock()
+        self._links = entry is not None and b"lapack" in entry.code
+
+    def result(self) -> jax.stages.Compiled:
+        if self._links:
+            _link_lapack()
+        if _chores and concurrent.futures.wait([self.future], _IDLE).not_done:
+            _chores.pop()()
+        with self._once:
+            if not self.new and self.future.exception():
+                self.new, self.future = True, self._begin()
+        return self.future.result()
+
+
+def meanwhile(chore: Callable[[], Any]) -> None:
+    """Call this when Python comes to wait for a program."""
+    _chores[:] = [chore]
 
 
 class Executables:
     def __init__(self, folder: pathlib.Path) -> None:
-        self._folder, self._programs = folder, {}
-        self._new: dict[pathlib.Path, Compiling] = {}
+        self._folder = folder
+        self._programs: dict[tuple, tuple[pathlib.Path | None, _Program]] = {}
 
     def program(self, function: Callable, signature: Any, begin: Callable[[], Compiling]) -> Any:
         if (function, signature) not in self._programs:
             path = self._path(function, signature)
-            future = path and _loaded(path, signature[0])
-            if future is None:
-                future = begin()
-                self._new.update({path: future} if path else {})
-            self._programs[function, signature] = future
-        return self._programs[function, signature]
+            program = _Program(path and _read(path), signature[0], begin)
+            self._programs[function, signature] = path, program
+        return self._programs[function, signature][1]
 
     def _path(self, function: Callable, signature: Any) -> pathlib.Path | None:
         """None if no name can stand for the function or its arguments, as for a closure."""
@@ -60,9 +92,11 @@ class Executables:
 
     def save(self) -> None:
         """Keep what has been compiled. A failure, as in a read-only home, only costs time."""
-        for path, future in self._new.items():
+        for path, program in self._programs.values():
+            if not (path and program.new):
+                continue
             with contextlib.suppress(Exception):
-                code, _, results = serialize_executable.serialize(future.result(0))
+                code, _, results = serialize_executable.serialize(program.future.result(0))
                 # The structure of an equinox module does not survive pickling, but the module does.
                 body = pickle.dumps((path.name, code, results.unflatten([0] * results.num_leaves)))
                 self._folder.mkdir(parents=True, exist_ok=True)
@@ -74,22 +108,21 @@ class Executables:
                 path.unlink()
 
 
-def _loaded(path: pathlib.Path, arguments: Any) -> Compiling | None:
+def _read(path: pathlib.Path) -> _Entry | None:
     with contextlib.suppress(Exception):  # whatever is wrong with it, it is compiled again
-        entry = path.read_bytes()
-        if hashlib.sha256(entry[_DIGEST:]).digest() != entry[:_DIGEST]:
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[_DIGEST:]).digest() != stored[:_DIGEST]:
             return None
-        name, code, results = pickle.loads(entry[_DIGEST:])
-        if name != path.name:
-            return None
-        _link_lapack()
-        future: Compiling = concurrent.futures.Future()
-        parts = code, arguments, jax.tree.structure(results), None, jax.local_devices()[:1]
-        future.set_result(serialize_executable.deserialize_and_load(*parts))
+        name, code, results = pickle.loads(stored[_DIGEST:])
         with contextlib.suppress(OSError):
             os.utime(path)
-        return future
+        return _Entry(code, jax.tree.structure(results)) if name == path.name else None
     return None
+
+
+def _loaded(entry: _Entry, arguments: Any) -> jax.stages.Compiled:
+    (code, results), devices = entry, jax.local_devices()[:1]
+    return serialize_executable.deserialize_and_load(code, arguments, results, None, devices)
 
 
 @functools.cache

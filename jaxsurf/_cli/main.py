@@ -16,6 +16,7 @@ from .._files.atomic import replacing, require_writable
 from .._files.writing import suffix_of
 from .._wording import command_line
 from .arguments import parser
+from .executables import meanwhile
 from .outcome import Outcome
 from .streams import note, say, spell_out_symbols
 
@@ -53,7 +54,7 @@ def _run(arguments: argparse.Namespace) -> int:
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
         if arguments.plot:  # the import takes half a second, which passes while XLA works
             os.environ["MPLBACKEND"] = "agg"
-            pool.submit(importlib.import_module, "matplotlib.pyplot")
+            meanwhile(lambda: pool.submit(importlib.import_module, "matplotlib.pyplot"))
         outcome: Outcome = arguments.run(arguments)
     print(json.dumps(outcome.record) if arguments.json else outcome.text, flush=True)
     if arguments.out:

@@ -27,6 +27,7 @@ _QUICK = {
     _LEVEL: 1,
     "xla_cpu_prefer_vector_width": 256,
     "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
     "xla_llvm_disable_expensive_passes": True,
 }
 
@@ -37,14 +38,14 @@ class Library(Protocol):
     """Somewhere that keeps compiled programs, so that they are not even traced again."""
 
     def program(self, function: Callable, signature: Any, begin: Callable[[], Compiling]) -> Any:
-        """A future of the program. `begin` starts to compile it, if it has not been kept."""
+        """Its `result()` waits for the program. `begin` starts to compile one that was not kept."""
 
 
 library: contextvars.ContextVar[Library | None] = contextvars.ContextVar("library", default=None)
 
 
 @functools.cache
-def _known() -> dict[str, int | bool]:
+def _known() -> dict[str, Any]:
     """Those that this version of XLA knows; none unless the default device is a CPU."""
     if jax.default_backend() != "cpu":
         return {}
@@ -102,13 +103,17 @@ class Jitted(Generic[P, R]):
 
     def _begin(self, args: tuple, kwargs: dict) -> Compiling:
         lowered = self._jitted(jax.tree.leaves((args, kwargs))).lower(*args, **kwargs)
-        return _background(os.getpid()).submit(jax.enable_x64(True)(lowered.compile))
+        return in_background(lowered.compile)
 
 
 def _signature(args: tuple, kwargs: dict) -> tuple:
     leaves, structure = jax.tree.flatten((args, kwargs))
     types = map(jax.typeof, leaves)
     return structure, tuple((t.shape, t.dtype.name, t.weak_type) for t in types)
+
+
+def in_background(work: Callable[..., jax.stages.Compiled], *arguments: Any) -> Compiling:
+    return _background(os.getpid()).submit(jax.enable_x64(True)(work), *arguments)
 
 
 @functools.cache
