@@ -10,6 +10,7 @@ import scipy
 _FASTEST = 5.0  # rate, in cells. Half of it would leave a hundred times the error in a wavelength.
 
 
+@functools.cache
 def rough_rates(span: float, ratio: float) -> np.ndarray:
     """Zero, then a geometric run that covers every distance from half a cell to `span` cells."""
     count = math.ceil(math.log(2 * _FASTEST * span) / math.log(ratio))

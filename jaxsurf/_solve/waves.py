@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from .._mesh.grid import AbstractGrid
 from .._numerics.control import namespace
 from .._numerics.interpolation import polynomials
-from .._numerics.values import detach
+from .._numerics.values import detach, is_traced
 from .._parts.flow import Description, Flow
 from .._parts.records import State
 
@@ -50,6 +50,10 @@ class _Crests(NamedTuple):
     phi: Float[Array, " waves"]
 
 
+def _most_waves(grid: AbstractGrid) -> int:
+    return min(grid.n // 8, max(4096, grid.n // 32))
+
+
 def _crests(
     grid: AbstractGrid, state: State, seen: Description, low: Array, high: Array
 ) -> _Crests:
@@ -57,7 +61,8 @@ def _crests(
     phi, up = grid.nodes, state.theta > 0
     turns = (up[:-1] != up[1:]) & (phi[:-1] >= low) & (phi[1:] <= high)
     turns &= xp.arange(grid.n - 1) >= xp.argmax(turns & up[:-1])  # start at a crest
-    most = min(grid.n // 8, max(4096, grid.n // 32))
+    most = _most_waves(grid)
+    most = most if is_traced(turns) else min(most, int(turns.sum()) // 2 + 1)
     near = xp.searchsorted(xp.cumsum(turns), xp.arange(1, 2 * most + 2)) % len(turns) + 0.5
     fields = xp.stack([state.theta, seen.x, seen.y, grid.running(state.tau), phi])
     curves = polynomials(fields, near)
@@ -147,15 +152,16 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     levelled, shares = ends.levelling > 0, xp.where(counted, weights, 1.0)
     steep = water.far_size(crests.size, crests.current, shares, levelled)
     crests, weights = jax.tree.map(lambda values: values[..., ::2], (crests, weights))
-    gentle, measured_k, harmonic = _harmonics(grid, state, window, k, water.response)
 
-    long = k * (high - low) > 2 * xp.pi * _FEWEST_GENTLE_WAVES
-    faint = (harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted
     # A far field that is unlike the waves themselves is a wild extrapolation, and no limit.
     usual = weights @ (crests.size[0] / crests.size[1]) / (xp.sum(weights) + 1e-100)
     # Over thousands of steeper waves, demodulation at the linear wavenumber finds nothing.
     plain = counted & (2 * xp.pi * usual > _PLAIN_SLOPE)
-    faint &= ~plain
+    gentle, measured_k, harmonic = steep, k, 1.0
+    if is_traced(plain) or not plain:
+        gentle, measured_k, harmonic = _harmonics(grid, state, window, k, water.response)
+    long = k * (high - low) > 2 * xp.pi * _FEWEST_GENTLE_WAVES
+    faint = ((harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted) & ~plain
     amplitude, wavelength = xp.where(long & faint, gentle, steep)
     unsettled = counted & ~faint & ~(xp.abs(amplitude / wavelength - usual) <= _UNSETTLED * usual)
     too_short = wavy & ((~long & ~counted) | unsettled)
@@ -171,9 +177,11 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     missing = xp.where(wavy, xp.nan, 0.0)
     whole = crests.whole & wavy & ~too_small
     each = (*crests.size, 2 * crests.size[0] / crests.size[1])
+    none = xp.full(_most_waves(grid) - len(whole), xp.nan)
+    each = (xp.append(xp.where(whole, figure, xp.nan), none) for figure in each)
     run = window * xp.exp(-state.tau) * xp.cos(state.theta)
     return Train(
-        Waves(*(xp.where(whole, figure, xp.nan) for figure in each), count=xp.sum(whole)),
+        Waves(*each, count=xp.sum(whole)),
         amplitude=xp.where(real, amplitude, missing),
         wavelength=xp.where(real, wavelength, xp.nan),
         steepness=xp.where(real, 2 * amplitude / wavelength, missing),
