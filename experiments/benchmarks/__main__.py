@@ -7,6 +7,7 @@ It runs on JAX's default device.
 """
 
 import argparse
+import compileall
 import tempfile
 from collections.abc import Callable, Iterator
 
@@ -14,7 +15,7 @@ import jax
 
 from . import cases, compare, kernels, lowering
 from .fit_case import two_peaked_target
-from .harness import in_fresh_process, lu_seconds, run_fresh
+from .harness import ROOT, in_fresh_process, lu_seconds, run_fresh
 
 Rows = Iterator[tuple[str, float, str]]  # what, measured, unit
 
@@ -144,6 +145,7 @@ def main() -> None:
         parser.error(f"no such group: {', '.join(unknown)}")
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_platforms", "cpu")  # a GPU is left to the processes that are timed
+    compileall.compile_dir(ROOT / "jaxsurf", quiet=1)  # as pip does on installing
     lu = lu_seconds()
     print(f"1 LU = {lu:.2f} s, JAX {jax.__version__}\n\n| group | what | measured |\n|---|---|---|")
     for name in names:

@@ -24,7 +24,7 @@ def hardest(n: int = 120_001) -> dict:
     def work() -> js.Solution:
         return js.solve(patch(0.7, 0.1), js.Mesh.classic(-40, 50, n))
 
-    assert abs(work().max_height - 0.174615) < 2e-6
+    assert abs(float(work().max_height) - 0.174615) < 2e-6
     return {"finished": time.time(), "memory": peak_gigabytes(), "warm": best_of(2, work)}
 
 
@@ -62,13 +62,13 @@ def triangle_branch() -> dict:
 
 
 def first_gradient() -> dict:
-    assert abs(jax.grad(lambda f: js.solve(patch(f)).drag)(0.7) - 0.0170962) < 1e-6
+    assert abs(float(jax.grad(lambda f: js.solve(patch(f)).drag)(0.7)) - 0.0170962) < 1e-6
     return {"finished": time.time()}
 
 
 def first_bed() -> dict:
     solution = js.solve(js.Bed(froude=0.5, shape=lambda x: 0.1 * jnp.exp(-(x**2))))
-    assert abs(solution.amplitude - 0.02020030) < 1e-7
+    assert abs(float(solution.amplitude) - 0.02020030) < 1e-7
     return {"finished": time.time()}
 
 
