@@ -168,6 +168,11 @@ class Approach(AbstractPath):
     def to(cls, flow: Flow, grid: AbstractGrid) -> "Approach":
         return cls(flow, grid, None if flow.regime.grows_from_rest else pack(flow.rest(grid)))
 
+    @classmethod
+    def like(cls, flow: Flow, grid: AbstractGrid) -> "Approach":
+        """Of the same shapes, to compile for."""
+        return cls(flow, grid, None if flow.regime.grows_from_rest else pack(flow.blank(grid)))
+
     def system(self, at: Array) -> System:
         system = System(self.flow, self.grid, at)
         if self.guess is None:

@@ -9,7 +9,9 @@ from .._mesh.ends import Ends
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import DEFAULT_ORDER, FEWEST_CHOSEN
 from .._numerics.control import namespace, on_host
+from .._numerics.krylov import Vector
 from .._parts.flow import Flow
+from .._parts.system import unpack
 from .measure import on_the_way
 
 _LEAST_GAIN = 4  # in nodes, for the first rung to save more than it takes to compile
@@ -29,8 +31,19 @@ def rung_sizes(grid: AbstractGrid) -> list[int]:
     return [first * 2 ** round(math.log2(gain) * i / count) + 1 for i in range(count)]
 
 
-def rungs(flow: Flow, grid: AbstractGrid) -> list[AbstractGrid]:
-    (low, high), k = on_the_way(flow, grid).forced, flow.wavenumber(on_host(flow.rest(grid)))
+def like_first_rung(grid: AbstractGrid) -> AbstractGrid:
+    """Of the same shapes, to compile for."""
+    return _rung(grid, grid.ends, rung_sizes(grid)[0])
+
+
+def _rung(grid: AbstractGrid, ends: Ends, n: int) -> AbstractGrid:
+    # The paper's scheme is kept, whose cut end is unlike that of a higher order.
+    return grid.part(ends, n, 2 if grid.order == 2 else DEFAULT_ORDER)
+
+
+def rungs(flow: Flow, grid: AbstractGrid, rest: Vector) -> list[AbstractGrid]:
+    low, high = on_the_way(flow, grid, rest).forced
+    k = flow.wavenumber(unpack(flow, grid, rest))
     xp, ends, sizes = namespace(low), grid.ends, rung_sizes(grid)
     wavelength, clear = wavelength_of(k), flow.water.clearance(k)
     start = xp.maximum(ends.start, low - _UPSTREAM_WAVES[0] * wavelength - clear)
@@ -41,10 +54,8 @@ def rungs(flow: Flow, grid: AbstractGrid) -> list[AbstractGrid]:
     shortest = xp.minimum(high + _FREE_WAVES * wavelength + clear - start, longest)
     shares = np.arange(len(sizes)) / len(sizes)
     stops = (start + xp.where(cut, longest, shortest ** (1 - s) * longest**s) for s in shares)
-    # The paper's scheme is kept too, whose cut end is unlike that of a higher order.
-    order = 2 if grid.order == 2 else DEFAULT_ORDER
     return [
-        grid.part(Ends(start, stop, left, right, ends.levelling), n, order)
+        _rung(grid, Ends(start, stop, left, right, ends.levelling), n)
         for stop, n in zip(stops, sizes, strict=True)
     ]
 

@@ -78,14 +78,13 @@ def measure_known(flow: Flow, grid: AbstractGrid, walk: Walk) -> Measured:
     return Measured(result, verdict)
 
 
-def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector | None = None) -> Verdict:
-    """Where the forcing lies, and how well the grid holds it and its waves: at y, or at rest."""
-    y = pack(flow.rest(grid)) if y is None else y
+def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Verdict:
+    """Where the forcing lies, and how well the grid holds it and its waves."""
     return on_host(_judge(flow, grid, y, *_NOT_BEGUN)[2])
 
 
-def prepare_to_measure(flow: Flow, grid: AbstractGrid, y: Vector) -> None:
-    _judge.prepare(flow, grid, y, *_NOT_BEGUN)
+def prepare_to_measure(flow: Flow, grid: AbstractGrid) -> None:
+    _judge.prepare(flow, grid, pack(flow.blank(grid)), *_NOT_BEGUN)
 
 
 @jax.jit

@@ -14,7 +14,7 @@ from .._numerics.newton import NewtonKrylov
 from .._numerics.values import is_staging, is_traced
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
-from .ladder import ABSORBING_WAVES, rung_sizes, rungs, stages, wavelength_of
+from .ladder import ABSORBING_WAVES, like_first_rung, rung_sizes, rungs, stages, wavelength_of
 from .measure import UNRESOLVED_ABOVE, on_the_way, prepare_to_measure
 from .memory import room_for
 from .progress import progress_bar
@@ -29,7 +29,10 @@ _CONFIRMING_STEP = 5e-7  # for each node, so that confirming takes about a secon
 
 def setting_out(flow: Flow, grid: AbstractGrid, seed: Seed | None, least_step: Any) -> Walk:
     """From `seed` if Newton's method converges from there, and from rest if not."""
-    walk = Walk.starting(pack(flow.rest(grid)), least_step)
+    return _seeded(flow, grid, Walk.starting(pack(flow.rest(grid)), least_step), seed)
+
+
+def _seeded(flow: Flow, grid: AbstractGrid, walk: Walk, seed: Seed | None) -> Walk:
     return walk if seed is None else walk.guessing(transfer(flow, seed, grid), seed.fraction)
 
 
@@ -67,25 +70,41 @@ def reach(
     cut: bool = False,
 ) -> Walk:
     """Solve on `grid`, which may `cut` its waves off. A large one is reached by a ladder."""
-    travel, start = _with_detour if cut else advance, setting_out(flow, grid, None, least_step)
-    prepare_to_measure(flow, grid, start.y)
-    correct.prepare(Approach.to(flow, grid), solver, aim(start))
-    hidden = is_traced((flow, grid, seed)) or is_staging()
-    if not rung_sizes(grid) or (seed is not None and hidden):
-        return travel(flow, grid, solver, setting_out(flow, grid, seed, least_step))
+    hidden, travel = is_traced((flow, grid, seed)) or is_staging(), _with_detour if cut else advance
+    laddered = bool(rung_sizes(grid)) and not (seed is not None and hidden)
+    if not hidden:
+        _prepare(flow, grid, solver, laddered and seed is None)
+    start = setting_out(flow, grid, None, least_step)
+    if not laddered:
+        return travel(flow, grid, solver, _seeded(flow, grid, start, seed))
     if seed is not None:  # if it fails, the ladder is quicker than a climb on this grid
-        start = _from_a_guess(flow, grid, solver, seed)
-        if start.at > 0:
-            return advance(flow, grid, solver, start.resumed(least_step))
+        guessed = _from_a_guess(flow, grid, solver, seed)
+        if guessed.at > 0:
+            return advance(flow, grid, solver, guessed.resumed(least_step))
+        start = start.after(guessed)
     if (below := _up_the_ladder(flow, grid, solver, travel, start)) is None:
-        return travel(flow, grid, solver, setting_out(flow, grid, None, least_step)).after(start)
+        return travel(flow, grid, solver, start)
     # Where a rung has stalled, a scout's long steps would misplace the fold, and short ones would
     # take long to confirm one that is far short of the goal.
     limit = choose(least_step > LEAST_STEP, 1.0, 1 - _FAR_SHORT - FURTHER * below.error)
     stalled = (below.seed.fraction > 0) & (below.walk.at < limit)
     least_step = choose(stalled, min(_CONFIRMING_STEP * grid.n, _FAR_SHORT), least_step)
-    walk = setting_out(flow, grid, below.seed, least_step)
+    walk = _seeded(flow, grid, Walk.starting(start.y, least_step), below.seed)
     return travel(flow, grid, solver, walk).after(below.walk)
+
+
+def _prepare(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, laddered: bool) -> None:
+    """Newton's method takes longest to compile, so it starts before the rest is traced."""
+    way = [(like_first_rung(grid), _for_rungs(solver))] if laddered else []
+    for one, its_solver in [*way, (grid, solver)]:
+        start = Walk.starting(pack(flow.blank(one)))
+        correct.prepare(Approach.like(flow, one), its_solver, aim(start))
+    for one, _ in [(grid, solver), *way]:
+        prepare_to_measure(flow, one)
+
+
+def _for_rungs(solver: NewtonKrylov) -> NewtonKrylov:
+    return NewtonKrylov(max_steps=solver.max_steps)
 
 
 def _from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
@@ -109,11 +128,13 @@ def _up_the_ladder(
     flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, travel: Callable[..., Walk], start: Walk
 ) -> _Rung | None:
     """The last rung. One that is too coarse for its flow leaves the climb to the next."""
-    solver, last = NewtonKrylov(max_steps=solver.max_steps), None
-    for rung in rungs(flow, grid):
-        holds = on_the_way(flow, rung).error < TRUSTED
+    solver, last = _for_rungs(solver), None
+    for rung in rungs(flow, grid, start.y):
+        rest = pack(flow.rest(rung))
+        holds = on_the_way(flow, rung, rest).error < TRUSTED
         if is_traced(holds) or holds:
-            walk = setting_out(flow, rung, last and last.seed, choose(holds, LEAST_STEP, np.inf))
+            walk = Walk.starting(rest, choose(holds, LEAST_STEP, np.inf))
+            walk = _seeded(flow, rung, walk, last and last.seed)
             walk = travel(flow, rung, solver, walk._replace(rtol=np.array(_GUESS_RTOL)))
             seed, error = (
                 Seed.of(flow, rung, walk.retreated()),

@@ -93,6 +93,7 @@ class Attempt(NamedTuple):
 
     way: Any
     measured: Measured
+    walk: Any = None  # by which it was reached, if its finder keeps that
 
 
 # From an attempt to another grid. The flag says whether that is only a twin, and worth less work.
@@ -118,20 +119,20 @@ def tighten(
     errors: Errors | None = None,
 ) -> Found:
     """`improve`, for a flow that is reached by raising its forcing."""
-    tried = [(attempt.measured, walk)]
+    walks = [walk]
 
     def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt:
         if twin:
             walk = advance(flow, grid, solver, toward_twin(flow, grid, attempt, tol))
         else:
             walk = reach(flow, grid, solver, attempt.way)
-        measured = measure(flow, grid, solver, walk)
-        tried.append((measured, walk))
-        return Attempt(Seed.of(flow, grid, walk), measured)
+        walks.append(walk)
+        return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, solver, walk), walk)
 
-    plan, attempt, error = improve(flow, first, solver, attempt, again, tol, errors)
-    *others, walk = (w for _, w in sorted(tried, key=lambda one: one[0] is attempt.measured))
-    return Found(plan.mesh, functools.reduce(Walk.after, others, walk), attempt.measured, error)
+    best = attempt._replace(walk=walk)
+    plan, best, error = improve(flow, first, solver, best, again, tol, errors)
+    others = (one for one in walks if one is not best.walk)
+    return Found(plan.mesh, functools.reduce(Walk.after, others, best.walk), best.measured, error)
 
 
 def toward_twin(flow: Flow, twin: AbstractGrid, attempt: Attempt, tol: float) -> Walk:

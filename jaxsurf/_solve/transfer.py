@@ -50,12 +50,15 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
     xp = namespace(seed)
     old, new, phi, known = seed.grid.ends, grid.ends, grid.nodes, seed.state
-    state = on_host(flow.rest(grid))
     # The seed may be of another kind of flow, which shares only some of the unknowns.
-    for name, value in state.scalars.items():
-        if name in known.scalars and known.scalars[name].shape == value.shape:
-            state = state.adding(**{name: known.scalars[name]})
+    state, sizes = flow.blank(grid), {name: value.shape for name, value in known.scalars.items()}
+    alike = {
+        n: known.scalars[n] for n, value in state.scalars.items() if sizes.get(n) == value.shape
+    }
     shared = {name: known.fields[name] for name in state.fields if name in known.fields}
+    if len(alike) + len(shared) < len(state.scalars) + len(state.fields):
+        state = flow.rest(grid)
+    state = on_host(state).adding(**alike)
     if not is_traced((seed.grid, grid)) and eqx.tree_equal(seed.grid, grid):
         return pack(State(known.tau, known.theta, state.fields | shared, state.scalars))
     fields = state.fields | {name: seed.grid.at(values, phi) for name, values in shared.items()}

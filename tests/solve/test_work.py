@@ -101,7 +101,7 @@ def test_the_rungs_of_a_ladder(n, order, sizes):
 
 def test_a_rung_keeps_a_grading():
     grid = grid_of(chosen(js.Mesh(-200, 400, 8193), (1.0, np.array([[0.0, 0.5, 20.0]]))))
-    (rung,) = rungs(flow(patch()), grid)
+    (rung,) = rungs(flow(patch()), grid, np.zeros(2 * grid.n - 2))
     assert rung.n == 2049 and grid.start < rung.start < 0 < rung.stop < grid.stop
     np.testing.assert_allclose(rung.index(rung.nodes), np.arange(2049), atol=1e-6)
     np.testing.assert_allclose(np.diff(rung.nodes), rung.cell_spacing, rtol=1e-4)

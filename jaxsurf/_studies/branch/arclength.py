@@ -164,7 +164,7 @@ class Stepper(NamedTuple):
     def moved_to(self, point: Point, grid: AbstractGrid) -> Point | None:
         """The same place on the branch, on another mesh."""
         self.prepare(point.flow, grid)
-        prepare_to_measure(point.flow, grid, pack(point.flow.blank(grid)))
+        prepare_to_measure(point.flow, grid)
         y = transfer(point.flow, Seed(point.grid, point.state, np.ones(())), grid)
         guess = self.point(grid, np.append(y, point.y[-1]), point.tangent, point.stats)
         return self.oriented(self.step(guess, 0.0))
