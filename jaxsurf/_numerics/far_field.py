@@ -134,7 +134,7 @@ class FarFieldSchur(AbstractPreconditioner):
             q = -pivot @ (real[:, None] * w + ux * decay_right[None, :])
             tx = decay_left[:, None] * x
             v = jnp.concatenate([v_shared, column[None, :], last[None, :]]) + tx @ z
-            return v @ q + tx * decay_right[None, :], (own, *stored(pivot, q, v))
+            return v @ q + tx * decay_right[None, :], (own, *stored(n, pivot, q, v))
 
         # Identity rows in front fill the first block.
         parts = jnp.pad(_local_parts(blocks, elimination, shares), ((0, 0), (-n % m, 0)))

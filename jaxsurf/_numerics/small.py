@@ -14,6 +14,8 @@ from .krylov import Vector
 Matrix = Float[Array, "m m"]
 
 _INDEX_BITS = 6  # so up to 64 rows, beyond which LAPACK's blocking wins
+# Rounding to float32 adds up over the nodes. On 30 times as many, it stalls GMRES in a long train.
+_MOST_ROUNDED = 2**14
 
 
 def entry(values: Array, i: Array, axis: int = 0) -> Array:
@@ -21,9 +23,9 @@ def entry(values: Array, i: Array, axis: int = 0) -> Array:
     return lax.dynamic_index_in_dim(values, i, axis, False, allow_negative_indices=False)
 
 
-def stored(*factors: Array) -> tuple[Array, ...]:
-    """Applying factors is bound by reading them, and float32 is finer than the far field's fit."""
-    return tuple(one.astype(np.float32) for one in factors)
+def stored(n: int, *factors: Array) -> tuple[Array, ...]:
+    """Applying the factors for n nodes is bound by reading them, so they are kept short."""
+    return tuple(one.astype(np.float32) for one in factors) if n <= _MOST_ROUNDED else factors
 
 
 def times(matrix: Float[Array, "rows columns"], vector: Vector) -> Vector:

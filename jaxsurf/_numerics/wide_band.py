@@ -134,7 +134,7 @@ def factor_band(band: Band, block_size: int) -> AbstractInverse:
         ux, tx = u @ x, t[:, None] * x
         pivot = invert(s + ux @ z)
         q, v = pivot @ -(w + ux * lam[None, :]), v + tx @ z
-        return v @ q + tx * lam[None, :], stored(u, pivot, v, q)
+        return v @ q + tx * lam[None, :], stored(n, u, pivot, v, q)
 
     x = jnp.zeros((len(rightward.picks), len(leftward.picks)))
     _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(len(weights)))
