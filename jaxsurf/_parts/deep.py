@@ -18,7 +18,7 @@ from .._numerics.control import namespace
 from .._numerics.exponentials import exact_weights
 from .hydraulics import LongWave
 from .part import AbstractWater
-from .records import Need, Products, State
+from .records import Need, Products, Stream
 from .stokes import crest, off_current
 
 _FREE_WAVES = 16  # after which the current, 1/φ, is smooth enough for six figures
@@ -75,20 +75,23 @@ class DeepWater(AbstractWater):
         return DeepKernel()
 
     def products(self, grid: AbstractGrid) -> Products:
-        return Products(grid.cauchy(self.kernel))
+        # The paper's scheme has no absorbers.
+        slow_modes = grid.ends.slow_modes(grid.nodes) if grid.order > 2 else None
+        return Products(grid.cauchy(self.kernel), slow_modes=slow_modes)
 
-    def surface_angle(self, grid: AbstractGrid, state: State, froude: Array) -> Nodes:
+    def surface_angle(self, stream: Stream) -> Nodes:
         """In deep water a slope of the mean level is felt far away, like 1/distance.
 
         The level shifts where steep waves are damped, so its slope there is taken out. The true
         level, −F² τ, goes on returning to 0 beyond each end, and that much is put back.
         """
-        if grid.order == 2:  # the paper's scheme has no absorbers
-            return state.theta
-        (modes, shares), tau = grid.ends.slow_modes(grid.nodes), state.tau
-        current, waves = jnp.stack([tau, tau**2]) * grid.weights[None, :] @ modes.T
-        level = -(froude**2) * current * (1 - _FLATTENING * waves)
-        return state.theta - (level * _TAILS + shares @ (grid.weights * state.theta)) @ modes
+        weights, (tau, theta, *_) = stream.grid.weights, stream.state
+        if stream.products.slow_modes is None:
+            return theta
+        modes, shares = stream.products.slow_modes
+        current, waves = modes @ (weights * tau), modes @ (weights * tau**2)
+        level = -(stream.froude**2) * current * (1 - _FLATTENING * waves)
+        return theta - (level * _TAILS + shares @ (weights * theta)) @ modes
 
     def wavenumber(self, inertia: Any) -> Any:
         return 1 / inertia

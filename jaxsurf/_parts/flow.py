@@ -121,9 +121,9 @@ class Flow(Module):
         )
 
     def interior(self, grid: AbstractGrid, state: State) -> Interior:
-        theta = self.water.surface_angle(grid, state, self.regime.froude(state))
-        surface = Line(self.water.kernel, grid, state.tau, theta)
-        return self.bed.interior(self.stream(grid, state), surface)
+        stream = self.stream(grid, state)
+        surface = Line(self.water.kernel, grid, state.tau, self.water.surface_angle(stream))
+        return self.bed.interior(stream, surface)
 
     def theory(self) -> LongWave:
         """The numbers are known. Raises ValueError if the stream cannot pass the bed."""

@@ -119,9 +119,9 @@ class AbstractWater(Part):
         """Whether a bed's waves are below round-off, if this is the greatest F² e^{3τ}."""
         return False
 
-    def surface_angle(self, grid: AbstractGrid, state: State, froude: Array) -> Nodes:
+    def surface_angle(self, stream: Stream) -> Nodes:
         """θ as the integral takes it."""
-        return state.theta
+        return stream.state.theta
 
     def far_drag(self, drag: Array, size: Array, froude: Array, y: Nodes) -> Array:
         """The drag, given the size of the waves far downstream between absorbing ends (or NaN)."""

@@ -27,12 +27,13 @@ class State(NamedTuple):
 
 
 class Products(NamedTuple):
-    """The integrals of the water's kernels. Deep water has only the first."""
+    """The integrals of the water's kernels. Deep water has only the first and the last."""
 
     along: AbstractProduct  # the surface, to its midpoints
     across: Any = None  # from the bed to those midpoints
     across_to_nodes: Any = None  # from the surface to the bed
     along_to_nodes: Any = None  # the bed, to its own nodes
+    slow_modes: Any = None  # of the absorbers, with their shares
 
 
 class Stream(NamedTuple):

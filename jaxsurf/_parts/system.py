@@ -84,7 +84,7 @@ class System(AbstractSystem):
     def residual(self, y: Vector) -> Vector:
         stream, parts = self._stream(y), self.flow.parts
         state = stream.state
-        theta = self.flow.water.surface_angle(self.grid, state, stream.froude)
+        theta = self.flow.water.surface_angle(stream)
         cauchy = self.grid.average(state.tau) - self.products.along(theta)
         cauchy -= sum(part.cauchy_term(stream) for part in parts)
         named = {name: value for part in parts for name, value in part.equations(stream).items()}
