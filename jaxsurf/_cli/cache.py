@@ -1,6 +1,8 @@
 """The folder in which the command keeps compiled code between runs."""
 
+import concurrent.futures
 import contextlib
+import importlib
 import pathlib
 from collections.abc import Iterator
 
@@ -30,3 +32,22 @@ def keeping_compiled_code() -> Iterator[None]:
     finally:
         library.reset(token)
         executables.save()
+
+
+@contextlib.contextmanager
+def importing(module: str) -> Iterator[None]:
+    """In a thread. With a cache it starts when Python is idle, or it would only hold that up."""
+    kept = library.get()
+    idle = kept.idle if isinstance(kept, Executables) else None
+
+    def work() -> None:
+        if idle is None or idle.wait():
+            importlib.import_module(module)
+
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        pool.submit(work)
+        try:
+            yield
+        finally:
+            if idle is not None:
+                idle.set()

@@ -33,8 +33,6 @@ _MOST_ENTRIES = 200  # of up to 2 MB each; those used longest ago are removed
 _DIGEST = 32  # bytes
 _IDLE = 0.05  # seconds; the small programs that choose a mesh are ready sooner
 
-_chores: list[Callable[[], Any]] = []
-
 
 class _Entry(NamedTuple):
     code: bytes
@@ -45,37 +43,33 @@ class _Program:
     """It is loaded in the background, and compiled if that fails."""
 
     def __init__(
-        self, entry: _Entry | None, arguments: Any, begin: Callable[[], Compiling]
+        self, entry: _Entry | None, form: Any, begin: Callable[[], Compiling], idle: threading.Event
     ) -> None:
-        self.future = in_background(_loaded, entry, arguments) if entry else begin()
-        self.new, self._begin, self._once = not entry, begin, threading.Lock()
-        self._links = entry is not None and b"lapack" in entry.code
+        self.future = in_background(_loaded, entry, form) if entry else begin()
+        self.new, self._links = not entry, entry is not None and b"lapack" in entry.code
+        self._begin, self._idle, self._once = begin, idle, threading.Lock()
 
     def result(self) -> jax.stages.Compiled:
         if self._links:
             _link_lapack()
-        if _chores and concurrent.futures.wait([self.future], _IDLE).not_done:
-            _chores.pop()()
+        if concurrent.futures.wait([self.future], _IDLE).not_done:
+            self._idle.set()
         with self._once:
             if not self.new and self.future.exception():
                 self.new, self.future = True, self._begin()
         return self.future.result()
 
 
-def meanwhile(chore: Callable[[], Any]) -> None:
-    """Call this when Python comes to wait for a program."""
-    _chores[:] = [chore]
-
-
 class Executables:
     def __init__(self, folder: pathlib.Path) -> None:
         self._folder = folder
+        self.idle = threading.Event()  # set once Python has to wait for a program
         self._programs: dict[tuple, tuple[pathlib.Path | None, _Program]] = {}
 
     def program(self, function: Callable, signature: Any, begin: Callable[[], Compiling]) -> Any:
         if (function, signature) not in self._programs:
             path = self._path(function, signature)
-            program = _Program(path and _read(path), signature[0], begin)
+            program = _Program(path and _read(path), signature[0], begin, self.idle)
             self._programs[function, signature] = path, program
         return self._programs[function, signature][1]
 

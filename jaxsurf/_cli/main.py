@@ -1,8 +1,7 @@
 """The `jaxsurf` command."""
 
 import argparse
-import concurrent.futures
-import importlib
+import contextlib
 import json
 import os
 import warnings
@@ -16,7 +15,7 @@ from .._files.atomic import replacing, require_writable
 from .._files.writing import suffix_of
 from .._wording import command_line
 from .arguments import parser
-from .executables import meanwhile
+from .cache import importing
 from .outcome import Outcome
 from .streams import note, say, spell_out_symbols
 
@@ -51,10 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: argparse.Namespace) -> int:
     jax.config.update("jax_enable_x64", True)
     _check_outputs(arguments)
-    with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        if arguments.plot:  # the import takes half a second, which passes while XLA works
-            os.environ["MPLBACKEND"] = "agg"
-            meanwhile(lambda: pool.submit(importlib.import_module, "matplotlib.pyplot"))
+    if arguments.plot:
+        os.environ["MPLBACKEND"] = "agg"
+    # The import takes half a second, which passes while XLA works.
+    with importing("matplotlib.pyplot") if arguments.plot else contextlib.nullcontext():
         outcome: Outcome = arguments.run(arguments)
     print(json.dumps(outcome.record) if arguments.json else outcome.text, flush=True)
     if arguments.out:

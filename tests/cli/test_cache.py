@@ -1,4 +1,6 @@
+import hashlib
 import os
+import pickle
 import subprocess
 import sys
 
@@ -6,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxsurf._cli import executables
+from jaxsurf._cli import cache, executables
 from jaxsurf._numerics import compiling
 from jaxsurf._numerics.stats import no_work
 
@@ -98,3 +100,24 @@ def test_a_closure_is_not_kept_and_old_entries_go(traces, tmp_path, monkeypatch)
     (tmp_path / "notes.txt").touch()
     traces(), traces(3)
     assert len(list(tmp_path.iterdir())) == 2 and (tmp_path / "notes.txt").exists()
+
+
+def test_a_whole_entry_that_xla_refuses_is_compiled_again_and_replaced(traces, tmp_path):
+    traces()
+    (entry,) = tmp_path.iterdir()
+    name, _, results = pickle.loads(entry.read_bytes()[32:])
+    body = pickle.dumps((name, b"no program", results))
+    entry.write_bytes(hashlib.sha256(body).digest() + body)
+    assert [traces(), traces()] == [1, 0]
+
+
+@pytest.mark.parametrize("cached", [False, True])
+def test_an_import_is_done_on_leaving_even_if_python_was_never_idle(tmp_path, monkeypatch, cached):
+    name = f"drawing_{cached}"
+    (tmp_path / f"{name}.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    token = compiling.library.set(executables.Executables(tmp_path) if cached else None)
+    with cache.importing(name):
+        assert not cached or name not in sys.modules
+    compiling.library.reset(token)
+    assert name in sys.modules
