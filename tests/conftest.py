@@ -1,5 +1,6 @@
 import gc
 import os
+import pathlib
 from importlib.metadata import version
 
 # Two devices, so that sweeps are sharded as they would be over two GPUs.
@@ -16,6 +17,7 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
     # A share of the cores for each, or XLA's threads would spend their time handing work over.
     cores, count = sorted(os.sched_getaffinity(0)), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
     os.sched_setaffinity(0, cores[int(worker[2:]) :: count] or cores)
+    os.environ["XLA_FLAGS"] += " --xla_cpu_parallel_codegen_split_count=1"
 
 import hypothesis  # noqa: E402
 import jax  # noqa: E402
@@ -66,3 +68,12 @@ def shared_compilation(tmp_path_factory):
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
     jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_programs():
+    """Each holds hundreds of memory maps, and XLA crashes at Linux's usual limit of 65,530."""
+    maps = pathlib.Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 48_000:
+        jax.clear_caches()
+        gc.collect()
