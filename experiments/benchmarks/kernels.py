@@ -20,7 +20,7 @@ def over_limits(n: int, order: int) -> dict:
     residual, factor = jit(System.residual), jit(System.core_inverse)
     inverse, apply = factor(system, y, recipe), jit(lambda inverse, y: inverse.mv(y))
     fft_pair = jit(lambda y: jnp.fft.irfft(jnp.fft.rfft(y)))
-    numbers = np.ones(sum(leaf.size for leaf in jax.tree.leaves(inverse)))
+    numbers = np.ones(sum(leaf.nbytes for leaf in jax.tree.leaves(inverse)) // 8)
     size = recipe.block_size
     blocks = np.random.default_rng(0).normal(size=(n * min(order, 4) // 2 // size, size, size))
     works = {

@@ -69,7 +69,7 @@ class FarFieldSchur(AbstractPreconditioner):
     """The default preconditioner: a block-banded Schur complement with a compressed far field.
 
     It takes O(N log N) time and memory. About `block_size` unknowns are eliminated in each
-    sequential step; on an accelerator the default solver takes 192. `restart` is the length of a
+    sequential step; on an accelerator the default solver takes more. `restart` is the length of a
     GMRES cycle.
 
     Examples:

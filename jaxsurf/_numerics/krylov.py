@@ -61,9 +61,8 @@ def gmres(
 
     def cycle(unit: Vector) -> Vector:
         operator = lx.FunctionLinearOperator(product, jax.ShapeDtypeStruct(b.shape, b.dtype))
-        return _OneCycle(rtol=0, atol=0, restart=restart, max_steps=2).compute(operator, unit, {})[
-            0
-        ]
+        solver = _OneCycle(rtol=0, atol=0, restart=restart, max_steps=2)
+        return solver.compute(operator, unit, {})[0]
 
     def unfinished(at: _Iterate) -> Array:
         gaining = (at.norm < _STALLED * at.before) | at.plain

@@ -24,7 +24,7 @@ def entry(values: Array, i: Array, axis: int = 0) -> Array:
 
 
 def stored(n: int, *factors: Array) -> tuple[Array, ...]:
-    """Applying the factors for n nodes is bound by reading them, so they are kept short."""
+    """Applying the factors for n nodes is bound by reading them, so they may be in float32."""
     return tuple(one.astype(np.float32) for one in factors) if n <= _MOST_ROUNDED else factors
 
 

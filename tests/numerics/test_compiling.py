@@ -10,7 +10,8 @@ def test_a_batch_skips_work_that_no_member_needs():
     def dear(x):
         return jax.pure_callback(lambda x: ran.append(1) or -x, x, x, vmap_method="expand_dims")
 
-    batched = jax.jit(jax.vmap(lambda x: when(x > 0, dear, x, x)))
+    usual = {"xla_disable_hlo_passes": "none"}  # as in a user's jit, which hoists from loops
+    batched = jax.jit(jax.vmap(lambda x: when(x > 0, dear, x, x)), compiler_options=usual)
     np.testing.assert_array_equal(batched(np.array([-1.0, -2.0])), [-1, -2])
     assert not ran
     np.testing.assert_array_equal(batched(np.array([-1.0, 2.0])), [-1, -2])

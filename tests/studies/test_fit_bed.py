@@ -1,6 +1,7 @@
 """Free-form fits in finite depth."""
 
 import json
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import jaxsurf as js
 from jaxsurf._cli.main import main
+from jaxsurf._studies.fit.bed import _Weir
 
 X = np.linspace(-7, 12, 240)
 
@@ -76,6 +78,13 @@ def test_optax_keeps_to_the_discharge():
     fall = js.solve(js.HydraulicFall(shape=weir))
     options = {"froude": fall.froude, "critical": True, "optimizer": optax.lbfgs()}
     assert miss(js.fit_bed(X, fall.elevation(X), support=(-5, 5), **options), weir) < 0.02
+
+
+def test_a_fall_that_misses_its_discharge_is_reported():
+    """Nearly every discharge has a bed, so only a fit that stops short comes to this."""
+    wanted, near, far = (SimpleNamespace(froude=froude) for froude in (0.4, 0.401, 0.45))
+    assert _Weir.conflict(wanted, near) is None
+    assert "Froude number of 0.4. This one has 0.45" in _Weir.conflict(wanted, far)
 
 
 def test_noise_hides_short_features():
