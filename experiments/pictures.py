@@ -2,8 +2,8 @@
 
     python -m experiments.pictures [SOURCE …]
 
-It takes about 20 minutes on 2 cores, most of it for `paper` and `compare`. `paper` uses the
-finished parts in results/paper, if there are any.
+It takes about 20 minutes on 2 cores, most of it for `paper` and `compare`. Without
+sundials4py, `compare` draws SciPy's GMRES in place of KINSOL.
 """
 
 import argparse
@@ -43,9 +43,9 @@ def compare(folder: pathlib.Path) -> None:
 
 
 def paper(folder: pathlib.Path) -> None:
-    _python("experiments.paper plate triangle")
+    _python("experiments.paper plate triangle --out", folder)
     for part, name in (("plate", "steepness"), ("triangle", "branches")):
-        drawn = pages.ROOT / f"results/paper/full/{part}/{name}.png"
+        drawn = folder / f"full/{part}/{name}.png"
         shutil.copy(drawn, folder / f"paper_{part}.png")
 
 

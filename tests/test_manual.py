@@ -81,6 +81,17 @@ def test_a_page(page, tmp_path):
     assert "js" in pages.run(page, tmp_path)
 
 
+@pytest.mark.slow
+def test_the_worked_part_has_derivatives_and_a_plot(tmp_path):
+    names = pages.run("docs/contributing.md", tmp_path)
+
+    def height(draught):
+        return js.solve(names["Hovercraft"](froude=np.array(0.7), draught=draught)).elevation(0.0)
+
+    assert jax.grad(height)(0.02) == pytest.approx(-1, abs=1e-6)
+    assert "applied pressure" in names["solution"].plot().axes[0].get_legend().texts[0].get_text()
+
+
 @pytest.mark.parametrize("entry", [beside(home, entry) for entry, home in GALLERY.items()])
 def test_an_entry_of_the_gallery(entry):
     assert gallery(entry)["pictures"] == 1

@@ -102,9 +102,8 @@ def draw(rows: list[dict], path: pathlib.Path) -> None:
             if row["method"] == method
         ]
         for ax, (x, y) in zip(axes, panels, strict=True):
-            ax.loglog(
-                *([row.get(key, np.nan) for row in own] for key in (x, y)), "o-", label=method
-            )
+            label = "jaxsurf, the paper's mesh" if method == "jaxsurf" else method
+            ax.loglog(*([row.get(key, np.nan) for row in own] for key in (x, y)), "o-", label=label)
             ax.set(xlabel=labels[x], ylabel=labels[y])
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=90)

@@ -43,9 +43,10 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
         bottom = picture.bed.imag.min() - 0.1 * (y.max() - picture.bed.imag.min())
     else:
         bottom = picture.streamlines.imag.min(initial=y.min() - 0.6 * (np.ptp(y) or 1.0))
-    ax.fill(np.r_[x, x[-1], x[0]], np.r_[y, bottom, bottom], color=WATER, linewidth=0)
+    inlet = left if picture.walled else x[0]
+    outline = np.r_[inlet, x, x[-1], inlet], np.r_[y[0], y, bottom, bottom]
+    ax.fill(*outline, color=WATER, linewidth=0)
     if picture.walled:
-        ax.fill_between([left, x[0]], bottom, y[0], color=WATER, linewidth=0)
         ax.plot([left, x[0]], [y[0], y[0]], color="black", linewidth=4, solid_capstyle="butt")
     for line in picture.streamlines:
         ax.plot(line.real, line.imag, color=SURFACE, linewidth=0.5, alpha=0.6)

@@ -17,8 +17,8 @@ from .base import AbstractProblem, Requirement, positive
 class Plate(AbstractProblem):
     """Deep water leaving the edge, at x = 0, of a flat plate at y = +1 (`raised`) or y = −1.
 
-    Lengths are in the plate's offset L, and `froude` is U/√(gL). A mesh for it starts at φ = 0,
-    and has no upstream absorber.
+    The lowered plate is a stern. Lengths are in the plate's offset L, and `froude` is U/√(gL).
+    A mesh for it starts at φ = 0, and has no upstream absorber.
 
     Examples:
         >>> print(f"{js.solve(js.Plate(froude=3)).steepness:.5f}")

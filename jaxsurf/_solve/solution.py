@@ -192,7 +192,11 @@ class Solution(eqx.Module):
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
     ) -> "Figure":
-        """Draw the surface and what forces it, on `ax` if given. Returns the matplotlib figure."""
+        """Draw the surface and what forces it, on `ax` if given. Returns the matplotlib figure.
+
+        `streamlines` adds those. `bed_pressure` adds a panel of the pressure along the bed, so it
+        cannot be given with `ax`.
+        """
         return plot_flow(picture_of(contents_of(self), ax, streamlines, bed_pressure), ax)
 
     def save(self, path: str | os.PathLike) -> None:

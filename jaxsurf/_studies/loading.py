@@ -15,7 +15,7 @@ from .channel.flow import HEADING, UNITS, ChannelFlow
 
 
 def load(path: str | os.PathLike) -> Any:
-    """Read back what `save` wrote to an `.npz` file.
+    """Read back the `Solution`, or the `ChannelFlow` in metres, that `save` wrote as `.npz`.
 
     A shape that was a function is a `Profile`, and a subclass of a problem is the class of ours
     that it comes from. A file that is damaged raises ValueError.

@@ -179,14 +179,19 @@ class ChannelFlow(eqx.Module):
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
     ) -> "Figure":
-        """Draw the surface and the bed, on `ax` if given. Returns the matplotlib figure."""
+        """Draw the surface and the bed, on `ax` if given. Returns the matplotlib figure.
+
+        `streamlines` adds those. `bed_pressure` adds a panel of the pressure along the bed, so it
+        cannot be given with `ax`.
+        """
         picture = picture_of(contents_of(self._solution), ax, streamlines, bed_pressure)
 
         def placed(curve: Any) -> Curve:
             x, y = self._place(curve.real, curve.imag)
             return np.asarray(x + 1j * y)
 
-        title = f"Upstream depth {self.upstream_depth:.4g} m, Froude number {self.froude:.4g}"
+        title = f"{self.discharge:.4g} m²/s: upstream depth {self.upstream_depth:.4g} m"
+        title += f", Froude number {self.froude:.4g}"
         if picture.bed_pressure is not None:
             x, pressure = picture.bed_pressure
             in_kilopascals = placed(x).real, pressure * float(self._stress) / 1000
