@@ -2,7 +2,7 @@
 
     python -m experiments.benchmarks [GROUP …]
 
-Each group takes a minute or two on 2 cores.
+All the groups take about 10 minutes on 2 cores.
 It runs on JAX's default device.
 """
 
