@@ -106,7 +106,7 @@ def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float
     measured = measure(flow, grid, solver, walk)
     if walk.at < 1 or int(measured.verdict.status) not in (Status.converged, Status.unresolved):
         return Found(first.mesh, walk, measured, np.nan)
-    return tighten(flow, first, solver, Attempt(Seed.of(flow, grid, walk), measured), walk, tol)
+    return tighten(flow, first, solver, Attempt(Seed.of(flow, grid, walk), measured, walk), tol)
 
 
 def tighten(
@@ -114,12 +114,11 @@ def tighten(
     first: Plan,
     solver: NewtonKrylov,
     attempt: Attempt,
-    walk: Walk,
     tol: float,
     errors: Errors | None = None,
 ) -> Found:
     """`improve`, for a flow that is reached by raising its forcing."""
-    walks = [walk]
+    walks = [attempt.walk]
 
     def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt:
         if twin:
@@ -129,8 +128,7 @@ def tighten(
         walks.append(walk)
         return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, solver, walk), walk)
 
-    best = attempt._replace(walk=walk)
-    plan, best, error = improve(flow, first, solver, best, again, tol, errors)
+    plan, best, error = improve(flow, first, solver, attempt, again, tol, errors)
     others = (one for one in walks if one is not best.walk)
     return Found(plan.mesh, functools.reduce(Walk.after, others, best.walk), best.measured, error)
 

@@ -78,12 +78,12 @@ def _checked(job: Job, solved: Solved) -> Steps[tuple[float, np.ndarray]]:
     """The error on its first mesh, as `refine` finds it; and its record, after any better ones."""
     assert isinstance(solved.first, Plan)
     flow, (walk, fine), others = solved.flow, solved.outcome, []
-    attempt = Attempt(solved.seed, fine)
+    attempt = Attempt(solved.seed, fine, walk)
     for twin in twins(solved.seed.grid, fine):
         start = toward_twin(flow, twin, attempt, job.tol)
         other = yield from walked(flow, twin, start)
         others.append(other and other.measured)
     errors, place = errors_of(flow, fine, *others), solved.point.place
-    found = tighten(flow, solved.first, job.solver, attempt, walk, job.tol, errors)
+    found = tighten(flow, solved.first, job.solver, attempt, job.tol, errors)
     sound = found.measured.converged
     return errors.total, record_of(place, found, job.tol) if sound else blank(place, PUT_ASIDE)
