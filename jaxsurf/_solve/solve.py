@@ -67,7 +67,10 @@ def solve(
         _warn(doubt, stacklevel=3)
     if mesh is not None:
         mesh = flow.adapt(mesh)
-        found = solve_on(fixed if eager else flow, detach(mesh) if eager else mesh, solver, seed)
+        if eager:
+            found = solve_on(fixed, detach(mesh), solver, seed)
+        else:
+            found = _solve_traced(flow, mesh, solver, seed)._replace(mesh=mesh)
     elif eager:
         first = plan(fixed, guess and seed and (detach(guess.mesh), seed.state))
         found = solve_to(fixed, first, solver, seed, as_positive(tol, "tol"))
@@ -91,6 +94,10 @@ def solve_on(flow: Flow, mesh: Mesh, solver: NewtonKrylov, seed: Seed | None) ->
     walk = reach(detach(flow), grid_of(detach(mesh)), solver, seed, cut=not mesh.absorb[1])
     measured = measure(flow, grid_of(mesh), solver, walk)
     return Found(mesh, walk, measured, measured.verdict.error)
+
+
+# Plain `vmap` hides only some numbers. Under `jit` all are hidden, so no step sees a mixture.
+_solve_traced = jax.jit(solve_on)
 
 
 def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:
