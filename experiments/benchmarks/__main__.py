@@ -2,18 +2,20 @@
 
     python -m experiments.benchmarks [GROUP …]
 
-All the groups take about 10 minutes on 2 cores.
+All the groups take about 15 minutes on 2 cores.
 It runs on JAX's default device.
 """
 
 import argparse
 import compileall
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import jax
 
-from . import cases, compare, kernels, lowering
+import jaxsurf as js
+
+from . import batched, cases, compare, kernels, lowering
 from .fit_case import two_peaked_target
 from .harness import ROOT, in_fresh_process, lu_seconds, run_fresh
 
@@ -113,10 +115,38 @@ def limits(lu: float) -> Rows:
 
 
 def cuda(lu: float) -> Rows:
-    for name, kind, froude in (("Pressure", cases.patch, 0.7), ("Plate", cases.plate, 3.0)):
-        for backend, batch in (("cpu", 1), ("gpu", 1), ("gpu", 256)):
-            steps = sum(lowering.scans(lowering.lowered_solve(kind, froude, batch, backend)))
-            yield f"{name}, batch of {batch}, a {backend.upper()}'s blocks", steps, "steps"
+    plate = cases.plate(3.0)
+    for name, problem, mesh in (
+        ("Uniform", cases.patch(), js.Mesh.classic(-40, 50, 120_001)),
+        ("Graded", plate, js.Mesh.auto(plate, min_waves=500)),
+    ):
+        for variant, parallel in (("by default", None), ("with a scan", False)):
+            solver = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=parallel))
+            steps = max(lowering.scans(lowering.lowered_gradient(problem, mesh, solver)))
+            yield f"{name}, N = {mesh.n:,}, {variant}: the longest loop", steps, "steps"
+
+
+def batches(lu: float) -> Rows:
+    for name in batched.TRANSFORMATIONS:
+        yield (
+            f"First call of {name}",
+            in_fresh_process(batched.first_call, name)["seconds"] / lu,
+            "LU",
+        )
+    result = in_fresh_process(batched.batch_and_loop)
+    yield "jit(vmap) of 64, warm, over a loop of jit", result["batch"] / result["loop"], "times"
+    result = in_fresh_process(batched.length_estimate)
+    yield "The estimate of a given mesh's length", result["estimate"] / result["solve"], "solves"
+
+
+def devices(lu: float) -> Rows:
+    result = in_fresh_process(batched.sweep_on_devices)
+    yield "32 × 32 sweep on every device, warm", result["seconds"] / lu, "LU"
+    yield (
+        "The part of that inside batched programs",
+        100 * result["inside"] / result["seconds"],
+        "%",
+    )
 
 
 def sweep(lu: float) -> Rows:
@@ -132,7 +162,7 @@ def sweeps(lu: float) -> Rows:
 
 _GROUPS = (
     *(command, scripts, default, hardest, trains, scaling, kinsol, limits, cuda),
-    *(finite_depth, plate, weirs, fit, beds, sweep, sweeps),
+    *(finite_depth, plate, weirs, fit, beds, batches, devices, sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}
 
@@ -145,6 +175,10 @@ def main() -> None:
         parser.error(f"no such group: {', '.join(unknown)}")
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_platforms", "cpu")  # a GPU is left to the processes that are timed
+    report(names)
+
+
+def report(names: Sequence[str]) -> None:
     compileall.compile_dir(ROOT / "jaxsurf", quiet=1)  # as pip does on installing
     lu = lu_seconds()
     print(f"1 LU = {lu:.2f} s, JAX {jax.__version__}\n\n| group | what | measured |\n|---|---|---|")

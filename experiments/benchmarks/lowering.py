@@ -5,10 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import numpy as np
 
 import jaxsurf as js
-from jaxsurf._numerics.far_field import suited_to
 
 _COUNTED_LOOP = re.compile(
     r"cond \{\s+%\S+ = stablehlo.compare\s+LT, %\S+, (%c\w*),.*\s+stablehlo.return"
@@ -32,13 +30,10 @@ def scans(text: str) -> list[int]:
     return sorted(lengths)
 
 
-def lowered_solve(kind: Callable[[Any], Any], froude: float, batch: int, backend: str) -> str:
-    """Of one solve, or a batch, with the solver that is the default on `backend`."""
-    mesh, solver = js.Mesh.auto(kind(froude)), js.NewtonKrylov(preconditioner=suited_to(backend))
+def lowered_gradient(problem: Any, mesh: js.Mesh, solver: js.NewtonKrylov | None = None) -> str:
+    """Of the drag, in every number of the problem."""
 
-    def drag(froude: jax.Array) -> jax.Array:
-        return js.solve(kind(froude), mesh, solver=solver).drag
+    def drag(problem: Any) -> jax.Array:
+        return js.solve(problem, mesh, solver=solver).drag
 
-    if batch == 1:
-        return cuda_text(drag, froude)
-    return cuda_text(jax.vmap(drag), np.full(batch, froude))
+    return cuda_text(jax.value_and_grad(drag), problem)

@@ -50,6 +50,10 @@ class Ends(NamedTuple):
         beyond = self.levelling * ndtr(distances[-1] + gap / widths[-1] / 2)
         return modes, jnp.vstack([0 * phi, gap * modes[1:-1], beyond])
 
+    def seen_as_slow(self, wavenumber: Array) -> Array:
+        """The share of a wave that the downstream slow modes take for a change of level."""
+        return namespace(self, wavenumber).exp(-((_SLOW_WIDTH * self.right * wavenumber) ** 2) / 2)
+
 
 def smooth_step(t: Array) -> Array:
     """0 for t ≤ 0 and 1 for t ≥ 1, with every derivative continuous."""

@@ -9,6 +9,7 @@ from .ends import Ends
 from .graded import MOST_FOCI, count, density
 
 PART_FOCI = 3  # that a part may plan, which leaves a solution at least two of its own
+LARGEST_SHARE = 2**-1.5  # of a mesh, that one absorber may take
 _TURN = 0.05  # radians that a boundary turns in a cell, which gives a sharp crest eight figures
 _FEWEST_PER_FOCUS = 6.0  # w, the nodes in which the spacing grows e-fold; with fewer, ξ(φ) is rough
 _CREST_MARGIN = 4  # a crest's focus is so much narrower, which costs little and lets it sharpen
@@ -58,11 +59,11 @@ class Density(NamedTuple):
             low, high = phi[below[below < max(i, 1)][-1]], phi[below[below >= max(i, 1)][0]]
             width = float(max((high - low) / 2, _FEWEST_PER_FOCUS / wanted[i]))
             # Rounded, so that a small change of a parameter almost always leaves it as it was.
-            nodes, width = _round_up(1.1 * width * wanted[i], 4), _round_up(width, 2) / margin
+            nodes, width = round_up(1.1 * width * wanted[i], 4), round_up(width, 2) / margin
             centre = width / 2 * round(float(low + high) / width)
             added = added.joined(Density(0.0, (Focus(centre, width, nodes),)))
         left = np.max(wanted - self.joined(added)(phi))
-        return added._replace(rate=_round_up(self.rate + left, 8) if left > 0 else 0.0)
+        return added._replace(rate=round_up(self.rate + left, 8) if left > 0 else 0.0)
 
 
 class Layout(NamedTuple):
@@ -113,24 +114,24 @@ class Layout(NamedTuple):
         exactly as it was.
         """
         free = self.stop - self.start
-        shares = [_round_up(part / (free + sum(self.absorb)), 4) for part in self.absorb]
-        left, right = (min(share, 2**-1.5) for share in shares)
+        shares = [round_up(part / (free + sum(self.absorb)), 4) for part in self.absorb]
+        left, right = (min(share, LARGEST_SHARE) for share in shares)
         length = max(
             free / (1 - left - right),
             *(part / share for part, share in zip(self.absorb, (left, right), strict=True) if part),
             0.0,
         )
-        length = _round_up(length * 1.016, 8)
+        length = round_up(length * 1.016, 8)
         step = length / 256
         start = step * math.floor((self.start - left * length) / step)
         return start, start + length, (left, right)
 
 
-def _round_up(value: float, per_octave: int) -> float:
+def round_up(value: float, per_octave: int) -> float:
     if value == 0:
         return 0.0
     return 2 ** (math.ceil(per_octave * math.log2(value)) / per_octave)
 
 
 def uniform(spacing: float) -> Density:
-    return Density(_round_up(1 / spacing, 16))
+    return Density(round_up(1 / spacing, 16))

@@ -1,9 +1,11 @@
 """The mesh that users pass, in the velocity potential φ."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -24,6 +26,7 @@ from .graded import GradedGrid, Grading, graded
 from .grid import AbstractGrid, UniformGrid
 from .layout import Density, Focus, Layout
 from .products import SHORTEST
+from .sharing import spans, union
 
 FEWEST_NODES = 16  # that the widest stencil and the interpolation span
 HIGHEST_ORDER = 16  # beyond which round-off in the weights takes back the gain
@@ -38,7 +41,11 @@ _UNCHECKED = 2.0  # how much finer than its plan a mesh must be, to be trusted w
 class Planned(Protocol):
     """A problem, as far as a mesh needs to know it."""
 
-    def _layout(self, waves: float) -> Layout: ...
+    def _layouts(self, waves: float) -> tuple[tuple[int, ...], list[Layout]]:
+        """The shape of the batch that it is, and the layout of each member."""
+        ...
+
+    def _adapt(self, mesh: "Mesh") -> "Mesh": ...
 
 
 class Design(eqx.Module):
@@ -108,16 +115,35 @@ class Mesh(eqx.Module):
 
     @classmethod
     def auto(cls, problem: Any, min_waves: float | None = None) -> "Mesh":
-        """A good mesh for `problem` and for nearby parameters.
+        """A good mesh for `problem` and for nearby parameters. It may be graded.
 
-        It holds at least `min_waves` free wavelengths downstream. The problem's numbers must be
-        known, so call this outside `jit` and `vmap`. It may be graded.
+        The numbers must be known, so call this outside `jit` and `vmap`.
+
+        Args:
+            problem: A problem; or a list of them, for one mesh that serves them all and those
+                between; or a batch such as `jax.vmap(make)(numbers)`, for a batch of meshes with
+                one node count, which `jax.vmap(solve)(problems, meshes)` takes.
+            min_waves: The least number of free wavelengths downstream.
         """
-        if not isinstance(problem, Planned):
-            raise ValueError(f"Mesh.auto needs a problem, such as Pressure, but got {problem!r}.")
+        listed = isinstance(problem, list | tuple)
+        problems = problem if listed else [problem]
+        if not (problems and all(isinstance(one, Planned) for one in problems)):
+            raise ValueError(
+                "Mesh.auto needs a problem such as Pressure, a batch of them or a list of them, "
+                f"but got {problem!r}."
+            )
         require_fixed(min_waves, "min_waves")
         waves = 0.0 if min_waves in (None, 0) else as_positive(min_waves, "min_waves")
-        return covering(problem._layout(waves).finer(_UNCHECKED))
+        shapes, members = zip(*(one._layouts(waves) for one in problems), strict=True)
+        layouts = [layout.finer(_UNCHECKED) for each in members for layout in each]
+        if not listed and shapes[0]:
+            return _covering_each(layouts, shapes[0])
+        if len(layouts) == 1:
+            return covering(layouts[0])
+        mesh = covering(union(layouts))
+        for one in problems:
+            one._adapt(mesh)
+        return mesh
 
     def refined(self) -> "Mesh":
         """The same domain and grading, with half the spacing everywhere."""
@@ -133,24 +159,47 @@ class Mesh(eqx.Module):
 def node_count(layout: Layout, fewest: int = 0) -> tuple[int, bool]:
     """The 2ᵏ + 1 nodes that give what `layout` asks, and whether grading saves any."""
     (start, stop, _), density = layout.rounded(), layout.density
+    return _fewer((stop - start) * density.peak, density.cells(start, stop), fewest)
+
+
+def _fewer(uniform_cells: float, graded_cells: float, fewest: int) -> tuple[int, bool]:
     plain, gathered = (
         max(2 ** math.ceil(math.log2(cells)) + 1, fewest, FEWEST_CHOSEN)
-        for cells in ((stop - start) * density.peak, density.cells(start, stop))
+        for cells in (uniform_cells, graded_cells)
     )
     return min(plain, gathered), gathered < plain and gathered <= _MOST_GRADED
 
 
 def covering(layout: Layout, fewest: int = 0) -> Mesh:
     (start, stop, shares), density = layout.rounded(), layout.density
-    n, is_graded = node_count(layout, fewest)
-    if not is_graded:
+    n, gathers = node_count(layout, fewest)
+    if not gathers:
         return chosen(Mesh(start, stop, n, absorb=shares), None)
     # A share of the length is another share of the nodes.
     whole, (left, right) = density.cells(start, stop), np.multiply(shares, stop - start)
     shares = density.cells(start, start + left) / whole, density.cells(stop - right, stop) / whole
-    foci = np.array(density.foci)
-    foci[:, 1] = np.maximum(foci[:, 1], _NARROWEST * (stop - start) * foci[:, 2] * n / whole)
-    return chosen(Mesh(start, stop, n, absorb=shares), (density.rate, foci))
+    return _graded_like(Mesh(start, stop, n, absorb=shares), density)
+
+
+def _covering_each(layouts: Sequence[Layout], shape: tuple[int, ...]) -> Mesh:
+    """A batch of meshes, which differ only in their arrays."""
+    densities = [layout.density for layout in layouts]
+    plain = spans(layouts, [Density(density.peak) for density in densities])
+    gathered = spans(layouts, densities)
+    n, gathers = _fewer(plain.cells, gathered.cells, 0)
+    ends, shares, _ = gathered if gathers else plain
+    meshes = [
+        _graded_like(mesh, density) if gathers else chosen(mesh, None)
+        for mesh, density in zip((Mesh(*e, n, absorb=shares) for e in ends), densities, strict=True)
+    ]
+    return jax.tree.map(lambda *each: np.reshape(each, (*shape, *each[0].shape)), *meshes)
+
+
+def _graded_like(mesh: Mesh, density: Density) -> Mesh:
+    start, stop, foci = float(mesh.start), float(mesh.stop), np.reshape(density.foci, (-1, 3))
+    narrowest = _NARROWEST * (stop - start) * foci[:, 2] * mesh.n / density.cells(start, stop)
+    foci[:, 1] = np.maximum(foci[:, 1], narrowest)
+    return chosen(mesh, (density.rate, foci))
 
 
 def chosen(mesh: Mesh, grading: tuple[float, np.ndarray] | None) -> Mesh:
@@ -161,6 +210,15 @@ def chosen(mesh: Mesh, grading: tuple[float, np.ndarray] | None) -> Mesh:
 
 def design_of(mesh: Mesh) -> Design | None:
     return mesh._design
+
+
+def is_graded(mesh: Mesh) -> bool:
+    return mesh._design is not None and mesh._design.grading is not None
+
+
+def stands_for_a_stream(mesh: Mesh) -> bool:
+    """Whether it is meant for an endless one. A user's mesh that is cut at both ends is not."""
+    return any(mesh.absorb) or mesh._design is not None
 
 
 def without_upstream_absorber(mesh: Mesh) -> Mesh:

@@ -6,7 +6,6 @@ That keeps the discrete momentum balance at a plate's edge, where the solution i
 
 import functools
 
-import jax
 import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
@@ -37,21 +36,14 @@ def stencil(kind: str, order: int) -> np.ndarray:
 
 
 def _apply(values: Nodes, kind: str, order: int, odd_ends: bool) -> Midpoints:
-    return (_summed if namespace(values) is np else _traced_once)(values, kind, order, odd_ends)
-
-
-def _summed(values: Nodes, kind: str, order: int, odd_ends: bool) -> Midpoints:
-    ghosts, cells = order // 2 - 1, len(values) - 1
+    xp, ghosts = namespace(values), order // 2 - 1
     if ghosts:
         left, right = values[ghosts:0:-1], values[-2 : -ghosts - 2 : -1]
         if odd_ends:
             left, right = 2 * values[0] - left, 2 * values[-1] - right
-        values = namespace(values).concatenate([left, values, right])
-    terms = [float(w) * values[i : i + cells] for i, w in enumerate(stencil(kind, order))]
-    return sum(terms[1:], terms[0])
-
-
-_traced_once = jax.jit(_summed, static_argnums=(1, 2, 3))
+        values = xp.concatenate([left, values, right])
+    # XLA has a kernel for this and its transpose. It would compile one for each term of a sum.
+    return xp.correlate(values, stencil(kind, order), "valid")
 
 
 def average(values: Nodes, order: int) -> Midpoints:

@@ -1,76 +1,41 @@
-"""The banded Schur complement that keeps its far field.
-
-Wide stencils keep u and v together; see wide_band.py. At second order u is eliminated first, which
-takes a third of the time and memory.
-
-Each side of the Toeplitz kernel is fitted by a sum of exponentials. A block of nodes then sees
-all that lies to its left through a short state s (one decaying sum per rate, the running sum
-of A⁻¹ B, and the last v), and all to its right through a state g (one sum per rate):
-
-    S v + U s_in + W g_in = r      s_out = T s_in + V v      g_out = Λ g_in + Z v
-
-That system is block-banded, and one scan factors it while holding s_in = X g_out + y.
-"""
+"""The default preconditioner, and which of its two factorisations a device runs."""
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float
 
-from .exponentials import rough_fit, rough_rates
-from .jacobian import Band, Blocks, Jacobian, previous
-from .krylov import Vector
+from .devices import on_cpu
+from .exponentials import rough_rates
+from .jacobian import Jacobian
 from .operators import AbstractInverse
-from .schur import AbstractPreconditioner, AbstractSchurInverse, Elimination
-from .small import invert, stored, times
-from .values import as_count
-from .wide_band import factor_band
+from .scan import factor_by_scan
+from .schur import AbstractPreconditioner
+from .second_order import RATE_RATIO, factor_second_order
+from .tree import factor_by_tree
+from .values import as_count, replace
+from .wide_band import chain_of, nodes_per_block, rate_ratio
 
-_RATIO = 2.0  # of the rates, which fits the kernel well enough for a million nodes
-_ACCELERATOR_BLOCK = 192  # an eighth of a CPU's steps, for four times its memory
+
+class _Default(int):
+    """A block size that was not given."""
 
 
-class _FarFieldInverse(AbstractSchurInverse):
-    elimination: Elimination
-    weights: Vector
-    decay_left: Float[Array, " s"]  # T
-    decay_right: Float[Array, " g"]  # Λ
-    from_left: Float[Array, "m s"]  # the columns of U that all blocks share
-    own_columns: Float[Array, "blocks 2 m"]  # its last two
-    to_right: Float[Array, "g m"]  # Z
-    pivots: Float[Array, "blocks m m"]  # Ŝ⁻¹
-    from_right: Float[Array, "blocks m g"]  # Q
-    to_left: Float[Array, "blocks s m"]  # V̂
-
-    def solve_schur(self, vector: Vector) -> Vector:
-        count, m, _ = self.pivots.shape
-        padding = count * m - len(vector)
-
-        def rightward(y: Array, block: tuple) -> tuple[Array, Array]:
-            r, own, pivot, to_left = block
-            v = times(pivot, r - times(self.from_left, y[:-2]) - own[0] * y[-2] - own[1] * y[-1])
-            return self.decay_left * y + times(to_left, v), v
-
-        def leftward(g: Array, block: tuple) -> tuple[Array, Array]:
-            v, from_right = block
-            v = v + times(from_right, g)
-            return self.decay_right * g + times(self.to_right, v), v
-
-        r = jnp.pad(vector, (padding, 0)).reshape(count, m)
-        blocks = (r, self.own_columns, self.pivots, self.to_left)
-        _, v = lax.scan(rightward, jnp.zeros_like(self.decay_left), blocks)
-        g = jnp.zeros_like(self.decay_right)
-        _, v = lax.scan(leftward, g, (v, self.from_right), reverse=True)
-        return v.ravel()[padding:] / self.weights
+_SCAN_BLOCK = _Default(24)
+_GRADED_SPAN = 1e10  # about the most that a graded mesh's length is, over its least spacing
+_TREE_BLOCK = 96  # with fewer unknowns, the states between the blocks would take most of the memory
 
 
 class FarFieldSchur(AbstractPreconditioner):
     """The default preconditioner: a block-banded Schur complement with a compressed far field.
 
-    It takes O(N log N) time and memory. About `block_size` unknowns are eliminated in each
-    sequential step; on an accelerator the default solver takes more. `restart` is the length of a
-    GMRES cycle.
+    It takes O(N log N) time and memory.
+
+    Args:
+        block_size: About how many unknowns are eliminated together. If it is not given, a scan
+            takes 24 and a tree 96.
+        restart: The length of a GMRES cycle.
+        parallel: True factors it by a tree, in log N sequential steps, and False by a scan down
+            the mesh, which is less work. With None, the device that runs the solve chooses: a CPU
+            scans, and an accelerator takes the tree.
 
     Examples:
         >>> solver = js.NewtonKrylov(preconditioner=js.FarFieldSchur(block_size=24))
@@ -78,98 +43,38 @@ class FarFieldSchur(AbstractPreconditioner):
         0.002121
     """
 
-    # A batch's blocks go to LAPACK, where from 32 up OpenBLAS starts threads for each.
     block_size: int = eqx.field(static=True)
     restart: int = eqx.field(static=True)
+    parallel: bool | None = eqx.field(static=True)
+    _tree_block: int = eqx.field(static=True, repr=False)
 
-    def __init__(self, *, block_size: int = 24, restart: int = 5) -> None:
+    def __init__(
+        self, *, block_size: int = _SCAN_BLOCK, restart: int = 5, parallel: bool | None = None
+    ) -> None:
+        if not isinstance(parallel, bool | np.bool_ | None):
+            raise ValueError(f"parallel must be True, False or None, but got {parallel!r}.")
         self.block_size = as_count(block_size, "block_size", 2)
         self.restart = as_count(restart, "restart", 1)
+        self.parallel = None if parallel is None else bool(parallel)
+        self._tree_block = _TREE_BLOCK if block_size is _SCAN_BLOCK else self.block_size
 
-    def numbers_per_node(self, n: int, order: int) -> int:
-        states = len(rough_rates(n, _RATIO))
-        if order == 2:
-            return 3 * (self.block_size + 2 * states)
-        return 8 * max(self.block_size, 2 * order) + 20 * (states + order)
+    def numbers_per_node(self, n: int, order: int, graded: bool = False) -> int:
+        if order == 2 and not self.parallel:
+            return 3 * (self.block_size + 2 * len(rough_rates(n, RATE_RATIO)))
+        m = nodes_per_block(self._tree_block if self.parallel else self.block_size, order)
+        states = len(rough_rates(_GRADED_SPAN if graded else n, rate_ratio(n))) + order
+        factors = 4 * m + 6 * states
+        if self.parallel:
+            return 3 * (factors + 2 * states + 7 * states**2 // m)
+        return factors + 8 * order + graded * 4 * states
+
+    def on_device(self, cpu: bool) -> "FarFieldSchur":
+        return replace(self, parallel=not cpu) if self.parallel is None else self
 
     def factor(self, jacobian: Jacobian) -> AbstractInverse:
-        if jacobian.band.products[0].shape[1] > 2:
-            return factor_band(jacobian.band, self.block_size)
-        return self._eliminated(jacobian.band, jacobian.second_order())
-
-    def _eliminated(self, band: Band, blocks: Blocks) -> AbstractSchurInverse:
-        n, m, h = len(band.weights), self.block_size, band.unit
-        elimination, shares = Elimination(blocks), band.weights / h
-        rates, i = rough_rates(n, _RATIO), np.arange(m)
-        distances, fit = rough_fit(n, _RATIO)
-        weights = -h * fit @ band.decaying(h * distances)
-        left, right = (-h * constant for constant in band.constants)
-        constant = (rates == 0).astype(float)
-
-        def decays(distance: np.ndarray) -> np.ndarray:
-            return np.exp(-np.outer(distance, rates))
-
-        from_left = decays(i + 0.5) * (left * constant - weights)[None, :]
-        w = decays(m - i + 0.5) * (right * constant + weights)[None, :]
-        v_shared, z = decays(m - 1 - i).T, decays(i).T
-        decay_right = np.exp(-m * rates)
-        decay_left = np.concatenate([decay_right, [1.0, 0.0]])
-        gap = i[None, :] - i[:, None] + 0.5
-        toeplitz = jnp.where(gap < 0, left, right) - h * band.decaying(h * gap)
-        identity, shift, first, last = (
-            np.eye(m),
-            np.eye(m, k=-1),
-            1.0 * (i == 0),
-            1.0 * (i == m - 1),
-        )
-
-        def eliminate(x: Array, block: Array) -> tuple[Array, tuple]:
-            row, column, below, diagonal, real = block
-            s = toeplitz + jnp.tril(jnp.outer(row, column), -1)
-            s += below[:, None] * shift + diagonal[:, None] * identity
-            s = jnp.where(jnp.outer(real, real) > 0, s, identity)
-            own = jnp.stack([row, below * first])
-            ux = jnp.concatenate([from_left, own.T], axis=1) @ x
-            pivot = invert(s + ux @ z)
-            q = -pivot @ (real[:, None] * w + ux * decay_right[None, :])
-            tx = decay_left[:, None] * x
-            v = jnp.concatenate([v_shared, column[None, :], last[None, :]]) + tx @ z
-            return v @ q + tx * decay_right[None, :], (own, *stored(n, pivot, q, v))
-
-        # Identity rows in front fill the first block.
-        parts = jnp.pad(_local_parts(blocks, elimination, shares), ((0, 0), (-n % m, 0)))
-        parts = parts.reshape(len(parts), -1, m).transpose(1, 0, 2)
-        x = jnp.zeros((len(decay_left), len(rates)))
-        _, (own, pivots, q, v) = lax.scan(eliminate, x, parts)
-        return _FarFieldInverse(
-            elimination,
-            shares,
-            jnp.asarray(decay_left),
-            jnp.asarray(decay_right),
-            from_left,
-            own,
-            jnp.asarray(z),
-            pivots,
-            q,
-            v,
-        )
-
-
-def suited_to(backend: str) -> FarFieldSchur:
-    """The default. Each block is a sequential step, which on an accelerator is the whole cost."""
-    return FarFieldSchur() if backend == "cpu" else FarFieldSchur(block_size=_ACCELERATOR_BLOCK)
-
-
-def _local_parts(blocks: Blocks, elimination: Elimination, weights: Vector) -> Float[Array, "5 n"]:
-    """S less its Toeplitz part: row ⊗ column below the diagonal, plus a bidiagonal; and a mask.
-
-    The unknown is weights · v, which leaves the Toeplitz part exactly Toeplitz.
-    """
-    growth = elimination.growth
-    own = elimination.scale * blocks.b.diagonal
-    passed = elimination.scale * blocks.b.below
-    row = -(growth + previous(growth)) / 2
-    column = (own + jnp.roll(passed, -1)) / weights
-    below = (blocks.d.below + previous(growth) * passed / 2) / previous(weights, 1.0)
-    diagonal = (blocks.d.diagonal - growth * own / 2) / weights
-    return jnp.stack([row, column, below, diagonal, jnp.ones_like(row)])
+        band = jacobian.band
+        if self.on_device(on_cpu()).parallel:
+            return factor_by_tree(chain_of(band, self._tree_block))
+        if band.products[0].shape[1] == 2:
+            return factor_second_order(band, jacobian.second_order(), self.block_size)
+        return factor_by_scan(chain_of(band, self.block_size))

@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, PyTree
 
 from .compiling import when
-from .far_field import suited_to
+from .far_field import FarFieldSchur
 from .krylov import KrylovResult, Linear, Vector, gmres
 from .operators import AbstractInverse
 from .schur import AbstractPreconditioner
@@ -97,7 +97,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
                 "preconditioner must be FarFieldSchur(), BandedSchur(bandwidth=…) or "
                 f"DenseSchur(), but got {preconditioner!r}."
             )
-        self.preconditioner = preconditioner or suited_to(jax.default_backend())
+        self.preconditioner = preconditioner or FarFieldSchur()
         self.rtol = as_positive(rtol, "rtol")
         self.atol = 0.0 if as_number(atol, "atol") == 0 else as_positive(atol, "atol")
         self.linear_rtol = as_positive(linear_rtol, "linear_rtol")

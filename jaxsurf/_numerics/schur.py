@@ -4,6 +4,7 @@ Eliminating u leaves the Schur complement S = D − C A⁻¹ B.
 """
 
 import abc
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -92,12 +93,18 @@ class AbstractPreconditioner(eqx.Module):
     """A recipe for an approximate inverse of the Jacobian."""
 
     restart: eqx.AbstractVar[int]
+    # Whether to run as an accelerator would, or as a CPU would. None leaves that to the device.
+    parallel: eqx.AbstractVar[bool | None]
+
+    def on_device(self, cpu: bool) -> "AbstractPreconditioner":
+        """With whatever it leaves to the device chosen."""
+        return self
 
     @abc.abstractmethod
     def factor(self, jacobian: Jacobian) -> AbstractInverse: ...
 
     @abc.abstractmethod
-    def numbers_per_node(self, n: int, order: int) -> int:
+    def numbers_per_node(self, n: int, order: int, graded: bool = False) -> int:
         """The float64 values per node that factoring and keeping the inverse needs."""
 
 
@@ -124,6 +131,7 @@ class DenseSchur(AbstractPreconditioner):
     """
 
     restart: int = eqx.field(static=True)
+    parallel: ClassVar[None] = None
 
     def __init__(self, *, restart: int = 4) -> None:
         self.restart = as_count(restart, "restart", 1)
@@ -135,7 +143,7 @@ class DenseSchur(AbstractPreconditioner):
         s = schur_entries(blocks, elimination, i[:, None], i[None, :])
         return _DenseInverse(elimination, jsl.lu_factor(s))
 
-    def numbers_per_node(self, n: int, order: int) -> int:
+    def numbers_per_node(self, n: int, order: int, graded: bool = False) -> int:
         return 4 * n
 
 
@@ -183,6 +191,7 @@ class BandedSchur(AbstractPreconditioner):
 
     bandwidth: int = eqx.field(static=True)
     restart: int = eqx.field(static=True)
+    parallel: ClassVar[None] = None
 
     def __init__(self, *, bandwidth: int, restart: int = 60) -> None:
         self.bandwidth = as_count(bandwidth, "bandwidth", 5)
@@ -205,5 +214,5 @@ class BandedSchur(AbstractPreconditioner):
         _, factors = lax.scan(eliminate, jnp.zeros((b, b)), jnp.arange(0, n, b))
         return _BandedInverse(elimination, *factors)
 
-    def numbers_per_node(self, n: int, order: int) -> int:
+    def numbers_per_node(self, n: int, order: int, graded: bool = False) -> int:
         return 9 * min(self.bandwidth // 2, n)

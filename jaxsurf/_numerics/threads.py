@@ -3,7 +3,7 @@
 import concurrent.futures
 import contextvars
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 
@@ -16,9 +16,15 @@ _failures = contextvars.ContextVar[list[BaseException]]("failures")
 def side_by_side(work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
     """A solve keeps about one core busy, and XLA runs one program at a time for each thread.
 
-    The tasks take turns if the caller has JAX settings of its own, which a new thread would lack.
+    A new thread is given the caller's precision and device. The tasks take turns if the caller has
+    other JAX settings of its own, which that thread would lack.
     """
-    failures = _failures.get([])
+    failures, settings = _failures.get([]), jax.config.values
+
+    def elsewhere(work: Callable[..., Any], *arguments: Any) -> concurrent.futures.Future:
+        settled = jax.enable_x64(settings["jax_enable_x64"])(work)
+        settled = jax.default_device(settings["jax_default_device"])(settled)
+        return pool.submit(contextvars.copy_context().run, settled, *arguments)
 
     def run(task: T) -> R:
         _failures.set(failures)
@@ -30,9 +36,9 @@ def side_by_side(work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
 
     pool = concurrent.futures.ThreadPoolExecutor(thread_name_prefix="jaxsurf")
     try:
-        if pool.submit(lambda: jax.config.values).result() != jax.config.values:
+        if len(tasks) == 1 or elsewhere(lambda: jax.config.values).result() != settings:
             return [*map(work, tasks)]
-        others = [pool.submit(contextvars.copy_context().run, run, task) for task in tasks[1:]]
+        others = [elsewhere(run, task) for task in tasks[1:]]
         return [contextvars.copy_context().run(run, tasks[0]), *(one.result() for one in others)]
     except KeyboardInterrupt as error:
         failures.append(error)

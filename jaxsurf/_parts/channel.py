@@ -196,6 +196,14 @@ class Channel(AbstractWater):
     def clearance(self, wavenumber: Array) -> Array:
         return namespace(wavenumber).where(wavenumber > 0, 8.0, 30.0)
 
+    def fading(self, wavenumber: Array, distance: Array) -> Array:
+        return namespace(distance).exp(-np.pi * distance)
+
+    def settling(self, inertia: Array) -> Array:
+        """Above critical flow it is 1/`decay_rate` in both limits, and close to that between."""
+        xp = namespace(inertia)
+        return xp.where(inertia > 1, xp.sqrt(1 / (3 * abs(inertia - 1)) + 4 / np.pi**2), 1 / np.pi)
+
     def far_size(self, size: Array, current: Array, weights: Array, levelled: Array) -> Array:
         xp = namespace(size)
         return xp.exp(xp.log(size[:, ::2]) @ weights[::2] / xp.sum(weights[::2]))

@@ -122,6 +122,9 @@ class DeepWater(AbstractWater):
     def clearance(self, wavenumber: Array) -> float:
         return 4.0
 
+    def fading(self, wavenumber: Array, distance: Array) -> Array:
+        return (1 + wavenumber * distance) ** -2
+
     def far_size(self, size: Array, current: Array, weights: Array, levelled: Array) -> Array:
         """A wave rides on a mean current that dies away like 1/φ."""
         xp = namespace(size)

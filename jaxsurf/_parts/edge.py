@@ -54,6 +54,9 @@ class Edge(Inlet):
         steepness = 0.9 * 2 * math.sqrt(2) / wavelength
         return Need(0.0, 2 * wavelength, Density(0.0, (focus,)), steepness=steepness)
 
+    def error(self, angle: Array) -> Array:
+        return angle**3 / 2
+
     def trimmed(self, layout: Layout) -> Layout:
         return layout._replace(start=0.0, absorb=(0.0, layout.absorb[1]))
 

@@ -57,7 +57,10 @@ class Flow(Module):
 
     def blank(self, grid: AbstractGrid) -> State:
         """Every unknown, in an undisturbed stream."""
-        still = namespace(self, grid).zeros(grid.n)
+        return self.blank_on(grid.n, namespace(self, grid))
+
+    def blank_on(self, n: int, xp: Any = np) -> State:
+        still = xp.zeros(n)
         state = State(still, still, {}, {})
         for part in self.parts:
             state = part.rest(state)

@@ -5,7 +5,7 @@ traced. The tanh-sinh rule integrates any such power to round-off with one set o
 """
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -116,6 +116,8 @@ class AbstractOutline(eqx.Module):
 
 
 class AbstractMappedBed(AbstractBed):
+    integrals: ClassVar[int] = 1
+
     @abc.abstractmethod
     def outline(self, stream: Stream) -> AbstractOutline: ...
 

@@ -27,6 +27,7 @@ from .records import BedLine, Need, Products, Report, State, Stream, Track
 
 class Part(Module):
     cycles: ClassVar[int] = 1  # how much longer GMRES's must be, for what the preconditioner omits
+    integrals: ClassVar[int] = 0  # of the water's `Products` that it uses, besides the surface's
 
     def rest(self, state: State) -> State:
         """The state with this part's unknowns added, as they are with no forcing."""
@@ -50,6 +51,10 @@ class Part(Module):
     def need(self, theory: LongWave) -> Need:
         """The numbers are known, here and in `advice`."""
         return Need()
+
+    def numbers(self, n: int) -> int:
+        """The size of its own working arrays on n nodes, if that is large."""
+        return 0
 
     def advice(self, fraction: float, froude: float) -> str:
         """What it means that no solution was found past this fraction of the forcing."""
@@ -101,6 +106,10 @@ class AbstractWater(Part):
         """The φ, besides a few waves, in which a disturbance fades enough for a rough solve."""
 
     @abc.abstractmethod
+    def fading(self, wavenumber: Array, distance: Array) -> Array:
+        """The share of a local disturbance that is left at this distance, among waves."""
+
+    @abc.abstractmethod
     def far_size(self, size: Array, current: Array, weights: Array, levelled: Array) -> Array:
         """The amplitude and wavelength far downstream, from those of each wave and its mean τ.
 
@@ -110,6 +119,10 @@ class AbstractWater(Part):
     def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
         """The part of a planned layout that a flow with steep waves needs."""
         return layout
+
+    def settling(self, inertia: Array) -> Array:
+        """The φ over which the level returns by a factor e, if it does so exponentially; or 0."""
+        return 0 * inertia
 
     def far_crest(self, amplitude: Array, steepness: Array) -> Array | float:
         """The height of the crests far downstream, if they may still be rising toward it."""
@@ -192,6 +205,10 @@ class Inlet(Part):
     def tau(self, froude: Array, fraction: Array | float) -> Array | float:
         """At the first node, where θ = 0."""
         return 0.0
+
+    def error(self, angle: Array) -> Array:
+        """Relative, if the first cell spans so many radians of a wave."""
+        return 0 * angle
 
     def trimmed(self, layout: Layout) -> Layout:
         return layout

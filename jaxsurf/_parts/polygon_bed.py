@@ -86,6 +86,10 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         drag = jnp.where(sound, report.drag, jnp.nan)
         return report._replace(drag=drag, blockage=crest, mismatch=missed)
 
+    def numbers(self, n: int) -> int:
+        """Every corner is felt at every node, and at the rule's nodes on every face."""
+        return len(self.runs) * (4 * n + len(self.runs) * len(FINE.log_t))
+
     def sharp_corners(self, stream: Stream) -> Array:
         steps = self.size / stream.unit * lax.complex(self.runs, self.rises)
         z = self.toe_x(stream) - 1j + jnp.cumsum(jnp.append(0, steps))

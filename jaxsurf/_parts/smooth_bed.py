@@ -35,6 +35,7 @@ class SmoothBed(AbstractWeir):
     shape: AbstractShape  # its height, on any datum
 
     cycles: ClassVar[int] = 2  # a steep bed is coupled tightly to the surface
+    integrals: ClassVar[int] = 3
 
     def _height(self, x: Array, unit: Array | float) -> tuple[Array, Array]:
         """In upstream depths, and its slope."""

@@ -2,16 +2,21 @@
 
 import abc
 import dataclasses
+import operator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import numpy as np
 from jaxtyping import Array
 
 from .._mesh.layout import Layout
+from .._mesh.mesh import Mesh
 from .._numerics.control import namespace
 from .._numerics.values import finite, known, replace, require_float64
 from .._parts.flow import Flow
+from .._shapes.shapes import batch_shape
 
 
 class Requirement(NamedTuple):
@@ -31,8 +36,20 @@ class AbstractProblem(eqx.Module):
     def _parts(self) -> Flow:
         """Its shapes are ready."""
 
-    def _layout(self, waves: float) -> Layout:
-        return flow_of(prepared(self)).layout(waves)
+    def _layouts(self, waves: float) -> tuple[tuple[int, ...], list[Layout]]:
+        shape, layouts = _batch_shape(self), []
+        for index, member in _members(self, shape):
+            try:
+                layouts.append(flow_of(prepared(member)).layout(waves))
+            except ValueError as error:
+                if not shape:
+                    raise
+                raise ValueError(f"In member {list(index)} of the batch: {error}") from None
+        return shape, layouts
+
+    def _adapt(self, mesh: Mesh) -> Mesh:
+        _, first = next(_members(self, _batch_shape(self)))
+        return flow_of(prepared(first)).adapt(mesh)
 
     def __check_init__(self) -> None:
         require_float64()
@@ -45,6 +62,29 @@ class AbstractProblem(eqx.Module):
                 )
 
 
+def _batch_shape(problem: AbstractProblem) -> tuple[int, ...]:
+    """`vmap` gives every leaf the axes of its batch."""
+    numbers = [np.shape(requirement.value) for requirement in problem._requirements()]
+    shape = max(numbers or [batch_shape(s) for s in _shapes(problem).values()], key=len, default=())
+    if 0 in shape or any(np.shape(x)[: len(shape)] != shape for x in jax.tree.leaves(problem)):
+        raise ValueError(
+            f"{type(problem).__name__} has a number of shape {shape}, but is not a batch of one or "
+            "more problems. Make one with jax.vmap(make)(numbers), or pass a list of problems."
+        )
+    return shape
+
+
+def _members(problem: AbstractProblem, shape: tuple[int, ...]) -> Iterator[tuple[tuple, Any]]:
+    problem = (known(problem) or problem) if shape else problem
+    for index in np.ndindex(shape):
+        yield index, jax.tree.map(operator.itemgetter((*index, ...)), problem) if shape else problem
+
+
+def _shapes(problem: AbstractProblem) -> dict[dataclasses.Field, Any]:
+    values = {field: getattr(problem, field.name) for field in dataclasses.fields(problem)}
+    return {field: v for field, v in values.items() if "ready" in field.metadata and callable(v)}
+
+
 def prepared(problem: AbstractProblem) -> AbstractProblem:
     """The checked problem, with nothing but arrays in its shapes."""
     for requirement in problem._requirements():
@@ -54,11 +94,7 @@ def prepared(problem: AbstractProblem) -> AbstractProblem:
                 f"{np.shape(requirement.value)}. Use jax.vmap to solve for many values."
             )
     problem.__check_init__()
-    shapes = {
-        field.name: field.metadata["ready"](getattr(problem, field.name))
-        for field in dataclasses.fields(problem)
-        if "ready" in field.metadata and callable(getattr(problem, field.name))
-    }
+    shapes = {field.name: field.metadata["ready"](v) for field, v in _shapes(problem).items()}
     return replace(problem, **shapes) if shapes else problem
 
 

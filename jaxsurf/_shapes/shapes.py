@@ -1,6 +1,8 @@
 """Shapes: a user's functions of one variable, made safe to differentiate, batch and cache."""
 
+import contextlib
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -36,6 +38,10 @@ class AbstractShape(eqx.Module):
         """x, y and the slope at the samples that it is made from. The numbers are known."""
         return None
 
+    def _batch_shape(self) -> tuple[int, ...]:
+        """The axes that `vmap` has added. By default, its first leaf is a list of samples."""
+        return next((np.shape(leaf)[:-1] for leaf in jax.tree.leaves(self)), ())
+
 
 class Gaussian(AbstractShape):
     """exp(−s²)."""
@@ -61,6 +67,11 @@ class TracedShape(AbstractShape):
 
         s = jnp.asarray(s, float)
         return jax.vmap(at)(s.ravel()).reshape(s.shape)
+
+    def _batch_shape(self) -> tuple[int, ...]:
+        jaxpr: Any = self.program.jaxpr
+        pairs = zip(jax.tree.leaves(self), (*jaxpr.constvars, *jaxpr.invars), strict=False)
+        return next((np.shape(x)[: np.ndim(x) - one.aval.ndim] for x, one in pairs), ())
 
 
 def as_shape(shape: Any, name: str = "shape") -> Shape:
@@ -105,6 +116,18 @@ def trace(shape: Any) -> AbstractShape:
     # Copies, because the caller may go on to change an array that the function closes over.
     constants = tuple(c if is_traced(c) else np.array(c) for c in closed.consts)
     return TracedShape(constants, tuple(parameters), Program(closed.jaxpr))
+
+
+def batch_shape(shape: Any) -> tuple[int, ...]:
+    """Of a user's pytree, the fewest leading axes without which it maps a number to a number."""
+    if isinstance(shape, AbstractShape):
+        return shape._batch_shape()
+    least = min(map(np.shape, jax.tree.leaves(shape)), key=len, default=())
+    for rank in range(len(least) + 1):
+        with contextlib.suppress(ValueError, IndexError):
+            trace(jax.tree.map(operator.itemgetter((0,) * rank), shape) if rank else shape)
+            return least[:rank]
+    return ()
 
 
 def samples_of(shape: AbstractShape) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:

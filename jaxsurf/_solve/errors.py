@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from .._mesh.grid import AbstractGrid
@@ -29,15 +28,13 @@ class Errors(NamedTuple):
 
 
 def twins(grid: AbstractGrid, measured: Measured) -> tuple[AbstractGrid, AbstractGrid]:
-    grid, (low, high) = jax.device_get((grid, measured.verdict.forced))
+    low, high = measured.verdict.forced
     return coarser(grid), shorter(grid, (float(low), float(high)))
 
 
 def errors_of(
     flow: Flow, fine: Measured, coarse: Measured | None, short: Measured | None
 ) -> Errors:
-    fine, coarse, short = jax.device_get((fine, coarse, short))
-
     def change(twin: Measured | None) -> float:
         if twin is None or not (twin.converged and fine.converged):
             return np.inf

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .._numerics.control import namespace
 from .._parts.flow import Flow
 
 
@@ -44,15 +45,21 @@ def in_order(figures: Mapping[str, Any]) -> dict[str, Any]:
     return {name: figures[name] for name in FIGURES if name in figures}
 
 
+def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
+    """What each figure's error is relative to: the figure itself, or its floor."""
+    xp = namespace(figures, y)
+    height = xp.max(abs(y))
+    forced = xp.maximum(height, abs(figures.get("obstacle_height", 0.0)))
+    sizes = {"force": (forced / figures["froude"]) ** 2, "number": height / figures["wavelength"]}
+    floors = {n: FIGURES[n].floor * sizes.get(FIGURES[n].dimension, height) for n in figures}
+    return {name: xp.fmax(abs(value), floors[name]) + 1e-300 for name, value in figures.items()}
+
+
 def relative_change(one: Mapping[str, Any], other: Mapping[str, Any], y: np.ndarray) -> float:
     """The greatest difference between two sets of known figures, over those of the first."""
-    height, changes = np.abs(y).max(), [0.0]
-    forced = max(height, abs(one.get("obstacle_height", 0.0)))
-    sizes = {"force": (forced / one["froude"]) ** 2, "number": height / one["wavelength"]}
+    height, scale, changes = np.abs(y).max(), scales(one, y), [0.0]
     for name, value in one.items():
-        figure = FIGURES[name]
-        scale = np.fmax(abs(value), figure.floor * sizes.get(figure.dimension, height)) + 1e-300
-        change = abs(value - other[name]) / scale
+        change = abs(value - other[name]) / scale[name]
         if np.isfinite(value):  # a wave that only one of them can measure has no better bound
             changes.append(change if np.isfinite(change) else _unmeasured(one, height))
     return float(max(changes))

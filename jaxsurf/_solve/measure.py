@@ -1,11 +1,10 @@
-"""From the end of a continuation to a status and differentiable figures."""
+"""From the end of a continuation to a status and figures."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 
 from .._mesh.grid import AbstractGrid
@@ -13,18 +12,16 @@ from .._mesh.stencils import Nodes
 from .._numerics.compiling import brief_jit
 from .._numerics.continuation import Halt, Walk
 from .._numerics.control import hosted, namespace, on_host
-from .._numerics.implicit import as_root, poison, shield
 from .._numerics.interpolation import maximum
 from .._numerics.krylov import Vector
-from .._numerics.newton import NewtonKrylov
-from .._numerics.values import is_traced
 from .._parts.flow import Description, Flow
 from .._parts.records import BedLine, State
-from .._parts.system import System, pack, unpack
+from .._parts.system import pack, unpack
+from .length import length_error
 from .status import Status
-from .waves import Waves, measure_waves
+from .waves import Train, Waves, measure_waves
 
-UNRESOLVED_ABOVE = 0.02  # the cheap error estimate of a mesh whose figures are plainly wrong
+MOST_ERROR = 0.02  # the cheap estimate of a mesh whose figures are plainly wrong
 _SUSPECT_ABOVE = 3e-3  # the same, where it is enough to stall a continuation
 _NEAR_STAGNATION = 0.07  # the square of the speed at a crest; deep-water trains fold above 0.1
 _NOT_BEGUN = np.zeros(()), np.array(Halt.not_yet)  # how far a walk is, and why it halted
@@ -51,31 +48,25 @@ class Verdict(NamedTuple):
     crest: Array  # the highest, over the height at which it would stagnate
     blockage: Array
     forced: tuple[Array, Array]
-    own_drag: Array  # of the parts, which the water may correct from the waves
+    length: Any = 0.0  # the part of `error` that is from the domain's length, if that is checked
 
 
 class Measured(NamedTuple):
     result: Result
     verdict: Verdict
+    faint: Array  # the size of the waves from which the drag is corrected, or NaN if it is not
 
     @property
     def converged(self) -> Any:
         return self.verdict.status == int(Status.converged)
 
 
-def measure(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) -> Measured:
-    if is_traced((flow, grid, walk)):
-        return _measure(flow, grid, solver, walk.y, walk.at, walk.halt)
-    return measure_known(flow, grid, walk)
+def measure(flow: Flow, grid: AbstractGrid, walk: Walk, check_length: bool = False) -> Measured:
+    """With no derivatives. Known numbers stay in NumPy, and only their description is compiled.
 
-
-def measure_known(flow: Flow, grid: AbstractGrid, walk: Walk) -> Measured:
-    """The numbers stay in NumPy, and only the description of their flow is compiled."""
-    state, seen, verdict = on_host(_judge(flow, grid, walk.y, walk.at, walk.halt))
-    result = jax.tree.map(np.asarray, _result(flow, grid, state, seen))
-    if verdict.status != Status.converged:
-        result = jax.tree.map(lambda x: np.full_like(x, np.nan if x.dtype == float else 0), result)
-    return Measured(result, verdict)
+    `check_length` adds the error from the domain's length, for a mesh that will have no twins.
+    """
+    return _measured(flow, grid, *_judge(flow, grid, walk.y, walk.at, walk.halt), check_length)
 
 
 def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Verdict:
@@ -87,55 +78,52 @@ def prepare_to_measure(flow: Flow, grid: AbstractGrid) -> None:
     _judge.prepare(flow, grid, pack(flow.blank(grid)), *_NOT_BEGUN)
 
 
-@jax.jit
-def _measure(
-    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, y: Vector, at: Array, halt: Array
+@hosted
+def _measured(
+    flow: Flow,
+    grid: AbstractGrid,
+    state: State,
+    seen: Description,
+    verdict: Verdict,
+    check_length: Any,
 ) -> Measured:
-    verdict = _judge(*lax.stop_gradient((flow, grid, y, at)), halt)[2]
-    return Measured(result_of(flow, grid, solver, y, verdict.status, at), verdict)
+    xp, train = namespace(state), measure_waves(flow, grid, state, seen)
+    faint = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
+    result = result_of(flow, grid, state, seen, train, faint)
+    length = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
+    length = xp.where(check_length & (verdict.status == int(Status.converged)), length, 0.0)
+    status = xp.where(length <= MOST_ERROR, verdict.status, int(Status.domain_too_short))
+
+    def if_converged(values: Array) -> Array:
+        values = xp.asarray(values)
+        blank = xp.full((), np.nan if values.dtype == float else 0, values.dtype)
+        return xp.where(status == int(Status.converged), values, blank)
+
+    return Measured(
+        jax.tree.map(if_converged, result),
+        verdict._replace(status=status, error=xp.hypot(verdict.error, length), length=length),
+        xp.where(result.figures["drag"] == seen.drag, np.nan, faint),
+    )
 
 
 def result_of(
-    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, y: Vector, status: Array, at: Any = 1.0
+    flow: Flow,
+    grid: AbstractGrid,
+    state: State,
+    seen: Description,
+    train: Train,
+    faint: Array | None,
 ) -> Result:
-    """It is NaN in value and derivative unless the status is `converged`."""
-    ok, inputs = status == int(Status.converged), (flow, grid)
-    flow, grid = shield(inputs, ok)
-    return poison(_result(flow, grid, *_described(flow, grid, solver, y, ok, at)), inputs, ok)
-
-
-def solved_result(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, y: Vector) -> Result:
-    """The same for a solve that is known to have converged, which needs no guards."""
-    return _result(flow, grid, *_described(flow, grid, solver, y, jnp.array(True), 1.0))
-
-
-def plain_result(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, y: Vector) -> Result:
-    """The same again, if its drag is its parts' own, and so needs no derivative of the waves."""
-    state, seen = _described(flow, grid, solver, y, jnp.array(True), 1.0)
-    result = _result(flow, grid, state, seen)
-    return result._replace(figures=result.figures | {"drag": seen.drag})
-
-
-def _described(
-    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, y: Vector, ok: Array, at: Any
-) -> tuple[State, Description]:
-    system = System(flow, grid, at)
-    state = system.unpack(as_root(solver, system, y, ok))
-    return state, flow.describe(grid, state)
-
-
-@hosted
-def _result(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Result:
     xp, froude = namespace(state), flow.regime.froude(state)
-    train = measure_waves(flow, grid, state, seen)
-    far = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
     # An automatic mesh stands for the endless stream, whose crests may rise toward a limit.
     rising = (grid.ends.levelling > 0) & (train.amplitude > 0)
     size = (xp.where(rising, figure, 0.0) for figure in (train.amplitude, train.steepness))
     highest, limit = maximum(seen.y, grid.free), flow.water.far_crest(*size)
     figures = {
         "froude": froude,
-        "drag": flow.water.far_drag(seen.drag, far, froude, seen.y),
+        "drag": seen.drag
+        if faint is None
+        else flow.water.far_drag(seen.drag, faint, froude, seen.y),
         "max_height": xp.where(rising, xp.maximum(highest, limit), highest),
         "amplitude": train.amplitude,
         "wavelength": train.wavelength,
@@ -164,7 +152,7 @@ def _judge(
     error = jnp.max(jnp.stack(errors))
     clear = grid.holds(*seen.forced) & (stalled | flow.water.level_at_inlet(state.theta))
     chokes = flow.water.chokes(flow.regime.froude(state), seen.blockage)
-    coarse = ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, UNRESOLVED_ABOVE))
+    coarse = ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, MOST_ERROR))
     causes = {
         Status.invalid_input: ~flow.valid | ~(grid.start < grid.stop) | jnp.isnan(seen.drag),
         Status.unresolved: coarse & (halt != int(Halt.no_root_on_any_mesh)),
@@ -175,4 +163,4 @@ def _judge(
         Status.stalled: stalled,
     }
     status = jnp.select(list(causes.values()), [int(status) for status in causes], 0)
-    return state, seen, Verdict(status, error, 1 - slowest, seen.blockage, seen.forced, seen.drag)
+    return state, seen, Verdict(status, error, 1 - slowest, seen.blockage, seen.forced)

@@ -1,37 +1,69 @@
 """Refusing a solve that would not fit in memory, before it starts."""
 
 import contextlib
+import contextvars
 import functools
 import pathlib
 import sys
 import threading
 from collections.abc import Iterator
 
-import jax
+import numpy as np
 import psutil
 
+from .._mesh.graded import GradedGrid
 from .._mesh.grid import AbstractGrid
-from .._mesh.mesh import Mesh
+from .._mesh.mesh import Mesh, is_graded
+from .._numerics.devices import on_cpu, usable_devices
 from .._numerics.newton import NewtonKrylov
+from .._parts.flow import Flow
 from .._wording import InputError
 
-_WORKING_NUMBERS = 100  # for each node, besides the preconditioner and the Krylov basis
+# Numbers for each node.
+_WORKING_NUMBERS = 100
+_GRADED_INTEGRAL = 400  # the factors of its exponentials
+_BASIS_COPIES, _BORDER_COPIES = 2, 3  # for each unknown there, and each vector
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}  # by file system
 
 _taken: list[int] = []  # bytes, by each solve that is running
 _freed = threading.Condition()
+_room = contextvars.ContextVar[int | None]("room", default=None)
 
 
-def needed_bytes(n: int, order: int, solver: NewtonKrylov) -> int:
-    recipe = solver.preconditioner
-    return 8 * n * (_WORKING_NUMBERS + 4 * recipe.restart + recipe.numbers_per_node(n, order))
+def needed_bytes(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) -> int:
+    """For one solve on the default device. It is within 2 times of what XLA allocates."""
+    n, recipe = mesh.n, solver.preconditioner.on_device(on_cpu())
+    graded = is_graded(mesh) if isinstance(mesh, Mesh) else isinstance(mesh, GradedGrid)
+    blank = flow.blank_on(1)
+    unknowns, scalars = 2 + len(blank.fields), sum(np.size(x) for x in blank.scalars.values())
+    cycle = recipe.restart * max(part.cycles for part in flow.parts)
+    integrals = 1 + sum(part.integrals for part in flow.parts)
+    per_node = (
+        _WORKING_NUMBERS
+        + unknowns * (_BASIS_COPIES * cycle + _BORDER_COPIES * scalars)
+        + graded * integrals * _GRADED_INTEGRAL
+        + recipe.numbers_per_node(n, mesh.order, graded)
+    )
+    return 8 * int(n * per_node + sum(part.numbers(n) for part in flow.parts))
 
 
 def device_bytes() -> int:
-    stats = jax.local_devices()[0].memory_stats() or {}
+    if (room := _room.get()) is not None:
+        return room
+    stats = usable_devices()[0].memory_stats() or {}
     if "bytes_limit" in stats:
         return stats["bytes_limit"]
     return min([psutil.virtual_memory().total, *cgroup_limits(), *_worker_limits()])
+
+
+@contextlib.contextmanager
+def known_room() -> Iterator[None]:
+    """Read the device's memory once, here. Dask tells a worker's limit only to its own thread."""
+    token = _room.set(device_bytes())
+    try:
+        yield
+    finally:
+        _room.reset(token)
 
 
 @functools.cache
@@ -75,14 +107,13 @@ def _worker_limits() -> list[int]:
     return [limit] if limit else []
 
 
-def fits(mesh: Mesh, solver: NewtonKrylov) -> bool:
-    return needed_bytes(mesh.n, mesh.order, solver) <= device_bytes()
+def fits(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) -> bool:
+    return needed_bytes(flow, mesh, solver) <= device_bytes()
 
 
 @contextlib.contextmanager
-def room_for(grid: AbstractGrid, solver: NewtonKrylov) -> Iterator[None]:
-    """Wait until the solves on other threads leave enough memory for one on this grid."""
-    needed = needed_bytes(grid.n, grid.order, solver)
+def reserving(needed: int) -> Iterator[None]:
+    """Wait until the solves on other threads leave so many bytes."""
     with _freed:
         _freed.wait_for(lambda: not _taken or sum(_taken) + needed <= device_bytes())
         _taken.append(needed)
@@ -98,11 +129,11 @@ class TooLarge(InputError):
     """A mesh that does not fit in memory."""
 
 
-def require_memory(mesh: Mesh, solver: NewtonKrylov, cause: str | None = None) -> None:
+def require_memory(flow: Flow, mesh: Mesh, solver: NewtonKrylov, cause: str | None = None) -> None:
     """`cause` says why a mesh that we chose is as large as it is."""
-    if fits(mesh, solver):
+    if fits(flow, mesh, solver):
         return
-    needed = f"about {needed_bytes(mesh.n, mesh.order, solver) / 1e9:,.1f} GB of memory"
+    needed = f"about {needed_bytes(flow, mesh, solver) / 1e9:,.1f} GB of memory"
     needed += f", and this device has {device_bytes() / 1e9:,.1f} GB."
     if cause is not None:
         raise TooLarge(

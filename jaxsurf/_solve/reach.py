@@ -9,14 +9,15 @@ from jaxtyping import Array
 from .._mesh.grid import AbstractGrid, UniformGrid
 from .._numerics.continuation import LEAST_STEP, Walk, aim, correct, follow
 from .._numerics.control import choose, hosted, repeat
+from .._numerics.far_field import FarFieldSchur
 from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov
 from .._numerics.values import is_staging, is_traced
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
 from .ladder import ABSORBING_WAVES, like_first_rung, rung_sizes, rungs, stages, wavelength_of
-from .measure import UNRESOLVED_ABOVE, on_the_way, prepare_to_measure
-from .memory import room_for
+from .measure import MOST_ERROR, on_the_way, prepare_to_measure
+from .memory import needed_bytes, reserving
 from .progress import progress_bar
 from .transfer import Seed, transfer
 
@@ -40,7 +41,7 @@ def advance(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) ->
     """Go on until the forcing is whole or the steps are too small."""
     layout = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
     with (
-        room_for(grid, solver),
+        reserving(needed_bytes(flow, grid, solver)),
         progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=layout) as bar,
     ):
 
@@ -104,7 +105,8 @@ def _prepare(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, laddered: boo
 
 
 def _for_rungs(solver: NewtonKrylov) -> NewtonKrylov:
-    return NewtonKrylov(max_steps=solver.max_steps)
+    recipe = FarFieldSchur(parallel=solver.preconditioner.parallel)
+    return NewtonKrylov(preconditioner=recipe, max_steps=solver.max_steps)
 
 
 def _from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
@@ -140,7 +142,7 @@ def _up_the_ladder(
                 Seed.of(flow, rung, walk.retreated()),
                 on_the_way(flow, rung, walk.y).error,
             )
-            seed = seed._replace(fraction=(holds & (error < UNRESOLVED_ABOVE)) * seed.fraction)
+            seed = seed._replace(fraction=(holds & (error < MOST_ERROR)) * seed.fraction)
             last = _Rung(walk.after(last.walk if last else start), seed, error)
     return last
 

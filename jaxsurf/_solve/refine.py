@@ -1,10 +1,9 @@
 """Solving with no mesh given: improving the mesh until the figures meet a tolerance."""
 
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
-import jax
 import numpy as np
 
 from .._mesh.grid import AbstractGrid
@@ -47,7 +46,7 @@ class Found(NamedTuple):
 
 def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tuple[Plan, Walk]:
     """Raise the forcing, moving to a finer mesh whenever this one is what holds it back."""
-    require_memory(first.mesh, solver, first.layout.cause)
+    require_memory(flow, first.mesh, solver, first.layout.cause)
     walk = reach(flow, grid_of(first.mesh), solver, seed, SCOUTING_STEP)
     plan, gain = first, np.inf
     if walk.at < 1:
@@ -65,7 +64,7 @@ def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tu
             return plan, walk._replace(halt=np.array(Halt.no_root_on_any_mesh))
         seed = Seed.of(flow, grid, walk)
         finer = Plan.of(plan.sharpened(seed.state, error / (_SHARE * _RESOLVED)), plan.mesh.n)
-        if not _affordable(finer, first, solver):
+        if not _affordable(flow, finer, first, solver):
             break
         further = reach(flow, grid_of(finer.mesh), solver, seed, SCOUTING_STEP).after(walk)
         plan, walk, gain = finer, further, abs(further.at - walk.at)
@@ -83,9 +82,11 @@ def _on_fewer_waves(flow: Flow, plan: Plan, solver: NewtonKrylov, walk: Walk) ->
     return short, reach(flow, grid_of(short.mesh), solver, seed, SCOUTING_STEP).after(walk)
 
 
-def _affordable(plan: Plan, first: Plan, solver: NewtonKrylov, tol: float = _USUAL_TOL) -> bool:
+def _affordable(
+    flow: Flow, plan: Plan, first: Plan, solver: NewtonKrylov, tol: float = _USUAL_TOL
+) -> bool:
     most = _MOST_NODES * (1 if tol >= _USUAL_TOL else _MOST_GROWTH)
-    return plan.mesh.n <= max(most, _MOST_GROWTH * first.mesh.n) and fits(plan.mesh, solver)
+    return plan.mesh.n <= max(most, _MOST_GROWTH * first.mesh.n) and fits(flow, plan.mesh, solver)
 
 
 class Attempt(NamedTuple):
@@ -96,47 +97,43 @@ class Attempt(NamedTuple):
     walk: Any = None  # by which it was reached, if its finder keeps that
 
 
-# From an attempt to another grid. The flag says whether that is only a twin, and worth less work.
+class Wanted(NamedTuple):
+    """The flow of an attempt, on other grids."""
+
+    attempt: Attempt
+    grids: Sequence[AbstractGrid]
+    twins: bool  # whether they are only that, and worth less work
+
+
+T = TypeVar("T")
+# It yields what it wants and is sent what was found, so that a sweep can batch many searches.
+Search = Generator[Wanted, list[Attempt | None], T]
+# From an attempt to another grid, which may be a twin.
 Finder = Callable[[Attempt, AbstractGrid, bool], Attempt | None]
 
 
 def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float) -> Found:
     """Estimate the error of a solution, and go on to better meshes until it meets `tol`."""
-    grid = grid_of(first.mesh)
-    measured = measure(flow, grid, solver, walk)
+    grid, walks = grid_of(first.mesh), [walk]
+    measured = measure(flow, grid, walk)
     if walk.at < 1 or int(measured.verdict.status) not in (Status.converged, Status.unresolved):
         return Found(first.mesh, walk, measured, np.nan)
-    return tighten(flow, first, solver, Attempt(Seed.of(flow, grid, walk), measured, walk), tol)
-
-
-def tighten(
-    flow: Flow,
-    first: Plan,
-    solver: NewtonKrylov,
-    attempt: Attempt,
-    tol: float,
-    errors: Errors | None = None,
-) -> Found:
-    """`improve`, for a flow that is reached by raising its forcing."""
-    walks = [attempt.walk]
 
     def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt:
-        if twin:
-            walk = advance(flow, grid, solver, toward_twin(flow, grid, attempt, tol))
+        if twin:  # by one run of Newton's method
+            start = setting_out(flow, grid, attempt.way, np.inf)
+            walk = advance(
+                flow, grid, solver, start._replace(rtol=enough_for(attempt.measured, tol))
+            )
         else:
             walk = reach(flow, grid, solver, attempt.way)
         walks.append(walk)
-        return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, solver, walk), walk)
+        return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, walk), walk)
 
-    plan, best, error = improve(flow, first, solver, attempt, again, tol, errors)
+    attempt = Attempt(Seed.of(flow, grid, walk), measured, walk)
+    plan, best, error = improve(flow, first, solver, attempt, again, tol)
     others = (one for one in walks if one is not best.walk)
     return Found(plan.mesh, functools.reduce(Walk.after, others, best.walk), best.measured, error)
-
-
-def toward_twin(flow: Flow, twin: AbstractGrid, attempt: Attempt, tol: float) -> Walk:
-    """One run of Newton's method."""
-    walk = setting_out(flow, twin, attempt.way, np.inf)
-    return walk._replace(rtol=enough_for(attempt.measured, tol))
 
 
 def enough_for(like: Measured, tol: float) -> np.ndarray:
@@ -147,36 +144,54 @@ def enough_for(like: Measured, tol: float) -> np.ndarray:
 
 
 def improve(
+    flow: Flow, first: Plan, solver: NewtonKrylov, attempt: Attempt, again: Finder, tol: float
+) -> tuple[Plan, Attempt, float]:
+    """`improving`, with each flow found as soon as it is wanted."""
+
+    def serve(wanted: Wanted) -> list[Attempt | None]:
+        return side_by_side(lambda grid: again(wanted.attempt, grid, wanted.twins), wanted.grids)
+
+    search = improving(flow, first, solver, attempt, tol)
+    try:
+        wanted = next(search)
+        while True:
+            wanted = search.send(serve(wanted))
+    except StopIteration as finished:
+        return finished.value
+
+
+def estimating(
+    flow: Flow, plan: Plan, attempt: Attempt, earlier: Measured | None = None
+) -> Search[Errors]:
+    """`earlier` is the flow on a shorter mesh, which stands in for a shorter twin that fails."""
+    pair = yield Wanted(attempt, twins(grid_of(plan.mesh), attempt.measured), True)
+    coarse, short = (twin and twin.measured for twin in pair)
+    short = short if short is not None and short.converged else earlier
+    return errors_of(flow, attempt.measured, coarse, short)
+
+
+def improving(
     flow: Flow,
     first: Plan,
     solver: NewtonKrylov,
     attempt: Attempt,
-    again: Finder,
     tol: float,
     errors: Errors | None = None,
-) -> tuple[Plan, Attempt, float]:
+) -> Search[tuple[Plan, Attempt, float]]:
     """The best mesh that was tried, the flow on it, and its error."""
-
-    def estimate(plan: Plan, attempt: Attempt, earlier: Measured | None) -> Errors:
-        grids = twins(grid_of(plan.mesh), attempt.measured)
-        pair = side_by_side(lambda grid: again(attempt, grid, True), grids)
-        coarse, short = (twin and twin.measured for twin in pair)
-        short = short if short is not None and short.converged else earlier
-        return errors_of(flow, attempt.measured, coarse, short)
-
-    plan, errors = first, errors or estimate(first, attempt, None)
+    plan, errors = first, errors or (yield from estimating(flow, first, attempt))
     for _ in range(_MOST_MESHES):
-        plans = _better_plans(flow, plan, jax.device_get(attempt.measured), errors, tol)
-        better = next((one for one in plans if _affordable(one, first, solver, tol)), None)
+        plans = _better_plans(flow, plan, attempt.measured, errors, tol)
+        better = next((one for one in plans if _affordable(flow, one, first, solver, tol)), None)
         if better is None:
             break
-        found = again(attempt, grid_of(better.mesh), False)
+        (found,) = yield Wanted(attempt, [grid_of(better.mesh)], False)
         if found is None:
             break
         if int(found.measured.verdict.status) not in (Status.converged, Status.unresolved):
             return better, found, np.nan  # the last solution was an artefact of its mesh
         longer = better.layout.stop > plan.layout.stop
-        now = estimate(better, found, attempt.measured if longer else None)
+        now = yield from estimating(flow, better, found, attempt.measured if longer else None)
         stuck = errors.total < _ROUGH and now.total > _PROGRESS * errors.total
         if not (stuck and now.total > errors.total):
             plan, attempt, errors = better, found, now

@@ -43,8 +43,8 @@ class Solution(eqx.Module):
         mesh: What it was solved on.
         stats: `newton_steps`, `linear_solves`, `gmres_iterations`, `factorisations`, and the root
             mean square of the last `residual`.
-        error_estimate: With no mesh given, the [relative error](limits.md#the-error-estimate) of
-            the figures against an endless stream. With one, a cheap estimate of its spacing's part.
+        error_estimate: The [relative error](limits.md#the-error-estimate) of the figures against
+            an endless stream. It is rough if a mesh was given.
 
     Examples:
         >>> solution = js.solve(js.Pressure(froude=0.7, strength=0.05))
@@ -216,7 +216,8 @@ class Solution(eqx.Module):
 
 
 def solution_of(problem: AbstractProblem, found: Found) -> Solution:
-    (result, verdict), error = found.measured, namespace(found.error).asarray(found.error, float)
+    result, verdict, _ = found.measured
+    error = namespace(found.error).asarray(found.error, float)
     numbers = jax.device_put((found.walk.stats, error, verdict.status, result))
     return Solution(problem, found.mesh, *numbers)
 

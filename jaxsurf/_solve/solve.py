@@ -7,18 +7,21 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._mesh.mesh import Mesh, grid_of
-from .._numerics.eager_derivatives import with_derivatives
+from .._mesh.mesh import Mesh, grid_of, stands_for_a_stream
+from .._numerics.continuation import Walk
+from .._numerics.deferred import deferred
 from .._numerics.newton import NewtonKrylov
 from .._numerics.values import as_positive, detach, is_staging, is_traced, require_float64
 from .._parts.flow import Flow
+from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .explain import failure
-from .measure import measure, plain_result, result_of, solved_result
+from .measure import measure
 from .memory import require_memory
 from .plan import Plan, plan
 from .reach import reach
 from .refine import Found, find, refine
+from .sensitivity import differentiable
 from .solution import Solution, seed_from, solution_of
 from .transfer import Seed
 
@@ -67,10 +70,9 @@ def solve(
         _warn(doubt, stacklevel=3)
     if mesh is not None:
         mesh = flow.adapt(mesh)
-        if eager:
-            found = solve_on(fixed, detach(mesh), solver, seed)
-        else:
-            found = _solve_traced(flow, mesh, solver, seed)._replace(mesh=mesh)
+        require_memory(fixed, mesh, solver)
+        found = (solve_on if eager else _solve_hidden)(solver, fixed, detach(mesh), seed)
+        found = found._replace(mesh=mesh)
     elif eager:
         first = plan(fixed, guess and seed and (detach(guess.mesh), seed.state))
         found = solve_to(fixed, first, solver, seed, as_positive(tol, "tol"))
@@ -81,23 +83,30 @@ def solve(
             "solve(problem, mesh)."
         )
     if eager:
-        _report(fixed, found, tol if mesh is None else np.inf, throw)
-        found = _differentiable(flow, found._replace(mesh=mesh or found.mesh), solver)
+        _report(fixed, found._replace(mesh=detach(found.mesh)), np.inf if mesh else tol, throw)
+    result = differentiable(flow, grid_of(found.mesh), solver, found.walk.y, found.measured)
+    found = found._replace(measured=found.measured._replace(result=result))
     # A pytree shape with a function among its leaves could not be returned from jit.
     return solution_of(
         problem if all(map(eqx.is_array, jax.tree.leaves(problem))) else ready, found
     )
 
 
-def solve_on(flow: Flow, mesh: Mesh, solver: NewtonKrylov, seed: Seed | None) -> Found:
-    require_memory(mesh, solver)
-    walk = reach(detach(flow), grid_of(detach(mesh)), solver, seed, cut=not mesh.absorb[1])
-    measured = measure(flow, grid_of(mesh), solver, walk)
+def solve_on(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
+    """With no derivatives."""
+    return _found(flow, mesh, reach(flow, grid_of(mesh), solver, seed, cut=not mesh.absorb[1]))
+
+
+def _found(flow: Flow, mesh: Mesh, walk: Walk) -> Found:
+    measured = measure(flow, grid_of(mesh), walk, stands_for_a_stream(mesh))
     return Found(mesh, walk, measured, measured.verdict.error)
 
 
-# Plain `vmap` hides only some numbers. Under `jit` all are hidden, so no step sees a mixture.
-_solve_traced = jax.jit(solve_on)
+def _solve_hidden(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
+    def unsolved(flow: Flow, mesh: Mesh) -> Found:
+        return _found(flow, mesh, Walk.starting(pack(flow.blank(grid_of(mesh)))))
+
+    return deferred(solve_on, solver, (flow, mesh, seed), jax.eval_shape(unsolved, flow, mesh))
 
 
 def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:
@@ -139,29 +148,6 @@ def _report(flow: Flow, found: Found, tol: float, throw: bool) -> None:
             "The mesh holds no whole wave downstream of the forcing, or its waves have not "
             "settled, so the amplitude, wavelength and steepness are NaN. Lengthen it."
         )
-
-
-def _differentiable(flow: Flow, found: Found, solver: NewtonKrylov) -> Found:
-    """A known solution, with its derivatives in whatever is traced in the flow and the mesh."""
-    measured = found.measured
-    if not is_traced((flow, found.mesh)):
-        return found
-
-    def failed() -> None:
-        if measured.converged:  # or the derivative is meant to be NaN
-            _warn(
-                "The derivative of this flow is NaN, because GMRES did not converge on its linear "
-                "system. Try the default preconditioner, or a larger `restart` and "
-                "`max_gmres_iterations`. At a fold there is no derivative."
-            )
-
-    arguments = (flow, grid_of(found.mesh), solver, found.walk.y)
-    plain = measured.result.figures["drag"] == measured.verdict.own_drag
-    function = plain_result if plain else solved_result
-    if not measured.converged:
-        function, arguments = result_of, (*arguments, measured.verdict.status)
-    result = with_derivatives(function, arguments, jax.device_put(measured.result), failed)
-    return found._replace(measured=measured._replace(result=result))
 
 
 def _warn(message: str, stacklevel: int = 2) -> None:

@@ -20,7 +20,7 @@ class Status(enum.IntEnum):
     stalled = 2  # the forcing could not be raised to its value: past a fold, most likely
     highest_wave = 3  # the same, with a crest close to stagnation
     unresolved = 4  # the mesh is too coarse for the waves or the forcing
-    domain_too_short = 5  # the forcing reaches into an absorbing end, or off the mesh
+    domain_too_short = 5  # the forcing reaches an absorbing end, or the length leaves over 2%
     choked = 6  # stalled, over a bed too high for a stream this close to critical
     gmres_failed = 7  # the linear solver did not converge, so a solution may yet exist
     worker_lost = 8  # in a sweep on a cluster, each worker that tried the point died

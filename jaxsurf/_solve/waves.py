@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._mesh.grid import AbstractGrid
@@ -11,6 +12,7 @@ from .._numerics.control import namespace
 from .._numerics.interpolation import polynomials
 from .._numerics.values import detach, is_traced
 from .._parts.flow import Description, Flow
+from .._parts.part import AbstractWater
 from .._parts.records import State
 
 _GENTLE = 0.01  # the second harmonic over the first, below which three harmonics give the height
@@ -30,15 +32,27 @@ class Waves(eqx.Module):
     count: Array
 
 
+class Stretch(NamedTuple):
+    """Where the train is measured: clear of the forcing, and of the disturbance at a cut end."""
+
+    low: Array
+    high: Array
+    window: Array  # the weights of a smooth mean over it
+    k: Array  # of small waves there, or 1
+    wavy: Array  # whether there are any
+
+
 class Train(NamedTuple):
     waves: Waves
     amplitude: Array  # far downstream
     wavelength: Array
     steepness: Array
-    faint: Array  # the amplitude and wavelength by the one method that suits faint waves
+    faint: Array  # the amplitude and wavelength by the one method that suits faint waves, or NaN
     level: Array  # the mean of y
     too_small: Array
     too_short: Array  # the mesh holds no whole wave clear of the forcing, or no settled ones
+    by_crests: Array  # whether its size was measured so, and not by demodulation
+    stretch: Stretch
 
 
 class _Crests(NamedTuple):
@@ -48,6 +62,22 @@ class _Crests(NamedTuple):
     size: Float[Array, "2 waves"]  # amplitude and wavelength
     current: Float[Array, " waves"]  # the mean of τ
     phi: Float[Array, " waves"]
+
+
+def _bump(phi: Array, low: Array, high: Array) -> Array:
+    xp = namespace(phi, low, high)
+    return xp.sin(xp.pi * xp.clip((phi - low) / (high - low), 0, 1)) ** 2
+
+
+def _stretch(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Stretch:
+    xp, (ends, forced) = namespace(state), detach((grid.ends, seen.forced))
+    length = xp.maximum(ends.stop - forced[1], 1e-3 * (ends.stop - ends.start))
+    low, high = forced[1] + 0.15 * length, ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length)
+    window = (_bump(grid.nodes, low, high) ** 6 + 1e-100) * grid.weights
+    window /= xp.sum(window)
+    k = flow.water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ state.tau)))
+    wavy = (k > 0) & xp.any(state.theta != 0)
+    return Stretch(low, high, window, xp.where(wavy, k, 1.0), wavy)
 
 
 def _most_waves(grid: AbstractGrid) -> int:
@@ -77,39 +107,43 @@ def _crests(
 
 
 def _harmonics(
-    grid: AbstractGrid, state: State, window: Array, k: Array, response: tuple[float, float]
+    water: AbstractWater, grid: AbstractGrid, state: State, stretch: Stretch
 ) -> tuple[Float[Array, "2"], Array, Array]:
     """The amplitude and wavelength of gentle waves, which a sloping mean level can hide.
 
     Also the wavenumber in φ, and the second harmonic over the first.
     """
-    xp = namespace(state)
+    xp, window = namespace(state), stretch.window
     phi, slowness = grid.nodes - window @ grid.nodes, xp.exp(-state.tau)
     rise = slowness * xp.sin(state.theta)
     scale = detach(xp.max(xp.abs(window * rise))) + 1e-100
-    signal = window * rise / scale
-    change = grid.gradient(window / grid.weights) * grid.weights * rise / scale
+    windows = xp.stack([window, grid.gradient(window / grid.weights) * grid.weights])
+    signals = (windows * rise[None, :] / scale).astype(complex)
 
     def tone(k: Array) -> Array:
         return xp.cos(k * phi) - 1j * xp.sin(k * phi)
 
-    def project(values: Array, wave: Array) -> Array:
-        return xp.sum(values.astype(complex) * wave) + 1e-30
+    def tuned(k: Array) -> Array:
+        """By parts, a tone of wavenumber k + δ gives −iδ for the ratio of these projections."""
+        signal, change = signals @ tone(k) + 1e-30
+        return k - xp.clip(xp.imag(change / signal), -k / 10, k / 10)
 
-    # By parts, a tone of wavenumber k + δ gives −iδ for the ratio of these projections.
-    for _ in range(2):
-        wave = tone(k)
-        k = k - xp.clip(xp.imag(project(change, wave) / project(signal, wave)), -k / 10, k / 10)
+    k = tuned(detach(tuned(stretch.k)))  # which hardly depends on where it starts
     wave = tone(k)
     double = wave * wave
-    waves = {1: wave, 2: double, 3: double * wave, 5: double * double * wave}
-    first, second, third, fifth = (project(signal, waves[n]) / (1j * n) for n in waves)
+    waves = xp.stack([wave, double, double * wave, double * double * wave])
+    first, second, third, fifth = (waves @ signals[0] + 1e-30) / (1j * np.array([1, 2, 3, 5]))
     phase = xp.conj(first) / xp.abs(first)
     crest = xp.abs(first) + xp.real(third * phase**3 + fifth * phase**5)
-    stretch = window @ (slowness * xp.cos(state.theta))
-    size = xp.stack([2 * crest * scale / k, 2 * xp.pi / k * stretch])
-    size *= xp.exp(-xp.array(response) * (window @ state.tau))
+    run = window @ (slowness * xp.cos(state.theta))
+    size = xp.stack([2 * crest * scale / k, 2 * xp.pi / k * run])
+    size *= xp.exp(-xp.array(water.response) * (window @ state.tau))
     return size, k, xp.abs(second / first)
+
+
+def faint_size(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Array:
+    """`Train.faint` where that is measured, without the work that tells whether it is."""
+    return _harmonics(flow.water, grid, state, _stretch(flow, grid, state, seen))[0]
 
 
 def _false_slope(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
@@ -127,26 +161,12 @@ def _false_slope(grid: AbstractGrid, state: State, seen: Description, k: Array) 
 
 
 def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Train:
-    xp = namespace(state)
-    water = flow.water
-    phi, ends = grid.nodes, detach(grid.ends)
-    forced = detach(seen.forced)
-    # The train is measured clear of the forcing, and of the disturbance at a cut end.
-    length = xp.maximum(ends.stop - forced[1], 1e-3 * (ends.stop - ends.start))
-    low, high = forced[1] + 0.15 * length, ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length)
-
-    def bump(phi: Array) -> Array:
-        return xp.sin(xp.pi * xp.clip((phi - low) / (high - low), 0, 1)) ** 2
-
-    window = (bump(phi) ** 6 + 1e-100) * grid.weights
-    window /= xp.sum(window)
-    k = water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ state.tau)))
-    wavy = (k > 0) & xp.any(state.theta != 0)
-    k = xp.where(wavy, k, 1.0)
-
+    xp, water, phi = namespace(state), flow.water, grid.nodes
+    ends, forced = detach((grid.ends, seen.forced))
+    low, high, window, k, wavy = stretch = _stretch(flow, grid, state, seen)
     crests = _crests(grid, state, seen, (forced[0] + forced[1]) / 2, ends.stop - 0.5 / k)
     # The small constant lets any whole wave past the forcing serve on a very short mesh.
-    weights = bump(crests.phi) ** water.window_power + 1e-12
+    weights = _bump(crests.phi, low, high) ** water.window_power + 1e-12
     weights = xp.where(crests.whole & (crests.phi > forced[1]), weights, 0.0)
     counted = xp.any(weights[::2] > 0)
     levelled, shares = ends.levelling > 0, xp.where(counted, weights, 1.0)
@@ -159,7 +179,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     plain = counted & (2 * xp.pi * usual > _PLAIN_SLOPE)
     gentle, measured_k, harmonic = steep, k, 1.0
     if is_traced(plain) or not plain:
-        gentle, measured_k, harmonic = _harmonics(grid, state, window, k, water.response)
+        gentle, measured_k, harmonic = _harmonics(water, grid, state, stretch)
     long = k * (high - low) > 2 * xp.pi * _FEWEST_GENTLE_WAVES
     faint = ((harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted) & ~plain
     amplitude, wavelength = xp.where(long & faint, gentle, steep)
@@ -173,7 +193,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     too_small = wavy & ~too_short & (spurious | hidden | flow.hides_waves(state))
 
     real = wavy & ~too_short & ~too_small
-    smooth = xp.where(long & ~plain, gentle, steep)
+    smooth = xp.where(real & long & ~plain, gentle, xp.nan)
     missing = xp.where(wavy, xp.nan, 0.0)
     whole = crests.whole & wavy & ~too_small
     each = (*crests.size, 2 * crests.size[0] / crests.size[1])
@@ -185,8 +205,10 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
         amplitude=xp.where(real, amplitude, missing),
         wavelength=xp.where(real, wavelength, xp.nan),
         steepness=xp.where(real, 2 * amplitude / wavelength, missing),
-        faint=xp.where(too_small, xp.array([0.0, 1.0]), xp.where(real, smooth, xp.nan)),
+        faint=xp.where(too_small, xp.array([0.0, 1.0]), smooth),
         level=xp.where(wavy, run @ seen.y / xp.sum(run), xp.interp(ends.stop, phi, seen.y)),
         too_small=too_small,
         too_short=too_short,
+        by_crests=real & ~(long & faint),
+        stretch=stretch,
     )

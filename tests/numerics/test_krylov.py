@@ -28,9 +28,9 @@ def test_solves_at_any_scale_and_reports_the_true_residual(seed, exponent):
     np.testing.assert_allclose(result.residual, true, atol=1e-14)
 
 
-def test_an_exact_inverse_takes_one_iteration_and_zero_takes_none():
+def test_an_exact_inverse_and_zero_take_no_iteration():
     matrix, b = system(0)
-    assert solve(matrix, np.linalg.inv(matrix), b).iterations == 1
+    assert solve(matrix, np.linalg.inv(matrix), b).iterations == 0
     result = solve(matrix, np.eye(40), 0 * b)
     assert result.iterations == 0 and not result.value.any()
 
@@ -50,14 +50,18 @@ def test_two_steps_of_lineax_gmres_are_one_cycle():
     np.testing.assert_allclose(x, basis @ np.linalg.lstsq(matrix @ basis, b)[0], atol=1e-10)
 
 
-def test_the_product_is_compiled_once_for_a_cycle_and_once_for_the_true_residual():
-    """lineax alone would compile it again, for a residual that nothing uses."""
+def test_the_iterations_that_are_counted_are_those_of_lineax(monkeypatch):
+    cycles, compute = [], lx.GMRES.compute
 
-    def solved(b):
-        return gmres(lambda v: jnp.fft.fft(v).real, lambda v: v, b, **how)
+    def watched(self, *arguments):
+        jax.debug.callback(lambda: cycles.append(self.restart))
+        return compute(self, *arguments)
 
-    how = {"rtol": 1e-10, "restart": 3, "limit": 9}
-    assert jax.jit(solved).lower(np.ones(8)).compile().as_text().count(" fft(") == 2
+    monkeypatch.setattr(lx.GMRES, "compute", watched)
+    matrix, b = system(3)
+    result = gmres(lambda v: matrix @ v, lambda v: v, b, rtol=1e-10, restart=3, limit=99)
+    jax.effects_barrier()
+    assert result.residual <= 1e-10 and result.iterations == sum(cycles) > 9
 
 
 @given(st.integers(0, 1000), st.floats(8, 15))

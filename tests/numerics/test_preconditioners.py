@@ -44,6 +44,32 @@ def test_the_far_field_one_is_close_to_the_inverse():
     np.testing.assert_allclose(transposed, inverse.T, atol=1e-11)
 
 
+@pytest.mark.parametrize(("order", "n"), [(2, 8), (2, 101), (12, 101), (6, 130)])
+def test_the_tree_is_close_to_the_inverse_for_any_number_of_blocks(order, n):
+    mesh, recipe = js.Mesh(-5, 7, n + 16, order=order, absorb=(0, 0)), js.FarFieldSchur
+    y = 0.02 * np.sin(np.arange(2 * mesh.n - 2) / 4)
+    tree = recipe(block_size=24 if n > 8 else 96, parallel=True)
+    jacobian, inverse, transposed = map(np.asarray, matrices(patch(), mesh, y, tree))
+    assert np.linalg.norm(jacobian @ inverse - np.eye(len(y)), 2) < 0.02
+    np.testing.assert_allclose(transposed, inverse.T, atol=1e-11)
+
+
+def test_the_device_chooses_only_what_is_left_to_it():
+    def blocks(recipe, cpu):
+        system = System(flow(patch()), grid_of(js.Mesh(-5, 7, 1001)))
+        factors = jax.eval_shape(
+            lambda y: system.core_inverse(y, recipe.on_device(cpu)), np.zeros(2000)
+        )
+        return type(factors).__name__, jax.tree.leaves(factors)[0].shape[1]
+
+    scan, tree = "_ScanInverse", "_TreeInverse"
+    assert [blocks(js.FarFieldSchur(), cpu) for cpu in (True, False)] == [(scan, 24), (tree, 96)]
+    assert blocks(js.FarFieldSchur(block_size=24), False) == (tree, 24)
+    assert blocks(js.FarFieldSchur(parallel=False), False) == (scan, 24)
+    with pytest.raises(ValueError, match="parallel must be"):
+        js.FarFieldSchur(parallel="gpu")
+
+
 def test_the_band_follows_the_papers_dropping_rule():
     b, n = 12, 100
     jacobian, inverse, _ = small(patch(), js.BandedSchur(bandwidth=2 * b + 1))

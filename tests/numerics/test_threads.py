@@ -4,8 +4,6 @@ import time
 import jax
 import pytest
 
-import jaxsurf as js
-from jaxsurf._mesh.mesh import grid_of
 from jaxsurf._numerics.compiling import jit, library
 from jaxsurf._numerics.threads import side_by_side
 from jaxsurf._solve import memory
@@ -25,10 +23,16 @@ def test_tasks_run_at_once_with_the_callers_programs():
         library.reset(token)
 
 
-def test_every_task_has_the_callers_settings():
-    device = jax.devices()[1]
-    with jax.default_device(device):
-        assert side_by_side(lambda _: jax.numpy.zeros(1).device, "ab") == [device] * 2
+def test_tasks_run_at_once_on_the_callers_device_and_precision():
+    device, both = jax.devices()[1], threading.Barrier(2, timeout=30)
+    with jax.default_device(device), jax.enable_x64(False):
+        arrays = side_by_side(lambda _: jax.numpy.zeros(1 + both.wait()), "ab")
+    assert [(array.device, array.dtype) for array in arrays] == [(device, "float32")] * 2
+
+
+def test_every_task_has_the_callers_other_settings():
+    with jax.numpy_rank_promotion("raise"):
+        assert side_by_side(lambda _: jax.config.jax_numpy_rank_promotion, "ab") == ["raise"] * 2
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
@@ -51,13 +55,11 @@ def test_an_error_in_either_stops_the_other(tasks, error):
 
 @pytest.mark.parametrize(("room", "together"), [(1.5, False), (2.0, True)])
 def test_solves_wait_for_each_others_memory(monkeypatch, room, together):
-    grid, solver = grid_of(js.Mesh(-1, 1, 101)), js.NewtonKrylov()
-    limit = room * memory.needed_bytes(grid.n, grid.order, solver)
-    monkeypatch.setattr(memory, "device_bytes", lambda: limit)
+    monkeypatch.setattr(memory, "device_bytes", lambda: room * 100)
     both = threading.Barrier(2, timeout=30 if together else 0.3)
 
     def meets(_):
-        with memory.room_for(grid, solver):
+        with memory.reserving(100):
             try:
                 return both.wait() >= 0
             except threading.BrokenBarrierError:

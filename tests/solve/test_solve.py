@@ -59,8 +59,13 @@ def test_a_mesh_too_coarse_for_its_waves_is_a_failure():
 
 def test_a_domain_with_no_whole_wave_gives_no_amplitude():
     with pytest.warns(RuntimeWarning, match="no whole wave"):
-        solution = js.solve(patch(2, 0.001), js.Mesh(-30, 30, 2049))
+        solution = js.solve(patch(0.45, 0.001), js.Mesh(-30, 15, 2049))
     assert np.isnan(solution.amplitude)
+
+
+def test_a_domain_that_ends_before_the_highest_crest_is_too_short():
+    solution = js.solve(patch(2, 0.001), js.Mesh(-30, 30, 2049), throw=False)
+    assert solution.status is js.Status.domain_too_short
 
 
 def test_a_guess_from_another_mesh_saves_work():

@@ -11,12 +11,11 @@ import pytest
 from flows import ROOT, compilations, flow, patch, solved_patch
 
 import jaxsurf as js
-from experiments.benchmarks.lowering import lowered_solve, scans
+from experiments.benchmarks.lowering import cuda_text, lowered_gradient, scans
 from jaxsurf._mesh.graded import sums_at_once, sums_in_turn
 from jaxsurf._mesh.mesh import chosen, grid_of
 from jaxsurf._numerics import continuation
 from jaxsurf._numerics.continuation import Walk
-from jaxsurf._numerics.far_field import suited_to
 from jaxsurf._numerics.stats import no_work
 from jaxsurf._parts.system import System
 from jaxsurf._solve.ladder import rung_sizes, rungs
@@ -105,7 +104,8 @@ def test_only_a_small_mesh_has_its_factors_rounded(n, rounded):
     """On 524,289 nodes the rounding stalls GMRES."""
 
     def factors(y):
-        return System(flow(patch()), grid_of(js.Mesh(-40, 50, n))).core_inverse(y, suited_to("cpu"))
+        system = System(flow(patch()), grid_of(js.Mesh(-40, 50, n)))
+        return system.core_inverse(y, js.FarFieldSchur())
 
     leaves = jax.tree.leaves(jax.eval_shape(factors, np.zeros(2 * n - 2)))
     assert any(leaf.dtype == np.float32 for leaf in leaves) == rounded
@@ -141,12 +141,6 @@ def test_a_long_train_takes_few_steps_on_its_own_mesh(runs):
     assert solves_on(solution.mesh.n, runs) <= 5
 
 
-def test_an_accelerators_blocks_give_the_same_flow():
-    solver, known = js.NewtonKrylov(preconditioner=suited_to("gpu")), solved_patch()
-    solution = js.solve(patch(), known.mesh, solver=solver, guess=solved_patch(0.7, 0.045))
-    np.testing.assert_allclose(solution.y, known.y, atol=1e-12)
-
-
 @pytest.mark.parametrize("blocks", [1, 2, 7, 64, 65])
 def test_an_accelerators_running_sums_are_the_same(blocks):
     decays, terms = np.random.default_rng(blocks).random((2, blocks, 2, 3))
@@ -154,9 +148,30 @@ def test_an_accelerators_running_sums_are_the_same(blocks):
     np.testing.assert_allclose(jax.jit(sums_at_once)(decays, terms), expected, rtol=1e-13)
 
 
-def test_a_batch_for_cuda_has_short_scans_and_shares_its_mesh():
-    text = lowered_solve(lambda froude: js.Plate(froude=froude), 3.0, 256, "gpu")
-    assert max(scans(text)) == 4096 // 96 + 1
+@pytest.mark.parametrize(
+    ("problem", "mesh"),
+    [
+        (patch(), js.Mesh.classic(-40, 50, 120_001)),
+        (js.Step(froude=0.5, height=0.1), js.Mesh(-12, 30, 65537, absorb=(0, 0.25))),
+        (js.Plate(froude=3), js.Mesh.auto(js.Plate(froude=3), min_waves=500)),
+    ],
+)
+def test_no_loop_for_cuda_runs_down_the_mesh(problem, mesh):
+    """The longest reads the Jacobian's band, or is a binary search."""
+    lengths = scans(lowered_gradient(problem, mesh))
+    assert mesh.n > 60_000 and 0 < max(lengths) <= max(2 * mesh.order, np.log2(mesh.n) + 2)
+
+
+def test_a_scan_that_is_asked_for_shows_in_the_lowering():
+    solver = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=False))
+    assert max(scans(lowered_gradient(patch(), js.Mesh(-40, 90, 2049), solver))) == 2048 // 12 + 1
+
+
+def test_a_batch_for_cuda_runs_at_once_and_shares_its_mesh():
+    mesh = js.Mesh.auto(js.Plate(froude=3))
+    drags = jax.vmap(lambda froude: js.solve(js.Plate(froude=froude), mesh).steepness)
+    text = cuda_text(drags, np.full(256, 3.0))
+    assert max(scans(text)) < 256
     # The sums of exponentials that stand for the kernel depend on the mesh alone.
     factors = set(re.findall(r"stablehlo.exponential \S+ : tensor<([\dx]+)x32x9\dxf64>", text))
     assert factors and not any("256" in shape for shape in factors)
@@ -167,7 +182,7 @@ def test_thousands_of_waves_are_measured():
     problem, short = patch(), solved_patch()
     grid = grid_of(js.Mesh.auto(problem, min_waves=4500))
     walk = Walk.arrived(transfer(flow(problem), seed_from(short), grid), no_work())
-    result = measure(flow(problem), grid, js.NewtonKrylov(), walk).result
+    result = measure(flow(problem), grid, walk).result
     assert result.waves.count >= 4500
     for name in ("steepness", "drag"):
         assert result.figures[name] == pytest.approx(float(getattr(short, name)), rel=1e-3)

@@ -6,6 +6,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import threading
 import tracemalloc
 from functools import partial
 
@@ -21,11 +22,13 @@ from flows import ROOT, compilations, flow
 from tqdm import tqdm
 
 import jaxsurf as js
+from jaxsurf._numerics import continuation
 from jaxsurf._shapes.shapes import trace
-from jaxsurf._solve import memory
+from jaxsurf._solve import measure, memory, refine
 from jaxsurf._solve.errors import twins
 from jaxsurf._solve.solution import figures_of
-from jaxsurf._studies.sweep import chunk, estimates, lane, run, travel
+from jaxsurf._studies.sweep import batch, chunk, lane, run, travel
+from jaxsurf._studies.sweep.job import Posed
 from jaxsurf._studies.sweep.points import Points
 from jaxsurf._studies.sweep.records import blank
 from jaxsurf._studies.sweep.store import Store
@@ -118,30 +121,76 @@ def test_a_point_that_misses_tol_is_refined():
     assert_as_solved(result.isel(strength=0), solution)
 
 
-def test_chunks_are_sharded_and_compile_once_and_start_from_neighbours(local, monkeypatch):
-    calls, step = [], chunk._sharded_step
+@pytest.fixture
+def batches(monkeypatch):
+    """The steps of each batched program that runs, and the devices that hold its results."""
+    seen, program = [], batch._program
 
-    def watched(devices, solver, batch):
-        outcome = step(devices)(solver, batch)
-        calls.append((outcome.value, batch.aimed.start))
-        return outcome
+    def watched(which):
+        def run(solver, family, form, rows):
+            results = program(which)(solver, family, form, rows)
+            devices = [shard.device for shard in results[0].addressable_shards]
+            seen.append(([form.tree(row) for row in rows], devices))
+            return results
 
-    monkeypatch.setattr(chunk, "_sharded_step", lambda devices: partial(watched, devices))
-    over = {"strength": [0.011, 0.012, 0.013, 0.014], "froude": [0.5, 0.63, 0.77, 0.9]}
+        return run
+
+    monkeypatch.setattr(batch, "_program", watched)
+    return seen
+
+
+def test_lanes_are_sharded_and_compile_once_and_start_from_neighbours(local, batches):
+    over = {"froude": [0.5, 0.63, 0.77, 0.9], "strength": [0.011, 0.012, 0.013, 0.014]}
     with compilations() as names:
         assert js.sweep(PROBLEM, over).converged.all()
     assert names == []
-    for tau, _ in calls:
-        assert {shard.device for shard in tau.addressable_shards} == set(jax.local_devices())
-        assert [shard.data.shape for shard in tau.addressable_shards] == [(2, 4096)] * 2
-    # Two steps from rest, one run for each further point, and twins for the two at the ends.
-    assert [bool(start.any()) for _, start in calls] == [False] + [True] * 8
+    for steps, devices in batches:
+        assert devices == jax.local_devices() and not any(step.idle for step in steps)
+        assert len({step.values[0] for step in steps}) == len(devices)
+    # Each lane has a step from rest, one for each further point, and twins at its two ends.
+    seeded = sorted(step.weights.any() for steps, _ in batches for step in steps)
+    assert seeded == [False] * 4 + [True] * 4 * 7
 
 
-def test_lanes_on_threads_bound_the_errors_between_points_that_have_twins(monkeypatch):
+def test_as_few_points_as_devices_are_shared_out(batches):
+    js.sweep(PROBLEM, {"strength": [0.01, 0.02]})
+    assert all([step.values[0] for step in steps] == [0.01, 0.02] for steps, _ in batches)
+    assert batches and not any(step.idle for steps, _ in batches for step in steps)
+
+
+def test_no_flow_is_solved_or_measured_outside_the_batches(local, monkeypatch):
+    for module, name in ((continuation, "correct"), (measure, "_judge"), (measure, "_measured")):
+        monkeypatch.setattr(module, name, None)
+    xr.testing.assert_identical(js.sweep(PROBLEM, OVER), local)
+
+
+@pytest.mark.slow
+def test_the_default_device_takes_every_point(local, batches):
+    device = jax.local_devices()[1]
+    with jax.default_device(device):
+        result = js.sweep(PROBLEM, OVER)
+    assert batches and all(devices == [device] for _, devices in batches)
+    np.testing.assert_allclose(result.drag, local.drag, rtol=1e-10)
+
+
+@pytest.mark.slow
+def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
+    local, batches, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(chunk, "on_cpu", lambda: False)
+    tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
+    result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
+    np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8)
+    for steps, _ in batches:  # six lanes, dealt to two devices that have room for four each
+        assert [bool(step.idle) for step in steps] == [False, False, False, True] * 2
+    batches.clear()
+    assert js.sweep(PROBLEM, OVER, tmp_path).identical(result) and not batches
+
+
+def test_a_lane_bounds_the_errors_between_points_that_have_twins(monkeypatch):
     runs = []
-    monkeypatch.setattr(chunk, "in_batches", chunk.on_threads)
-    monkeypatch.setattr(estimates, "twins", lambda *a: runs.append(1) or twins(*a))
+    monkeypatch.setattr(refine, "twins", lambda *a: runs.append(1) or twins(*a))
+    monkeypatch.setattr(run.Local, "width", lambda self: (4, 1))  # so that there is one lane
     strengths = np.linspace(0.01, 0.02, 16)
     monkeypatch.setattr("jaxsurf._studies.sweep.points._SHORTEST_LANE", 16)
     result = js.sweep(PROBLEM, {"strength": strengths})
@@ -202,8 +251,9 @@ def test_a_channel_through_critical_flow_by_a_parameter_of_its_shape():
 
 
 def test_no_start_crosses_critical_flow():
-    slow, slower, fast = (flow(js.Step(froude=froude, height=0.01)) for froude in (0.9, 0.8, 1.1))
-    assert lane._joined(slow, slower) and not lane._joined(slow, fast)
+    steps = (js.Step(froude=froude, height=0.01) for froude in (0.9, 0.8, 1.1))
+    slow, slower, fast = (Posed(flow(step), None, None) for step in steps)
+    assert slow.joins(slower) and not slow.joins(fast)
 
 
 @pytest.mark.parametrize("shape", [(1,), (37,), (5, 33), (3, 1, 4)])
@@ -240,7 +290,9 @@ def test_no_states_outlive_a_sweep(local):
 
 def test_a_chunk_narrows_when_memory_is_short(monkeypatch):
     monkeypatch.setattr(chunk, "device_bytes", lambda: 100)
-    assert [chunk._width_that_fits(size) for size in (1, 25, 26, 50, 51)] == [4, 4, 2, 2, 1]
+    assert [chunk._room(size, 2) for size in (1, 50, 51, 200)] == [(2, 1), (2, 1), (1, 1), (1, 1)]
+    monkeypatch.setattr(chunk, "on_cpu", lambda: False)
+    assert [chunk._room(size, 50) for size in (1, 20, 200)] == [(2, 32), (2, 5), (2, 1)]
 
 
 @pytest.mark.parametrize(
@@ -454,6 +506,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     monkeypatch.setattr(Store, "write", kill_a_busy_worker)
     xr.testing.assert_identical(js.sweep(PROBLEM, OVER, tmp_path, client), local)
     assert killed[0] not in client.nthreads()
+
+
+def test_a_workers_lanes_run_side_by_side_within_its_limit(client):
+    def on_worker():
+        from jaxsurf._studies.sweep import chunk
+
+        both, in_step = threading.Barrier(2, timeout=30), chunk._in_step
+        chunk._in_step = lambda job, lanes: [np.array([both.wait(), chunk.device_bytes()])]
+        try:
+            with jax.enable_x64(True):  # as a task sets it
+                return chunk.solve_chunk(None, [[]] * 4).tolist()
+        finally:
+            chunk._in_step = in_step
+
+    assert sorted(client.submit(on_worker).result()) == [[0, WORKER_BYTES], [1, WORKER_BYTES]]
 
 
 def test_a_callback_is_new_to_the_workers_each_time_it_is_sent():

@@ -29,7 +29,7 @@ from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
 from ..._solve.measure import prepare_to_measure
-from ..._solve.memory import room_for
+from ..._solve.memory import needed_bytes, reserving
 from ..._solve.transfer import Seed, transfer
 from ..parameters import Family
 
@@ -136,7 +136,7 @@ class Stepper(NamedTuple):
         """Newton's method on the path along the tangent at `point`, which is `at` so far along."""
         level = np.asarray(point.tangent @ point.coordinates - at)
         arc = _Arc(self.family, point.grid, np.array(self.unit), point.tangent, level)
-        with room_for(point.grid, self.solver):
+        with reserving(needed_bytes(point.flow, point.grid, self.solver)):
             root: Root = jax.device_get(correct(arc, self.solver, aimed))
         if root.ending != Ending.converged:
             return root, None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._mesh.grid import AbstractGrid
-from ..._mesh.mesh import Mesh
+from ..._mesh.mesh import Mesh, stands_for_a_stream
 from ..._numerics.continuation import Walk
 from ..._solve.measure import Measured, measure
 from ..._solve.plan import Plan
@@ -34,14 +34,15 @@ class Locator(NamedTuple):
     stepper: Stepper
     tol: float | None  # None on the user's own mesh, which is never refined
 
-    def measured(self, point: Point) -> Measured:
+    def measured(self, point: Point, check_length: bool = False) -> Measured:
         walk = Walk.arrived(point.y[:-1], point.stats)
-        return measure(point.flow, point.grid, self.stepper.solver, walk)
+        return measure(point.flow, point.grid, walk, check_length)
 
     def solution(
         self, point: Point, mesh: Mesh, value: float | None = None, error: float | None = None
     ) -> Solution:
-        measured, walk = self.measured(point), Walk.arrived(point.y[:-1], point.stats)
+        measured = self.measured(point, self.tol is None and stands_for_a_stream(mesh))
+        walk = Walk.arrived(point.y[:-1], point.stats)
         problem = self.parameters.problem([self.stepper.value(point) if value is None else value])
         estimate = measured.verdict.error if error is None else error
         return solution_of(problem, Found(mesh, walk, measured, estimate))

@@ -184,7 +184,9 @@ def _on_a_fit_mesh(locator: Locator, point: Point, last: Node) -> Node:
                 # Each count is compiled, so more nodes wait until they are needed.
                 layout = layout.finer((mesh.n - 1) / (wanted.n - 1))
                 wanted = covering(layout, mesh.n) if long else mesh
-            room = wanted.n <= max(_FINEST_MARCH, mesh.n) and fits(wanted, locator.stepper.solver)
+            room = wanted.n <= max(_FINEST_MARCH, mesh.n) and fits(
+                point.flow, wanted, locator.stepper.solver
+            )
             if wanted is not mesh and room:
                 if moved := locator.stepper.moved_to(point, grid_of(wanted)):
                     point, mesh, held = moved, wanted, Plan(layout, wanted)

@@ -70,7 +70,8 @@ class Site(NamedTuple):
             _note(f"{self._slowness()}.{level}")
         if not self.straight:
             require_smooth(x, y, depth, " m")
-        if not fits(mesh := plan(flow_of(prepared(problem))).mesh, solver):
+        flow = flow_of(prepared(problem))
+        if not fits(flow, mesh := plan(flow).mesh, solver):
             raise self._too_large(mesh)
         if not self.straight and (rough := roughness(x, y, " m")):
             _note(f"{rough} if the solve is slow.")

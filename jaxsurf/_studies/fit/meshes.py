@@ -48,7 +48,7 @@ def mesh_holding(
             f"The free surface starts at x = {flow.layout().start:g}, but there is a sample at "
             f"x = {span[0]:.4g}. Leave out those upstream of it."
         ) from None
-    require_memory(mesh, solver)
+    require_memory(flow, mesh, solver)
     return mesh
 
 
@@ -56,7 +56,7 @@ def given_mesh(problem: AbstractProblem, mesh: Mesh, span: Span, solver: NewtonK
     """The user's mesh, refused at once if it plainly misses the samples."""
     flow = flow_of(prepared(problem))
     mesh = flow.adapt(mesh)
-    require_memory(mesh, solver)
+    require_memory(flow, mesh, solver)
     start, stop = map(float, grid_of(mesh).ends[:2])
     slack = _MARGIN * (stop - start)
     # Only in deep water is x close to φ whatever the flow.

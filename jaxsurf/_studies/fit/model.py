@@ -71,7 +71,7 @@ class Model:
         else:
             seed = Seed(grid_of(near.model.mesh), near.measured.result.state, np.ones(()))
             walk = climb(flow, grid, self.solver, seed, _SMALLEST_STEP)
-        measured = jax.device_get(measure(flow, grid, self.solver, walk))
+        measured = measure(flow, grid, walk)
         if not measured.converged or (self.chosen and measured.verdict.error > _ROUGHEST):
             return None
         point = Point(self, values, problem, walk, measured)

@@ -4,22 +4,20 @@ Twins cost more than a point does from its neighbours. So where the error is wel
 two points, those between them take a bound from there.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-import jax
 import numpy as np
 
-from ..._mesh.grid import AbstractGrid
-from ..._mesh.mesh import Mesh
-from ..._parts.flow import Flow
-from ..._solve.errors import errors_of, twins
+from ..._solve.measure import Measured
 from ..._solve.plan import Plan
-from ..._solve.refine import Attempt, Found, tighten, toward_twin
+from ..._solve.refine import Attempt, Search, enough_for, estimating, improving
 from ..._solve.transfer import Seed
-from .job import Job, mesh_of
+from .job import Job, Posed
 from .points import Point
 from .records import PUT_ASIDE, blank, record_of
-from .steps import Outcome, Steps, walked
+from .steps import Steps, solved
+
+T = TypeVar("T")
 
 _MOST_BETWEEN = 7  # points, so that a whole lane has three with twins
 _MARGIN = 3.0  # the error varies by up to this much with the phase at which waves meet an absorber
@@ -27,15 +25,18 @@ _MARGIN = 3.0  # the error varies by up to this much with the phase at which wav
 
 class Solved(NamedTuple):
     point: Point
-    flow: Flow
-    first: Plan | Mesh
-    seed: Seed
-    outcome: Outcome
+    posed: Posed
+    measured: Measured
+
+    @property
+    def seed(self) -> Seed:
+        return Seed(self.posed.grid, self.measured.result.state, 1.0)
 
 
 def records_of(job: Job, run: list[Solved]) -> Steps[list[np.ndarray]]:
     if job.mesh is not None:
-        return [_record(job, one, float(one.outcome.measured.verdict.error)) for one in run]
+        return [_record(job, one, float(one.measured.verdict.error)) for one in run]
+    sizes = [*map(_sizes, run)]
     errors, records = {}, {}
     spans = [(0, len(run) - 1)] if run else []
     while spans:
@@ -43,7 +44,8 @@ def records_of(job: Job, run: list[Solved]) -> Steps[list[np.ndarray]]:
         for i in sorted(set(ends) - set(errors)):
             errors[i], records[i] = yield from _checked(job, run[i])
         inner = range(low + 1, high)
-        bounds = [_bound(run[i], [(run[end], errors[end]) for end in ends]) for i in inner]
+        worst = np.max([errors[end] for end in ends])
+        bounds = [_MARGIN * worst * _dip(sizes[i], [sizes[end] for end in ends]) for i in inner]
         if job.smooth and len(inner) <= _MOST_BETWEEN and all(b <= job.tol for b in bounds):
             records |= {i: _record(job, run[i], b) for i, b in zip(inner, bounds, strict=True)}
         elif inner:
@@ -51,39 +53,63 @@ def records_of(job: Job, run: list[Solved]) -> Steps[list[np.ndarray]]:
     return list(records.values())
 
 
-def _record(job: Job, solved: Solved, error: float) -> np.ndarray:
-    found = Found(mesh_of(solved.first), *solved.outcome, error)
-    return record_of(solved.point.place, found, job.tol)
+def _record(job: Job, one: Solved, error: float) -> np.ndarray:
+    return record_of(one.point.place, one.measured, error, job.tol)
 
 
-def _bound(solved: Solved, ends: list[tuple[Solved, float]]) -> float:
-    """It grows if a figure is smaller than at both ends, or the mesh holds the flow less well."""
+class _Sizes(NamedTuple):
+    kind: tuple
+    values: np.ndarray  # of the figures, and of how well the mesh holds the flow
 
-    def sizes(one: Solved) -> np.ndarray:
-        result, verdict = one.outcome.measured
-        return np.abs([*jax.tree.leaves(result.figures), 1 / (verdict.error + 1e-12)])
 
-    def kind(one: Solved) -> tuple:
-        grid: AbstractGrid = one.seed.grid
-        return type(grid), grid.n, *(sizes(one) > 0)
+def _sizes(one: Solved) -> _Sizes:
+    (result, verdict, _), grid = one.measured, one.posed.grid
+    values = np.abs([*result.figures.values(), 1 / (verdict.error + 1e-12)])
+    return _Sizes((type(grid), grid.n, *(values > 0)), values)
 
-    if any(kind(end) != kind(solved) for end, _ in ends):
+
+def _dip(own: _Sizes, ends: list[_Sizes]) -> float:
+    """A bound grows if a figure is smaller than at both ends, or the mesh holds it less well."""
+    if any(end.kind != own.kind for end in ends):
         return np.inf
-    own, least = sizes(solved), np.min([sizes(end) for end, _ in ends], axis=0)
-    dip = np.max(least[own > 0] / own[own > 0], initial=1.0)
-    return float(_MARGIN * dip * np.max([error for _, error in ends]))
+    least, present = np.min([end.values for end in ends], axis=0), own.values > 0
+    return float(np.max(least[present] / own.values[present], initial=1.0))
 
 
-def _checked(job: Job, solved: Solved) -> Steps[tuple[float, np.ndarray]]:
+def _checked(job: Job, one: Solved) -> Steps[tuple[float, np.ndarray]]:
     """The error on its first mesh, as `refine` finds it; and its record, after any better ones."""
-    assert isinstance(solved.first, Plan)
-    flow, (walk, fine), others = solved.flow, solved.outcome, []
-    attempt = Attempt(solved.seed, fine, walk)
-    for twin in twins(solved.seed.grid, fine):
-        start = toward_twin(flow, twin, attempt, job.tol)
-        other = yield from walked(flow, twin, start)
-        others.append(other and other.measured)
-    errors, place = errors_of(flow, fine, *others), solved.point.place
-    found = tighten(flow, solved.first, job.solver, attempt, job.tol, errors)
-    sound = found.measured.converged
-    return errors.total, record_of(place, found, job.tol) if sound else blank(place, PUT_ASIDE)
+    flow, first, attempt = one.posed.flow, one.posed.first, Attempt(one.seed, one.measured)
+    assert isinstance(first, Plan)
+    errors = yield from _served(job, one, estimating(flow, first, attempt))
+    assert errors is not None
+    best = yield from _served(
+        job, one, improving(flow, first, job.solver, attempt, job.tol, errors)
+    )
+    if best is None:
+        return errors.total, blank(one.point.place, PUT_ASIDE)
+    return errors.total, record_of(one.point.place, best[1].measured, best[2], job.tol)
+
+
+def _served(job: Job, one: Solved, search: Search[T]) -> Steps[T | None]:
+    """Its result; or None, if a better mesh does not come easily."""
+    found = None
+    while True:
+        try:
+            attempt, grids, twins = search.send(found)  # pyright: ignore[reportArgumentType]
+        except StopIteration as finished:
+            return finished.value
+        found, rtol = [], enough_for(attempt.measured, job.tol) * twins
+        for grid in grids:
+            outcome = yield from solved(
+                one.posed.flow,
+                one.point.values,
+                grid,
+                np.inf,
+                seeds=[attempt.way],
+                weights=[1.0],
+                rtol=rtol,
+            )
+            if outcome is None and not twins:
+                return None
+            measured = outcome and outcome.measured
+            found.append(measured and Attempt(Seed(grid, measured.result.state, 1.0), measured))

@@ -11,10 +11,16 @@ import equinox as eqx
 import numpy as np
 
 from ..._mesh.mesh import Mesh
+from ..._numerics.far_field import FarFieldSchur
 from ..._numerics.newton import NewtonKrylov
+from ..._numerics.values import replace
 from ..._problems.base import AbstractProblem
 from ..._shapes.identity import NoIdentity, Program, definer, describe_array, digest, is_ours
 from ..._shapes.shapes import AbstractShape, trace
+
+# No argument of ours sets optimistix's norm, and a store is the same on any device.
+_IMMATERIAL = {"norm", "parallel", "_tree_block"}
+_RELEASED_ACCELERATOR_BLOCK = 192
 
 
 class Call(NamedTuple):
@@ -29,15 +35,28 @@ class Call(NamedTuple):
 
 def fingerprint(call: Call) -> dict[str, str]:
     """A digest for each argument, so that a refusal can say which differs. Raises NoIdentity."""
-    solver = _plain(call.solver)
     parts = {
         "problem": _plain(call.problem),
         "grid": _plain(list(call.axes.items())),
         "mesh": _plain(call.mesh),
         "tol": _plain(call.tol),
-        "solver": None if solver == _plain(NewtonKrylov()) else solver,
+        "solver": _unless_default(call.solver, NewtonKrylov()),
     }
     return {name: digest(part) for name, part in parts.items()}
+
+
+def as_an_accelerator_wrote(call: Call) -> list[dict[str, str]]:
+    """The digests that the call may have in an older store, whose default blocks were larger."""
+    default = NewtonKrylov(preconditioner=FarFieldSchur(block_size=_RELEASED_ACCELERATOR_BLOCK))
+    solvers = [call.solver]
+    if _plain(call.solver.preconditioner) == _plain(FarFieldSchur()):
+        solvers.append(replace(call.solver, preconditioner=default.preconditioner))
+    digests = fingerprint(call)
+    return [digests | {"solver": digest(_unless_default(one, default))} for one in solvers]
+
+
+def _unless_default(solver: NewtonKrylov, default: NewtonKrylov) -> Any:
+    return None if _plain(solver) == _plain(default) else _plain(solver)
 
 
 def _plain(value: Any) -> Any:
@@ -50,8 +69,7 @@ def _plain(value: Any) -> Any:
         return _plain(trace(value))
     if isinstance(value, eqx.Module):
         kind = _our_class(type(value))
-        # optimistix asks every solver for a norm, and no argument of ours sets it.
-        names = sorted(field.name for field in dataclasses.fields(kind) if field.name != "norm")
+        names = sorted({field.name for field in dataclasses.fields(kind)} - _IMMATERIAL)
         fields = {name: getattr(value, name) for name in names}
         return [kind.__name__, {k: _plain(v) for k, v in fields.items() if v is not None}]
     if value is None or isinstance(value, bool | str):

@@ -1,10 +1,15 @@
 """What every point of a sweep shares, and solving one point as `solve` would."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
+import equinox as eqx
+import jax
 import numpy as np
 
-from ..._mesh.mesh import Mesh
+from ..._mesh.grid import AbstractGrid
+from ..._mesh.mesh import Mesh, grid_of
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._problems.base import flow_of
@@ -25,30 +30,62 @@ class Job(NamedTuple):
     along: int  # the parameter that changes down a lane
     smooth: bool  # whether the flow at fixed φ changes slowly enough with it to extrapolate
 
-    def pose(self, point: Point) -> tuple[Flow, Plan | Mesh | Status]:
-        """A point's flow, and the mesh to start on or the reason that there is none."""
+    def pose(self, point: Point) -> "Posed | Status":
+        """A point's flow and the mesh to start on, or the reason that there is none."""
         problem = self.family([np.array(value) for value in point.values])
-        with np.errstate(all="ignore"):  # its numbers may be out of range
-            flow = flow_of(problem)
         try:
             problem.__check_init__()
+            flow = flow_of(problem)
             first = plan(flow) if self.mesh is None else flow.adapt(self.mesh)
         except (ValueError, ArithmeticError):
-            return flow, Status.invalid_input
-        return flow, first if fits(mesh_of(first), self.solver) else Status.unresolved
+            return Status.invalid_input
+        grid = grid_of(first.mesh if isinstance(first, Plan) else first)
+        return Posed(flow, first, grid) if fits(flow, grid, self.solver) else Status.unresolved
+
+    def poses(self, lane: list[Point]) -> Callable[[int], "Posed | Status"]:
+        """`pose` by a point's index. Those between two that have the same mesh are not planned."""
+
+        @functools.cache
+        def own(i: int) -> Posed | Status:
+            return self.pose(lane[i])
+
+        @functools.cache
+        def alike(low: int, high: int) -> bool:
+            one, other = own(low), own(high)
+            if isinstance(one, Status) or isinstance(other, Status):
+                return False
+            # Only its own plan can tell that a fall's bed has no crest.
+            same = one.flow.regime.grows_from_rest and one.joins(other)
+            return bool(same and eqx.tree_equal(one.grid, other.grid))
+
+        def posed(i: int) -> Posed | Status:
+            low, high = 0, len(lane) - 1
+            while low < i < high and not alike(low, high):
+                middle = (low + high) // 2
+                low, high = (low, middle) if i <= middle else (middle, high)
+            return own(high if i == high else low)
+
+        return posed
 
 
-def mesh_of(first: Plan | Mesh) -> Mesh:
-    return first.mesh if isinstance(first, Plan) else first
+class Posed(NamedTuple):
+    flow: Flow
+    first: Plan | Mesh  # a plan, unless the mesh is the user's
+    grid: AbstractGrid
+
+    def joins(self, other: "Posed") -> bool:
+        """No path leads through a change of kind, as from subcritical to supercritical flow."""
+        pairs = zip(jax.tree.leaves(self.flow), jax.tree.leaves(other.flow), strict=True)
+        return self is other or all(a.dtype.kind == "f" or np.array_equal(a, b) for a, b in pairs)
 
 
 def solve_alone(job: Job, point: Point) -> np.ndarray:
     """The record, in an array of one, of a point that its lane put aside."""
-    flow, mesh = job.pose(point)
-    if isinstance(mesh, Status):  # a chunk that is lost with its workers puts every point aside
-        return blank([point.place], mesh)
-    if isinstance(mesh, Plan):
-        found = solve_to(flow, mesh, job.solver, None, job.tol)
+    posed = job.pose(point)
+    if isinstance(posed, Status):  # a chunk that is lost with its workers puts every point aside
+        return blank([point.place], posed)
+    if isinstance(posed.first, Plan):
+        found = solve_to(posed.flow, posed.first, job.solver, None, job.tol)
     else:
-        found = solve_on(flow, mesh, job.solver, None)
-    return record_of(point.place, found, job.tol)[None]
+        found = solve_on(job.solver, posed.flow, posed.first, None)
+    return record_of(point.place, found.measured, found.error, job.tol)[None]

@@ -5,26 +5,20 @@ which decides every failure.
 """
 
 from collections import deque
+from collections.abc import Callable
 
-import jax
 import numpy as np
 
-from ..._mesh.grid import AbstractGrid
-from ..._mesh.mesh import grid_of
-from ..._numerics.continuation import LEAST_STEP, Walk
-from ..._parts.flow import Flow
+from ..._numerics.continuation import LEAST_STEP
 from ..._parts.records import State
-from ..._solve.reach import setting_out
 from ..._solve.refine import SCOUTING_STEP, enough_for
 from ..._solve.status import Status
-from ..._solve.transfer import Seed, transfer
 from .estimates import Solved, records_of
-from .job import Job, mesh_of
+from .job import Job, Posed
 from .points import Point
 from .records import PUT_ASIDE, blank
-from .steps import Outcome, Steps, walked
+from .steps import SEEDS, Outcome, Steps, solved
 
-_REMEMBERED = 3  # points, through which the next guess is extrapolated; a fourth saves no step
 _MOST_GAIN = 10.0  # of an extrapolation, which uneven values would make wild
 # A start from a neighbour is trusted to have kept to its branch only within these limits.
 _MOST_NEWTON_STEPS = 6  # in each attempt
@@ -35,66 +29,65 @@ _SLOWEST_CREST = 0.3  # the square of the speed; the branches fold at slower cre
 
 def solve_lane(job: Job, points: list[Point]) -> Steps[list[np.ndarray]]:
     """Work inward from one end as far as a hard point, and then from the other."""
-    waiting, records = deque(points), []
+    waiting, poses, records = deque(enumerate(points)), job.poses(points), []
     for _ in range(2):
-        records += yield from _walk(job, waiting)
+        records += yield from _walk(job, waiting, poses)
         waiting.reverse()
-    for point in waiting:
-        mesh = job.pose(point)[1]
-        records.append(blank(point.place, mesh if isinstance(mesh, Status) else PUT_ASIDE))
+    for i, point in waiting:
+        posed = poses(i)
+        records.append(blank(point.place, posed if isinstance(posed, Status) else PUT_ASIDE))
     return records
 
 
-def _walk(job: Job, waiting: deque[Point]) -> Steps[list[np.ndarray]]:
+def _walk(
+    job: Job, waiting: deque[tuple[int, Point]], poses: Callable[[int], Posed | Status]
+) -> Steps[list[np.ndarray]]:
     records, run, trusting = [], [], True
     while waiting:
-        point = waiting.popleft()
-        flow, first = job.pose(point)
-        if isinstance(first, Status) or (run and not _joined(run[-1].flow, flow)):
+        i, point = waiting.popleft()
+        posed, outcome = poses(i), None
+        if isinstance(posed, Status) or (run and not run[-1].posed.joins(posed)):
             records += yield from records_of(job, run)
             run = []
-        if isinstance(first, Status):
-            records.append(blank(point.place, first))
+        if isinstance(posed, Status):
+            records.append(blank(point.place, posed))
             continue
-        grid, outcome = grid_of(mesh_of(first)), None
         if run and trusting:
-            outcome = yield from _from_neighbours(job, flow, grid, point, run)
+            outcome = yield from _from_neighbours(job, posed, point, run)
             trusting = outcome is not None
         if outcome is None:
-            start = setting_out(flow, grid, None, SCOUTING_STEP if job.mesh is None else LEAST_STEP)
-            outcome = yield from walked(flow, grid, start)
+            least_step = SCOUTING_STEP if job.mesh is None else LEAST_STEP
+            outcome = yield from solved(posed.flow, point.values, posed.grid, least_step)
         if outcome is None:
             records.append(blank(point.place, PUT_ASIDE))
             break
-        seed = Seed(grid, outcome.measured.result.state, outcome.walk.at)
-        run.append(Solved(point, flow, first, seed, outcome))
+        run.append(Solved(point, posed, outcome.measured))
     return records + (yield from records_of(job, run))
 
 
-def _joined(one: Flow, other: Flow) -> bool:
-    """No path leads through a change of kind, as from a subcritical stream to a supercritical."""
-    pairs = zip(jax.tree.leaves(one), jax.tree.leaves(other), strict=True)
-    return all(a.dtype.kind == "f" or np.array_equal(a, b) for a, b in pairs)
-
-
 def _from_neighbours(
-    job: Job, flow: Flow, grid: AbstractGrid, point: Point, run: list[Solved]
+    job: Job, posed: Posed, point: Point, run: list[Solved]
 ) -> Steps[Outcome | None]:
-    recent = run[-(_REMEMBERED if job.smooth else 1) :]
-    behind = {float(solved.point.values[job.along]): solved.seed for solved in recent}
+    recent = run[-(SEEDS if job.smooth else 1) :]
+    behind = {float(one.point.values[job.along]): one.seed for one in recent}
     weights = _extrapolation(list(behind), float(point.values[job.along]))
     seeds = list(behind.values())[-len(weights) :]
-    starts = np.stack([transfer(flow, seed, grid) for seed in seeds])
-    walk = Walk.starting(starts[-1], _LEAST_STEP).guessing(weights @ starts, 1.0)
-    if job.mesh is None:
-        walk = walk._replace(rtol=enough_for(run[-1].outcome.measured, job.tol))
-    outcome = yield from walked(flow, grid, walk, run[-1].flow)
+    outcome = yield from solved(
+        posed.flow,
+        point.values,
+        posed.grid,
+        _LEAST_STEP,
+        seeds=seeds,
+        weights=weights,
+        origin=run[-1].point.values,
+        rtol=enough_for(run[-1].measured, job.tol) if job.mesh is None else 0.0,
+    )
     if outcome is None:
         return None
-    walk, state = outcome.walk, outcome.measured.result.state
+    state = outcome.measured.result.state
     expected = weights @ np.stack([_extremes(seed.state) for seed in seeds])
     trusted = (
-        walk.stats.newton_steps <= _MOST_NEWTON_STEPS * walk.attempts
+        outcome.steps_per_attempt <= _MOST_NEWTON_STEPS
         and np.abs(_extremes(state) - expected).max() <= _MOST_CORRECTION
         and np.exp(2 * state.tau.min()) >= _SLOWEST_CREST
     )

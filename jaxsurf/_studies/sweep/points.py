@@ -39,16 +39,17 @@ class Points:
         values = [axis[i] for axis, i in zip(self.axes.values(), index, strict=True)]
         return Point(int(place), np.array(values))
 
-    def lanes(self) -> Iterator[list[Point]]:
+    def lanes(self, devices: int = 1) -> Iterator[list[Point]]:
         """Runs of neighbours along one axis. Lanes that follow each other lie side by side.
 
-        They depend on the grid alone, and a point's result on its lane alone, so it does not
-        matter how the lanes are shared out.
+        They depend on the grid alone, unless that would leave some of the devices without one.
+        A point's result depends on its lane alone, so it does not matter how they are shared out.
         """
         axes = list(self.axes.values())
         orders = [np.argsort(axis, kind="stable") for axis in axes]
         values, order = axes[self.along], orders.pop(self.along)
         length = np.clip(self.size // _LANES_WANTED, _SHORTEST_LANE, _LONGEST_LANE)
+        length = min(length, max(self.size // devices, 1))
         for run in np.array_split(order, math.ceil(len(order) / length)):
             if abs(values[run[0]]) > abs(values[run[-1]]):  # most forcings are weakest near 0
                 run = run[::-1]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._solve.figures import FIGURES
-from ..._solve.refine import Found
+from ..._solve.measure import Measured
 from ..._solve.status import Status
 
 # Besides the members of Status. Stores hold these numbers, so they never change.
@@ -47,16 +47,16 @@ def are_sound(records: np.ndarray, size: int) -> bool:
     )
 
 
-def record_of(place: int, found: Found, tol: float) -> np.ndarray:
-    result, verdict = found.measured
+def record_of(place: int, measured: Measured, error: float, tol: float) -> np.ndarray:
+    result, verdict, _ = measured
     record = blank(place, int(verdict.status))
     if record["status"] != Status.converged:
         return record
-    for name, value in {**result.figures, "error_estimate": found.error}.items():
+    for name, value in {**result.figures, "error_estimate": error}.items():
         record[name] = value
     record["caveats"] = (
         Caveat.waves_too_small * bool(result.too_small)
         + Caveat.no_whole_wave * bool(result.too_short)
-        + Caveat.misses_tol * (not found.error <= tol)
+        + Caveat.misses_tol * (not error <= tol)
     )
     return record

@@ -109,8 +109,9 @@ def _compute(runner: Local | Cluster, table: Table) -> Generator[tuple[str, np.n
     """
     points, status = table.points, table.status
     if np.any(status == UNTRIED):
-        lanes = (lane for lane in points.lanes() if any(status[p.place] == UNTRIED for p in lane))
-        for records in runner.map(solve_chunk, _batched(lanes, runner.width()), _put_aside):
+        width, devices = runner.width()
+        lanes = ([p for p in lane if status[p.place] == UNTRIED] for lane in points.lanes(devices))
+        for records in runner.map(solve_chunk, _batched(filter(None, lanes), width), _put_aside):
             yield "chunk", records
     hard = np.flatnonzero(status == PUT_ASIDE).tolist()
     if len(hard) > 1:

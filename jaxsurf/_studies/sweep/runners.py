@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..._problems.base import flow_of
 from ..._solve.memory import require_memory
 from .chunk import chunk_width
 from .job import Job
@@ -24,7 +25,7 @@ class Local:
         _require_room(job)
         self._job = job
 
-    def width(self) -> int:
+    def width(self) -> tuple[int, int]:
         return chunk_width()
 
     def map(self, solver: Solver, tasks: Iterable[Any], lost: Lost) -> Iterator[np.ndarray]:
@@ -47,7 +48,7 @@ class Cluster:
 
         self._client, self._job = client, dumps(job)
 
-    def width(self) -> int:
+    def width(self) -> tuple[int, int]:
         """A worker's, since this process may have other devices. It waits for one to start."""
         return self._client.submit(_on_worker, _width, self._job, None, pure=False).result()
 
@@ -80,10 +81,10 @@ class Cluster:
 
 def _require_room(job: Job) -> None:
     if job.mesh is not None:
-        require_memory(job.mesh, job.solver)
+        require_memory(flow_of(job.family.prepared), job.mesh, job.solver)
 
 
-def _width(job: Job, _: None) -> int:
+def _width(job: Job, _: None) -> tuple[int, int]:
     _require_room(job)
     return chunk_width()
 

@@ -12,7 +12,7 @@ from ..._files.archive import DamagedArchive, read_arrays, write_arrays
 from ..._files.atomic import replacing, require_writable
 from ..._mesh.mesh import design_of
 from ..._shapes.identity import NoIdentity
-from .fingerprint import Call, fingerprint
+from .fingerprint import Call, as_an_accelerator_wrote, fingerprint
 from .fingerprint_v1 import fingerprint_v1
 from .records import are_sound
 
@@ -77,7 +77,7 @@ class Store:
             raise ValueError(f"{path} is damaged, or is not a sweep's. Use another folder.")
         version, stored = manifest.get("version"), manifest.get("fingerprint")
         if version == _VERSION:
-            candidates = [_identified(call)]
+            candidates = [_identified(call), *as_an_accelerator_wrote(call)]
         elif version == 1:
             candidates = [fingerprint_v1(call, colour) for colour in (False, True)]
         else:

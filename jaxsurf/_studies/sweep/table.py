@@ -16,7 +16,7 @@ _FAILURES = {
     Status.stalled: "the forcing could not be raised to its value, most likely past a fold",
     Status.highest_wave: "the forcing is past that of the highest wave",
     Status.unresolved: "the mesh is too coarse for the waves or the forcing",
-    Status.domain_too_short: "the forcing reaches beyond the free part of the mesh",
+    Status.domain_too_short: "the mesh is too short for the forcing or the waves",
     Status.choked: "the flow chokes",
     Status.gmres_failed: "GMRES did not converge",
     Status.worker_lost: "each worker that tried it died, perhaps for lack of memory",

@@ -1,0 +1,83 @@
+"""One problem of every kind, as a function of its numbers, for checks that must cover them all."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsurf as js
+
+_X = np.linspace(-4, 4, 81)
+_DEEP, _SLOW = js.Mesh(-30, 66, 1025), js.Mesh(-8, 36, 1025, absorb=(0, 0.25))
+_FAST = js.Mesh(-20, 44, 1025, absorb=(0.05, 0.05))
+
+
+class Bump(eqx.Module):
+    height: Any
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        return self.height * jnp.exp(-(x**2))
+
+
+def _crump(height: Any) -> js.Polygon:
+    return js.Polygon([-0.6, 0, 1.5], [0, height, 0])
+
+
+class Kind(NamedTuple):
+    make: Callable[..., Any]
+    numbers: dict[str, float]
+    mesh: js.Mesh  # a small one
+
+    def problem(self, **changes: Any) -> Any:
+        return self.make(**(self.numbers | changes))
+
+
+KINDS = {
+    "pressure": Kind(js.Pressure, {"froude": 0.7, "strength": 0.03}, _DEEP),
+    "pressure in x": Kind(
+        lambda froude, width: js.Pressure(
+            froude=froude, strength=0.03, shape=lambda x: jnp.exp(-x * x / width), coordinate="x"
+        ),
+        {"froude": 0.7, "width": 1.2},
+        _DEEP,
+    ),
+    "pressure over a level bed": Kind(
+        lambda **numbers: js.Pressure(bed=0, **numbers), {"froude": 0.6, "strength": 0.03}, _SLOW
+    ),
+    "pressure over a smooth bed": Kind(
+        lambda strength, height: js.Pressure(froude=1.5, strength=strength, bed=Bump(height)),
+        {"strength": 0.02, "height": 0.1},
+        _FAST,
+    ),
+    "pressure over a polygon": Kind(
+        lambda strength, height: js.Pressure(froude=1.5, strength=strength, bed=_crump(height)),
+        {"strength": 0.02, "height": 0.1},
+        _FAST,
+    ),
+    "plate": Kind(js.Plate, {"froude": 3.5}, js.Mesh(0, 1300, 1025, absorb=(0, 0.4))),
+    "step": Kind(js.Step, {"froude": 0.5, "height": 0.05}, _SLOW),
+    "mapped step": Kind(js.Step, {"froude": 0.5, "b": 1.1}, _SLOW),
+    "curved step": Kind(js.CurvedStep, {"froude": 0.5, "b": 1.5}, _SLOW),
+    "triangle": Kind(js.Triangle, {"froude": 2.0, "height": 0.3, "angle": 0.7}, _FAST),
+    "smooth bed": Kind(
+        lambda froude, height: js.Bed(froude=froude, shape=Bump(height)),
+        {"froude": 0.5, "height": 0.08},
+        _SLOW,
+    ),
+    "sampled bed": Kind(
+        lambda froude, height: js.Bed(
+            froude=froude, shape=js.Profile(_X, height * np.exp(-(_X**2)))
+        ),
+        {"froude": 1.5, "height": 0.2},
+        _FAST,
+    ),
+    "smooth fall": Kind(
+        lambda height: js.HydraulicFall(shape=Bump(height)), {"height": 0.3}, _FAST
+    ),
+    "polygonal fall": Kind(
+        lambda height: js.HydraulicFall(shape=_crump(height)), {"height": 0.3}, _FAST
+    ),
+}

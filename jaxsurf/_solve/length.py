@@ -1,0 +1,160 @@
+"""The error from a domain's length and absorbers, read from one solution with no further solve.
+
+Each cause leaves a trace on the surface, and linear theory says what it does to the figures. The
+coefficients are all of order 1. `python -m experiments.given_meshes` checks them.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Array
+
+from .._mesh.grid import AbstractGrid
+from .._mesh.stencils import Nodes
+from .._numerics.control import namespace
+from .._parts.flow import Description, Flow
+from .._parts.records import State
+from .figures import scales
+from .waves import Train
+
+_INLET_LAYER = 0.5  # depths, over which a channel's first node holds the slope down
+_HELD_DOWN = (
+    8.0,
+    0.5,
+)  # the level that it cuts off over what that slope suggests, above and below F = 1
+_ROUND_OFF = 1e-13  # of the surface's height, in the size of its waves
+
+
+def length_error(
+    flow: Flow,
+    grid: AbstractGrid,
+    state: State,
+    seen: Description,
+    train: Train,
+    figures: Mapping[str, Array],
+) -> Array:
+    """Relative, as `error_estimate` is. It is rough, and errs on the large side."""
+    xp, phi, slope = namespace(state), grid.nodes, abs(state.theta)
+    (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y)
+    height, measured = xp.max(abs(seen.y)), train.amplitude > 0
+    # Waves that could not be measured are no steeper than the surface where they would be.
+    behind = grid.ends.stop - seen.forced[1]
+    last = (phi > grid.ends.stop - xp.minimum(behind / 4, 1 / k)) & train.too_short
+    amplitude = xp.where(measured, train.amplitude, _most(slope, last) / k)
+
+    # Waves that are measured crest by crest take in some of the local disturbance.
+    waves = k * behind / (2 * np.pi)
+    first_crest = np.pi * (waves - 1.5) / k - (seen.forced[1] - seen.forced[0]) / 4
+    local = _local(
+        flow, grid, seen, k, xp.stack([first_crest, behind / 2, behind + grid.ends.right / 4])
+    )
+    misread = 1.5 * local[0] / (1 + waves) ** 2
+    false_wave = _false_wave(grid, state, seen, k) + xp.where(train.by_crests, misread, 0.0)
+    false_wave += amplitude * _outflow(flow, grid, train, amplitude) + _ROUND_OFF * height
+    wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height)
+    # The absorbers drag on that disturbance too, unless the drag is taken from the waves.
+    damped = (phi < grid.ends.start) | ~wavy
+    false_drag = xp.where(damped, grid.damping * slope**2, 0.0) @ grid.weights
+    false_drag += wavy * k * local[2] ** 2 / 10
+    errors = [
+        wavy * false_wave / (wave_scale + 1e-300),
+        ~(train.faint[0] >= 0) * false_drag / scale["drag"],
+        _missed_crest(flow, grid, seen, train, figures) / scale["max_height"],
+        _cut_tails(flow, grid, state, seen, scale),
+        flow.inlet.error(k * (phi[1] - phi[0])),
+    ]
+    if "downstream_depth" in figures:
+        unsettled = _unsettled_level(flow, grid, state, train, amplitude) + wavy * local[1]
+        errors.append(unsettled / scale["downstream_depth"])
+    return xp.sum(xp.stack(errors))
+
+
+def _most(values: Nodes, among: Array) -> Array:
+    xp = namespace(values, among)
+    return xp.max(xp.where(among, values, 0.0), axis=-1)
+
+
+def _decays(grid: AbstractGrid, k: Array) -> Nodes:
+    """The e-folds that a wave loses at each node."""
+    return k * grid.weights * grid.damping / (1 + grid.damping**2)
+
+
+def _false_wave(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
+    """The amplitude that the first node and the upstream absorber's own pressure send out."""
+    xp, phi = namespace(state), grid.nodes
+    upstream = phi < grid.ends.start
+    decays = xp.where(upstream, _decays(grid, k), 0.0)
+    surviving = xp.exp(xp.cumsum(decays) - xp.sum(decays))
+    first = phi < xp.minimum(phi[0] + np.pi / k, (phi[0] + seen.forced[0]) / 2)
+    sources = upstream * grid.weights * grid.damping * state.theta * surviving
+    sent = xp.hypot(sources @ xp.cos(k * phi), sources @ xp.sin(k * phi))
+    return 2 * _most(abs(state.theta), first) / k * surviving[0] + 3 * sent
+
+
+def _local(flow: Flow, grid: AbstractGrid, seen: Description, k: Array, distance: Array) -> Array:
+    """The local disturbance so far behind the forcing. It is read upstream, clear of the waves."""
+    xp, phi, low = namespace(seen), grid.nodes, seen.forced[0]
+    read = xp.minimum(distance, xp.minimum(low - grid.ends.start, (low - phi[0]) / 2))
+    there, here = flow.water.fading(k, xp.maximum(xp.stack([distance, read]), 0.0))
+    among = (phi[None, :] <= low - read[:, None]) & (low > phi[0])
+    return _most(abs(seen.y)[None, :], among) * there / (here + 1e-300)
+
+
+def _outflow(flow: Flow, grid: AbstractGrid, train: Train, amplitude: Array) -> Array:
+    """The share of the waves' size that the downstream end changes, from afar."""
+    xp, phi, ends = namespace(amplitude), grid.nodes, grid.ends
+    _, _, window, k, _ = train.stretch
+    reach = window @ flow.water.fading(k, xp.maximum(ends.stop + ends.right / 2 - phi, 0.0))
+    uncut = xp.exp(-xp.sum(xp.where(phi > ends.stop, _decays(grid, k), 0.0)))
+    # The mean level shifts where steep waves are damped. Levelling takes out most of that, but
+    # in a short absorber it takes some of the waves too.
+    shift = (k * amplitude) ** 2
+    shift = xp.where(ends.levelling > 0, shift * reach**0.5 + ends.seen_as_slow(k), shift)
+    return reach**0.5 * (uncut + shift) / 4
+
+
+def _missed_crest(
+    flow: Flow, grid: AbstractGrid, seen: Description, train: Train, figures: Mapping[str, Array]
+) -> Array:
+    """The surface may rise higher outside the free part; or its last crests may be lifted."""
+    xp, phi, highest = namespace(seen), grid.nodes, figures["max_height"]
+    # Waves that could not be measured still carry the drag.
+    carried = 2 * figures["froude"] * xp.sqrt(abs(figures["drag"])) * train.too_short
+    unmeasured = carried, carried * train.stretch.k / np.pi
+    sizes = zip((train.amplitude, train.steepness), unmeasured, strict=True)
+    far = flow.water.far_crest(*(xp.where(train.amplitude > 0, *size) for size in sizes))
+    absorbed = _most(seen.y, (phi > grid.ends.stop) & ~(train.amplitude > 0))
+    top = xp.argmax(xp.where(grid.free, seen.y, -np.inf))
+    late = (far > 0) & (phi[top] > (seen.forced[1] + grid.ends.stop) / 2)
+    missed = xp.maximum(xp.maximum(far, absorbed) - highest, 0.0)
+    return missed + xp.where(late, xp.maximum(highest - far, 0.0) / 2, 0.0)
+
+
+def _cut_tails(
+    flow: Flow, grid: AbstractGrid, state: State, seen: Description, scale: Mapping[str, Array]
+) -> Array:
+    """A stream in a channel returns to its level by degrees, which the end nodes cut short."""
+    xp, phi, theta = namespace(state), grid.nodes, state.theta
+    inertia = flow.regime.froude(state) ** 2 * xp.exp(3 * xp.stack([state.tau[0], state.tau[-1]]))
+    before, after = flow.water.settling(inertia)
+    first = phi <= xp.minimum(phi[0] + before, (phi[0] + seen.forced[0]) / 2)
+    height = xp.max(abs(seen.y)) + 1e-300
+    # A dip does not change the greatest height.
+    inlet = xp.maximum(_most(theta, first) / scale["max_height"], _most(-theta, first) / height)
+    outlet = _most(abs(theta), phi > phi[-1] - _INLET_LAYER) / height
+    return (
+        xp.where(inertia[0] > 1, *_HELD_DOWN) * before * inlet
+        + (inertia[1] > 1) * after * outlet / 2
+    )
+
+
+def _unsettled_level(
+    flow: Flow, grid: AbstractGrid, state: State, train: Train, amplitude: Array
+) -> Array:
+    """The waves that leak into the mean level; or, with none, what it has still to change."""
+    xp, phi = namespace(state), grid.nodes
+    _, _, window, k, wavy = train.stretch
+    leaked = amplitude * xp.hypot(window @ xp.cos(k * phi), window @ xp.sin(k * phi))
+    length = flow.water.settling(flow.regime.froude(state) ** 2 * xp.exp(3 * state.tau[-1]))
+    slope = _most(abs(state.theta), phi > grid.ends.stop - _INLET_LAYER)
+    return xp.where(wavy, leaked, slope * length * xp.exp(-state.tau[-1]))
