@@ -12,7 +12,7 @@ from jaxsurf._solve.memory import needed_bytes
 from jaxsurf._studies.parameters import Parameters
 from jaxsurf._studies.sweep.steps import solved, take
 
-from ..kinds import KINDS
+from ..kinds import KINDS, Bump
 
 
 def _dunes(corners: int) -> js.Bed:
@@ -28,6 +28,8 @@ CASES: dict[str, Callable[[], tuple[Any, js.Mesh]]] = {
     **{name: lambda kind=kind: _on_its_own_mesh(kind.problem()) for name, kind in KINDS.items()},
     "30 corners": lambda: _on_its_own_mesh(_dunes(30)),
     "200 corners": lambda: _on_its_own_mesh(_dunes(200)),
+    "a graded bed": lambda: _on_its_own_mesh(js.Bed(froude=2.0, shape=lambda x: Bump(0.02)(25 * x))),
+    "a graded polygon": lambda: _on_its_own_mesh(js.HydraulicFall(shape=js.Polygon([-2, 0, 5], [0, 0.97, 0]))),
     "second order": lambda: (KINDS["pressure"].problem(), js.Mesh.classic(-40, 50, 30001)),
     "many nodes": lambda: (KINDS["pressure"].problem(), js.Mesh(-40, 90, 65537)),
 }

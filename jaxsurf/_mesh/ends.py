@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
+from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
 from .._numerics.control import namespace
@@ -47,7 +47,7 @@ class Ends(NamedTuple):
         heights = self.levelling * (lengths > 0) / (jnp.sqrt(2 * jnp.pi) * widths)
         distances = (phi[None, :] - centres[:, None]) / widths[:, None]
         modes, gap = heights[:, None] * jnp.exp(-(distances**2) / 2), self.right / (SLOW_MODES - 1)
-        beyond = self.levelling * ndtr(distances[-1] + gap / widths[-1] / 2)
+        beyond = self.levelling * (1 + erf((distances[-1] + gap / widths[-1] / 2) / np.sqrt(2))) / 2
         return modes, jnp.vstack([0 * phi, gap * modes[1:-1], beyond])
 
     def seen_as_slow(self, wavenumber: Array) -> Array:

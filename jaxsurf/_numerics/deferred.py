@@ -213,14 +213,19 @@ for _platform in ("cpu", None):
 
 
 def deferred(
-    function: Callable[..., PyTree], solver: NewtonKrylov, arguments: tuple, like: PyTree
+    function: Callable[..., PyTree],
+    solver: NewtonKrylov,
+    arguments: tuple,
+    like: Callable[..., PyTree],
 ) -> PyTree:
-    """`function(solver, *arguments)`, whose results have the shapes of `like`.
+    """`function(solver, *arguments)`, whose results have the shapes of `like(*arguments)`.
 
     The function sees all its arguments traced, even those that plain `vmap` leaves known.
     """
     leaves, structure = jax.tree.flatten(arguments)
-    shapes, form = jax.tree.flatten(like)
+    # JAX names its mesh while it lowers. With the same here, it reuses what is traced for `like`.
+    with jax.sharding.use_abstract_mesh(jax.sharding.get_abstract_mesh()):
+        shapes, form = jax.tree.flatten(jax.eval_shape(like, *arguments))
     options = {"solver": solver, "shapes": _shapes(shapes), "failed": None}
     return form.unflatten(_primitive.bind(*leaves, program=_Call(function, structure), **options))
 

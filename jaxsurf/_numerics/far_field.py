@@ -60,13 +60,13 @@ class FarFieldSchur(AbstractPreconditioner):
 
     def numbers_per_node(self, n: int, order: int, graded: bool = False) -> int:
         if order == 2 and not self.parallel:
-            return 3 * (self.block_size + 2 * len(rough_rates(n, RATE_RATIO)))
+            return 2 * (self.block_size + 2 * len(rough_rates(n, RATE_RATIO)))
         m = nodes_per_block(self._tree_block if self.parallel else self.block_size, order)
         states = len(rough_rates(_GRADED_SPAN if graded else n, rate_ratio(n))) + order
         factors = 4 * m + 6 * states
         if self.parallel:
-            return 3 * (factors + 2 * states + 7 * states**2 // m)
-        return factors + 8 * order + graded * 4 * states
+            return 2 * (factors + 2 * states + 7 * states**2 // m)
+        return factors + 6 * order + graded * 4 * states
 
     def on_device(self, cpu: bool) -> "FarFieldSchur":
         return replace(self, parallel=not cpu) if self.parallel is None else self

@@ -45,9 +45,12 @@ def gmres(
     peak = jnp.where(peak == 0, 1.0, peak)
     b = b / peak
     size = jnp.linalg.norm(b)
-    operator = lx.FunctionLinearOperator(
-        jax.jit(lambda z: matvec(precondition(z))), jax.ShapeDtypeStruct(b.shape, b.dtype)
-    )
+
+    def product(z: Vector) -> Vector:
+        """lineax starts each cycle with the product of 0, which need not be worked out."""
+        return lax.cond(z @ z == 0, lambda: z, lambda: matvec(precondition(z)))
+
+    operator = lx.FunctionLinearOperator(product, jax.ShapeDtypeStruct(b.shape, b.dtype))
     solver = lx.GMRES(rtol=0, atol=0, restart=restart, max_steps=2)  # its first step is no cycle
 
     def cycle(unit: Vector) -> Vector:

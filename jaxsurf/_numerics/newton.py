@@ -21,7 +21,7 @@ from .systems import AbstractSystem, Structure, rms
 from .values import as_count, as_number, as_positive
 
 _REFACTOR_ABOVE = 6e-2  # a step this large, relative to the unknowns, costs GMRES more iterations
-_LOOSEST_LINEAR = 1e-2  # a looser linear solve costs more Newton steps than it saves iterations
+_LOOSEST_LINEAR = 0.1  # a looser linear solve costs more Newton steps than it saves cycles
 _NONLINEARITY = 5.0  # a step leaves at least this many times the square of the relative residual
 _ALLOWANCE_DECAY = 0.3  # at each step, so that a wild run is given up within three or four
 _NOISE_MARGIN = 100  # round-off is only estimated, to within about this factor

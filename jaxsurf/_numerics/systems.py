@@ -76,6 +76,9 @@ class AbstractSystem(Structure):
     def allowance(self) -> float:
         return 0.1  # an early step spreads a local residual over the whole domain
 
+    def restart(self, recipe: AbstractPreconditioner) -> int:
+        return recipe.restart
+
     def inverse(
         self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner
     ) -> AbstractInverse:

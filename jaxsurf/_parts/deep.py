@@ -141,16 +141,16 @@ class DeepWater(AbstractWater):
         """A quadratic in the measured current, carried to zero."""
         xp = namespace(logs)
         logs -= xp.outer(xp.array(self.response), current)
-        mean = weights @ current
-        unit = xp.sqrt(weights @ current**2 + 1e-60)
+        mean, square = xp.stack([current, current**2]) @ weights
+        unit = xp.sqrt(square + 1e-60)
         t, origin = (current - mean) / unit, -mean / unit
-        variance = weights @ t**2
+        variance, skew = xp.stack([t**2, t**3]) @ weights
         # The floors hold the fit to linear theory where the current hardly varies.
-        linear = (logs @ (weights * t)) / (variance + 1e-7)
-        skew = (weights @ t**3) / (variance + 1e-7)
+        skew /= variance + 1e-7
         bend, bend_at_origin = t**2 - skew * t - variance, origin**2 - skew * origin - variance
-        quadratic = (logs @ (weights * bend)) / (weights @ bend**2 + 1e-6)
-        return logs @ weights + linear * origin + quadratic * bend_at_origin
+        sums = xp.vstack([logs, bend]) @ xp.stack([weights, weights * t, weights * bend], axis=1)
+        linear, quadratic = sums[:2, 1] / (variance + 1e-7), sums[:2, 2] / (sums[2, 2] + 1e-6)
+        return sums[:2, 0] + linear * origin + quadratic * bend_at_origin
 
     def far_drag(self, drag: Array, size: Array, froude: Array, y: Nodes) -> Array:
         xp = namespace(size)

@@ -26,7 +26,6 @@ from .records import BedLine, Need, Products, Report, State, Stream, Track
 
 
 class Part(Module):
-    cycles: ClassVar[int] = 1  # how much longer GMRES's must be, for what the preconditioner omits
     integrals: ClassVar[int] = 0  # of the water's `Products` that it uses, besides the surface's
 
     def rest(self, state: State) -> State:

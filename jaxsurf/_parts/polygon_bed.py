@@ -88,7 +88,7 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
 
     def numbers(self, n: int) -> int:
         """Every corner is felt at every node, and at the rule's nodes on every face."""
-        return len(self.runs) * (4 * n + len(self.runs) * len(FINE.log_t))
+        return len(self.runs) * (2 * n + 3 * len(self.runs) * len(FINE.log_t))
 
     def sharp_corners(self, stream: Stream) -> Array:
         steps = self.size / stream.unit * lax.complex(self.runs, self.rises)

@@ -34,7 +34,6 @@ _OVERRUN = 0.1  # of what long-wave theory adds to the bed's length in φ, which
 class SmoothBed(AbstractWeir):
     shape: AbstractShape  # its height, on any datum
 
-    cycles: ClassVar[int] = 2  # a steep bed is coupled tightly to the surface
     integrals: ClassVar[int] = 3
 
     def _height(self, x: Array, unit: Array | float) -> tuple[Array, Array]:

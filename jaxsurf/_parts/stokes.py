@@ -49,12 +49,12 @@ def off_current(size: Float[Array, "2 waves"], current: Array, weights: Array) -
     xp = namespace(size, current, weights)
     squared = (2 * size[0] / size[1]) ** 2
     v = squared * _at(0, squared)
-    flux = weights @ (v * (2 - v) * xp.exp(6 * current))
-    length = xp.exp(weights @ (xp.log(size[1] * _at(1, squared)) - 2 * current))
-    exists = (flux < _MOST_FLUX) & (weights @ squared < _STEEPEST**2)
+    each = v * (2 - v) * xp.exp(6 * current), xp.log(size[1] * _at(1, squared)) - 2 * current
+    flux, log_length, squared, v = xp.stack([*each, squared, v]) @ weights
+    exists = (flux < _MOST_FLUX) & (squared < _STEEPEST**2)
     root = xp.where(flux < 1, xp.sqrt(xp.where(flux < 1, 1 - flux, 1.0)), 0.0)
-    far = xp.where(weights @ v < 1, flux / (1 + root), 1 + root)
+    far = xp.where(v < 1, flux / (1 + root), 1 + root)
     # v/s² varies slowly, so each pass gains over a digit.
-    squared = iterate(lambda squared: far / _at(0, squared), weights @ squared, 12, far)
-    wavelength = length / _at(1, squared)
+    squared = iterate(lambda squared: far / _at(0, squared), squared, 12, far)
+    wavelength = xp.exp(log_length) / _at(1, squared)
     return xp.where(exists, xp.stack([xp.sqrt(squared) / 2, 1.0]) * wavelength, xp.nan)

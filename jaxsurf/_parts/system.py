@@ -92,9 +92,6 @@ class System(AbstractSystem):
         residual = _joined(self._bernoulli(stream), jnp.asarray(cauchy), fields, scalars)
         return residual if self.offset is None else residual - self.offset
 
-    def restart(self, recipe: AbstractPreconditioner) -> int:
-        return recipe.restart * max(part.cycles for part in self.flow.parts)
-
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water

@@ -216,10 +216,10 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
 
 def varying_part(phi: Array, values: Array) -> tuple[Array, Array]:
     """The φ between which samples of a forcing make all but a thousandth of their variation."""
-    variation = jnp.cumsum(jnp.abs(jnp.diff(values)))
-    origin = jnp.clip(0.0, phi[0], phi[-1])
-    # Interpolation keeps the limits continuous in the parameters.
-    shares = jnp.array([5e-4, 1 - 5e-4]) * variation[-1]
-    limits = jnp.interp(shares, jnp.append(0.0, variation), phi)
-    low, high = jax.lax.stop_gradient(jnp.where(variation[-1] > 0, limits, origin))
+    phi, changes = jax.lax.stop_gradient((phi, jnp.abs(jnp.diff(values))))
+    variation, origin = jnp.cumsum(changes), jnp.clip(0.0, phi[0], phi[-1])
+    # Counting part of a cell keeps the limits continuous in the parameters.
+    shares = jnp.array([[5e-4], [1 - 5e-4]]) * variation[-1]
+    before = jnp.clip((shares - (variation - changes)[None, :]) / (changes[None, :] + 1e-300), 0, 1)
+    low, high = jnp.where(variation[-1] > 0, phi[0] + before @ jnp.diff(phi), origin)
     return low, high

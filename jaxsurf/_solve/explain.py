@@ -23,7 +23,7 @@ def _cause(flow: Flow, found: Found, status: Status) -> str:
     reached = f"{subject} reached {100 * fraction:.4g}% of {way} on {mesh.n} nodes"
     if status == Status.invalid_input:
         return "No solution was found: the shape is not finite everywhere on the mesh."
-    if status == Status.domain_too_short and verdict.length != 0:
+    if status == Status.domain_too_short and verdict.length:
         return (
             "The domain is too short for this flow: its length and its absorbing ends leave an "
             f"error of about {min(verdict.length, 1):.0%}. Try a longer mesh, or "

@@ -34,39 +34,36 @@ def length_error(
     figures: Mapping[str, Array],
 ) -> Array:
     """Relative, as `error_estimate` is. It is rough, and errs on the large side."""
-    xp, phi, slope = namespace(state), grid.nodes, abs(state.theta)
+    xp, phi, ends, (low, high) = namespace(state), grid.nodes, grid.ends, seen.forced
     (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y)
-    height, measured = xp.max(abs(seen.y)), train.amplitude > 0
+    height, measured, behind = xp.max(abs(seen.y)), train.amplitude > 0, ends.stop - high
     # Waves that could not be measured are no steeper than the surface where they would be.
-    behind = grid.ends.stop - seen.forced[1]
-    last = (phi > grid.ends.stop - xp.minimum(behind / 4, 1 / k)) & train.too_short
-    amplitude = xp.where(measured, train.amplitude, _most(slope, last) / k)
+    last = (phi > ends.stop - xp.minimum(behind / 4, 1 / k)) & train.too_short
+    amplitude = xp.where(measured, train.amplitude, _most(abs(state.theta), last) / k)
 
-    # Waves that are measured crest by crest take in some of the local disturbance.
+    # The local disturbance lies under the waves, under their mean level and in the absorber.
     waves = k * behind / (2 * np.pi)
-    first_crest = np.pi * (waves - 1.5) / k - (seen.forced[1] - seen.forced[0]) / 4
-    local = _local(
-        flow, grid, seen, k, xp.stack([first_crest, behind / 2, behind + grid.ends.right / 4])
+    first_crest = np.pi * (waves - 1.5) / k - (high - low) / 4
+    distances = xp.stack([first_crest, behind / 2, behind + ends.right / 4])
+    under_waves, under_level, absorbed = wavy * _local(flow, grid, seen, k, distances)
+
+    false_wave = _false_wave(grid, state, seen, k) + _ROUND_OFF * height
+    false_wave += xp.where(train.by_crests, 1.5 * under_waves / (1 + waves) ** 2, 0.0)
+    false_wave += amplitude * _outflow(flow, grid, train, amplitude)
+    wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height) + 1e-300
+    # The absorbers drag on it, unless the drag is taken from the waves.
+    damped = xp.where((phi < ends.start) | ~wavy, grid.damping * state.theta**2, 0.0)
+    false_drag = ~(train.faint[0] >= 0) * (damped @ grid.weights + k * absorbed**2 / 10)
+    error = (
+        wavy * false_wave / wave_scale
+        + false_drag / scale["drag"]
+        + _missed_crest(flow, grid, seen, train, figures) / scale["max_height"]
+        + flow.inlet.error(k * (phi[1] - phi[0]))
     )
-    misread = 1.5 * local[0] / (1 + waves) ** 2
-    false_wave = _false_wave(grid, state, seen, k) + xp.where(train.by_crests, misread, 0.0)
-    false_wave += amplitude * _outflow(flow, grid, train, amplitude) + _ROUND_OFF * height
-    wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height)
-    # The absorbers drag on that disturbance too, unless the drag is taken from the waves.
-    damped = (phi < grid.ends.start) | ~wavy
-    false_drag = xp.where(damped, grid.damping * slope**2, 0.0) @ grid.weights
-    false_drag += wavy * k * local[2] ** 2 / 10
-    errors = [
-        wavy * false_wave / (wave_scale + 1e-300),
-        ~(train.faint[0] >= 0) * false_drag / scale["drag"],
-        _missed_crest(flow, grid, seen, train, figures) / scale["max_height"],
-        _cut_tails(flow, grid, state, seen, scale),
-        flow.inlet.error(k * (phi[1] - phi[0])),
-    ]
-    if "downstream_depth" in figures:
-        unsettled = _unsettled_level(flow, grid, state, train, amplitude) + wavy * local[1]
-        errors.append(unsettled / scale["downstream_depth"])
-    return xp.sum(xp.stack(errors))
+    if "downstream_depth" not in figures:
+        return error
+    level = _unsettled_level(flow, grid, state, train, amplitude) + under_level
+    return error + level / scale["downstream_depth"] + _cut_tails(flow, grid, state, seen, scale)
 
 
 def _most(values: Nodes, among: Array) -> Array:
@@ -74,9 +71,14 @@ def _most(values: Nodes, among: Array) -> Array:
     return xp.max(xp.where(among, values, 0.0), axis=-1)
 
 
+def _tone(values: Nodes, phase: Nodes) -> Array:
+    xp = namespace(values, phase)
+    return xp.hypot(values @ xp.cos(phase), values @ xp.sin(phase))
+
+
 def _decays(grid: AbstractGrid, k: Array) -> Nodes:
-    """The e-folds that a wave loses at each node."""
-    return k * grid.weights * grid.damping / (1 + grid.damping**2)
+    """The e-folds that a wave loses in a unit of φ."""
+    return k * grid.damping / (1 + grid.damping**2)
 
 
 def _false_wave(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
@@ -84,11 +86,11 @@ def _false_wave(grid: AbstractGrid, state: State, seen: Description, k: Array) -
     xp, phi = namespace(state), grid.nodes
     upstream = phi < grid.ends.start
     decays = xp.where(upstream, _decays(grid, k), 0.0)
-    surviving = xp.exp(xp.cumsum(decays) - xp.sum(decays))
+    decayed = grid.running(decays)
+    surviving = xp.exp(decayed - decayed[-1])
     first = phi < xp.minimum(phi[0] + np.pi / k, (phi[0] + seen.forced[0]) / 2)
     sources = upstream * grid.weights * grid.damping * state.theta * surviving
-    sent = xp.hypot(sources @ xp.cos(k * phi), sources @ xp.sin(k * phi))
-    return 2 * _most(abs(state.theta), first) / k * surviving[0] + 3 * sent
+    return 2 * _most(abs(state.theta), first) / k * surviving[0] + 3 * _tone(sources, k * phi)
 
 
 def _local(flow: Flow, grid: AbstractGrid, seen: Description, k: Array, distance: Array) -> Array:
@@ -105,7 +107,7 @@ def _outflow(flow: Flow, grid: AbstractGrid, train: Train, amplitude: Array) -> 
     xp, phi, ends = namespace(amplitude), grid.nodes, grid.ends
     _, _, window, k, _ = train.stretch
     reach = window @ flow.water.fading(k, xp.maximum(ends.stop + ends.right / 2 - phi, 0.0))
-    uncut = xp.exp(-xp.sum(xp.where(phi > ends.stop, _decays(grid, k), 0.0)))
+    uncut = xp.exp(-grid.weights @ xp.where(phi > ends.stop, _decays(grid, k), 0.0))
     # The mean level shifts where steep waves are damped. Levelling takes out most of that, but
     # in a short absorber it takes some of the waves too.
     shift = (k * amplitude) ** 2
@@ -154,7 +156,7 @@ def _unsettled_level(
     """The waves that leak into the mean level; or, with none, what it has still to change."""
     xp, phi = namespace(state), grid.nodes
     _, _, window, k, wavy = train.stretch
-    leaked = amplitude * xp.hypot(window @ xp.cos(k * phi), window @ xp.sin(k * phi))
+    leaked = amplitude * _tone(window, k * phi)
     length = flow.water.settling(flow.regime.froude(state) ** 2 * xp.exp(3 * state.tau[-1]))
     slope = _most(abs(state.theta), phi > grid.ends.stop - _INLET_LAYER)
     return xp.where(wavy, leaked, slope * length * xp.exp(-state.tau[-1]))

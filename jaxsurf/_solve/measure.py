@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
     crest: Array  # the highest, over the height at which it would stagnate
     blockage: Array
     forced: tuple[Array, Array]
-    length: Any = 0.0  # the part of `error` that is from the domain's length, if that is checked
+    length: Any = None  # the part of `error` that is from the domain's length, if that is checked
 
 
 class Measured(NamedTuple):
@@ -66,7 +66,10 @@ def measure(flow: Flow, grid: AbstractGrid, walk: Walk, check_length: bool = Fal
 
     `check_length` adds the error from the domain's length, for a mesh that will have no twins.
     """
-    return _measured(flow, grid, *_judge(flow, grid, walk.y, walk.at, walk.halt), check_length)
+    state, seen, verdict = _judge(flow, grid, walk.y, walk.at, walk.halt)
+    return _measured(
+        flow, grid, state, seen, verdict._replace(length=0.0 if check_length else None)
+    )
 
 
 def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Verdict:
@@ -80,28 +83,27 @@ def prepare_to_measure(flow: Flow, grid: AbstractGrid) -> None:
 
 @hosted
 def _measured(
-    flow: Flow,
-    grid: AbstractGrid,
-    state: State,
-    seen: Description,
-    verdict: Verdict,
-    check_length: Any,
+    flow: Flow, grid: AbstractGrid, state: State, seen: Description, verdict: Verdict
 ) -> Measured:
     xp, train = namespace(state), measure_waves(flow, grid, state, seen)
     faint = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
     result = result_of(flow, grid, state, seen, train, faint)
-    length = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
-    length = xp.where(check_length & (verdict.status == int(Status.converged)), length, 0.0)
-    status = xp.where(length <= MOST_ERROR, verdict.status, int(Status.domain_too_short))
+    if verdict.length is not None:
+        length = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
+        length = xp.where(verdict.status == int(Status.converged), length, 0.0)
+        status = xp.where(length <= MOST_ERROR, verdict.status, int(Status.domain_too_short))
+        verdict = verdict._replace(
+            status=status, error=xp.hypot(verdict.error, length), length=length
+        )
 
     def if_converged(values: Array) -> Array:
         values = xp.asarray(values)
         blank = xp.full((), np.nan if values.dtype == float else 0, values.dtype)
-        return xp.where(status == int(Status.converged), values, blank)
+        return xp.where(verdict.status == int(Status.converged), values, blank)
 
     return Measured(
         jax.tree.map(if_converged, result),
-        verdict._replace(status=status, error=xp.hypot(verdict.error, length), length=length),
+        verdict,
         xp.where(result.figures["drag"] == seen.drag, np.nan, faint),
     )
 

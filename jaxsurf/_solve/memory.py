@@ -20,9 +20,9 @@ from .._parts.flow import Flow
 from .._wording import InputError
 
 # Numbers for each node.
-_WORKING_NUMBERS = 100
-_GRADED_INTEGRAL = 400  # the factors of its exponentials
-_BASIS_COPIES, _BORDER_COPIES = 2, 3  # for each unknown there, and each vector
+_WORKING_NUMBERS = 60
+_GRADED_INTEGRAL = 700  # the factors of its exponentials
+_BASIS_COPIES, _BORDER_COPIES = 2, 2  # for each unknown there, and each vector
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}  # by file system
 
 _taken: list[int] = []  # bytes, by each solve that is running
@@ -36,11 +36,10 @@ def needed_bytes(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) ->
     graded = is_graded(mesh) if isinstance(mesh, Mesh) else isinstance(mesh, GradedGrid)
     blank = flow.blank_on(1)
     unknowns, scalars = 2 + len(blank.fields), sum(np.size(x) for x in blank.scalars.values())
-    cycle = recipe.restart * max(part.cycles for part in flow.parts)
     integrals = 1 + sum(part.integrals for part in flow.parts)
     per_node = (
         _WORKING_NUMBERS
-        + unknowns * (_BASIS_COPIES * cycle + _BORDER_COPIES * scalars)
+        + unknowns * (_BASIS_COPIES * recipe.restart + _BORDER_COPIES * scalars)
         + graded * integrals * _GRADED_INTEGRAL
         + recipe.numbers_per_node(n, mesh.order, graded)
     )

@@ -103,10 +103,10 @@ def _found(flow: Flow, mesh: Mesh, walk: Walk) -> Found:
 
 
 def _solve_hidden(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
-    def unsolved(flow: Flow, mesh: Mesh) -> Found:
+    def unsolved(flow: Flow, mesh: Mesh, _: Seed | None) -> Found:
         return _found(flow, mesh, Walk.starting(pack(flow.blank(grid_of(mesh)))))
 
-    return deferred(solve_on, solver, (flow, mesh, seed), jax.eval_shape(unsolved, flow, mesh))
+    return deferred(solve_on, solver, (flow, mesh, seed), unsolved)
 
 
 def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:

@@ -76,7 +76,7 @@ def _stretch(flow: Flow, grid: AbstractGrid, state: State, seen: Description) ->
     window = (_bump(grid.nodes, low, high) ** 6 + 1e-100) * grid.weights
     window /= xp.sum(window)
     k = flow.water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ state.tau)))
-    wavy = (k > 0) & xp.any(state.theta != 0)
+    wavy = (k > 0) & (xp.max(abs(state.theta)) > 0)
     return Stretch(low, high, window, xp.where(wavy, k, 1.0), wavy)
 
 
@@ -91,15 +91,15 @@ def _crests(
     phi, up = grid.nodes, state.theta > 0
     turns = (up[:-1] != up[1:]) & (phi[:-1] >= low) & (phi[1:] <= high)
     turns &= xp.arange(grid.n - 1) >= xp.argmax(turns & up[:-1])  # start at a crest
-    most = _most_waves(grid)
-    most = most if is_traced(turns) else min(most, int(turns.sum()) // 2 + 1)
-    near = xp.searchsorted(xp.cumsum(turns), xp.arange(1, 2 * most + 2)) % len(turns) + 0.5
+    most, passed = _most_waves(grid), xp.cumsum(turns, dtype=float)
+    most = most if is_traced(turns) else min(most, int(passed[-1]) // 2 + 1)
+    near = xp.searchsorted(passed, xp.arange(1.0, 2 * most + 2)) % len(turns) + 0.5
     fields = xp.stack([state.theta, seen.x, seen.y, grid.running(state.tau), phi])
     curves = polynomials(fields, near)
     position = curves._replace(coefficients=curves.coefficients[0]).solve(0.0, near)
     _, x, y, summed, phi = curves(position)
     amplitude = (1 - 2 * (xp.arange(2 * most - 1) % 2)) * ((y[:-2] + y[2:]) / 4 - y[1:-1] / 2)
-    whole = (xp.arange(2 * most - 1) + 2 < xp.sum(turns)) & (amplitude > 0)
+    whole = (xp.arange(2 * most - 1) + 2 < passed[-1]) & (amplitude > 0)
     # Where there is no wave, a gentle one stands in.
     size = xp.where(whole[None, :], xp.stack([amplitude, x[2:] - x[:-2]]), xp.array([[1.0], [99]]))
     current = (summed[2:] - summed[:-2]) / xp.where(whole, phi[2:] - phi[:-2], 1.0)
@@ -168,7 +168,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     # The small constant lets any whole wave past the forcing serve on a very short mesh.
     weights = _bump(crests.phi, low, high) ** water.window_power + 1e-12
     weights = xp.where(crests.whole & (crests.phi > forced[1]), weights, 0.0)
-    counted = xp.any(weights[::2] > 0)
+    counted = xp.sum(weights[::2]) > 0
     levelled, shares = ends.levelling > 0, xp.where(counted, weights, 1.0)
     steep = water.far_size(crests.size, crests.current, shares, levelled)
     crests, weights = jax.tree.map(lambda values: values[..., ::2], (crests, weights))

@@ -80,9 +80,6 @@ class _Arc(AbstractSystem, AbstractPath):
         plane = self.normal @ _coordinates(self.grid, flow.unpack(y[:-1]), y[-1]) - self.level
         return jnp.append(flow.residual(y[:-1]), plane)
 
-    def restart(self, recipe: AbstractPreconditioner) -> int:
-        return self._flow(jnp.ones(1)).restart(recipe)
-
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         return self._flow(y).core_inverse(y[:-1], recipe)
 
