@@ -2,7 +2,7 @@
 
     python -m experiments.benchmarks [GROUP …]
 
-All the groups take about 15 minutes on 2 cores.
+All the groups take about 20 minutes on 2 cores.
 It runs on JAX's default device.
 """
 
@@ -15,7 +15,7 @@ import jax
 
 import jaxsurf as js
 
-from . import batched, cases, compare, kernels, lowering
+from . import batched, cases, compare, footprints, kernels, lowering
 from .fit_case import two_peaked_target
 from .harness import ROOT, in_fresh_process, lu_seconds, run_fresh
 
@@ -149,6 +149,17 @@ def devices(lu: float) -> Rows:
     )
 
 
+def memory(lu: float) -> Rows:
+    for variant, parallel in (("a scan", False), ("the tree", True)):
+        ratios = in_fresh_process(footprints.over_allocated, parallel).values()
+        for name, extreme in (("least", min), ("greatest", max)):
+            yield (
+                f"The memory model over XLA's figure, with {variant}: {name}",
+                extreme(ratios),
+                "times",
+            )
+
+
 def sweep(lu: float) -> Rows:
     result = in_fresh_process(cases.sweep, 32, True)
     yield "32 × 32 sweep over a loop of solves", result["warm"] / result["loop"], "times"
@@ -162,7 +173,7 @@ def sweeps(lu: float) -> Rows:
 
 _GROUPS = (
     *(command, scripts, default, hardest, trains, scaling, kinsol, limits, cuda),
-    *(finite_depth, plate, weirs, fit, beds, batches, devices, sweep, sweeps),
+    *(finite_depth, plate, weirs, fit, beds, batches, devices, memory, sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}
 

@@ -60,10 +60,16 @@ def height(kind, mesh, name, solver=None):
 
 
 def some_slow(*quick):
-    return [pytest.param(n, marks=() if n in quick else pytest.mark.slow) for n in KINDS]
+    """They share no compiled programs, so any worker may take each."""
+    return [
+        pytest.param(
+            name, marks=[pytest.mark.xdist_group(name), *[pytest.mark.slow] * (name not in quick)]
+        )
+        for name in KINDS
+    ]
 
 
-@pytest.mark.parametrize("name", some_slow("pressure in x", "plate", "polygonal fall"))
+@pytest.mark.parametrize("name", some_slow("pressure in x", "plate"))
 def test_each_number_passes_through_each_transformation(name, monkeypatch):
     """With an outer jit, and without. The solve itself is traced by the tests of lowering."""
 
@@ -81,7 +87,7 @@ def test_each_number_passes_through_each_transformation(name, monkeypatch):
                     assert function(x).shape == shape, label
 
 
-@pytest.mark.parametrize("name", some_slow("plate", "smooth fall"))
+@pytest.mark.parametrize("name", some_slow("smooth fall"))
 def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     kind = KINDS[name]
     mesh, numbers = laddered(kind), {n: value * PAIR for n, value in kind.numbers.items()}
