@@ -11,8 +11,7 @@ import numpy as np
 import jaxsurf as js
 
 _X = np.linspace(-4, 4, 81)
-_DEEP, _SLOW = js.Mesh(-30, 66, 1025), js.Mesh(-8, 36, 1025, absorb=(0, 0.25))
-_FAST = js.Mesh(-20, 44, 1025, absorb=(0.05, 0.05))
+_DEEP, _SLOW, _FAST = (-30, 66, 0.2, 0.25), (-8, 36, 0, 0.25), (-20, 44, 0.05, 0.05)
 
 
 class Bump(eqx.Module):
@@ -29,7 +28,10 @@ def _crump(height: Any) -> js.Polygon:
 class Kind(NamedTuple):
     make: Callable[..., Any]
     numbers: dict[str, float]
-    mesh: js.Mesh  # a small one
+    domain: tuple[float, float, float, float]  # its ends, and the absorbers' shares
+
+    def mesh(self, n: int = 1025) -> js.Mesh:
+        return js.Mesh(*self.domain[:2], n, absorb=self.domain[2:])
 
     def problem(self, **changes: Any) -> Any:
         return self.make(**(self.numbers | changes))
@@ -57,7 +59,7 @@ KINDS = {
         {"strength": 0.02, "height": 0.1},
         _FAST,
     ),
-    "plate": Kind(js.Plate, {"froude": 3.5}, js.Mesh(0, 1300, 1025, absorb=(0, 0.4))),
+    "plate": Kind(js.Plate, {"froude": 3.5}, (0, 1300, 0, 0.4)),
     "step": Kind(js.Step, {"froude": 0.5, "height": 0.05}, _SLOW),
     "mapped step": Kind(js.Step, {"froude": 0.5, "b": 1.1}, _SLOW),
     "curved step": Kind(js.CurvedStep, {"froude": 0.5, "b": 1.5}, _SLOW),

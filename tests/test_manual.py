@@ -24,7 +24,7 @@ PAGES = {
     "docs/branches.md": "test_branch",
     "docs/channels.md": "test_channel",
     "docs/files.md": "test_tables",
-    "docs/conventions.md": "test_derivatives",
+    "docs/batches.md": "test_batches",
     "docs/contributing.md": "test_pressure",
     "docs/reference.md": "test_pressure",
 }

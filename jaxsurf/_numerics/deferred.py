@@ -25,6 +25,7 @@ from jax.interpreters import ad, batching, mlir, partial_eval
 from jaxtyping import PyTree
 
 from .compiling import jit
+from .control import on_host
 from .devices import on_cpu, over_members
 from .newton import NewtonKrylov
 from .values import replace
@@ -40,7 +41,7 @@ class _Call:
     function: Callable[..., PyTree]
     structure: Any
 
-    def __call__(self, solver: NewtonKrylov, cpu: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
         return jax.tree.leaves(self.function(solver, *self.structure.unflatten(values)))
 
 
@@ -54,11 +55,11 @@ class _Derivative:
     outputs: tuple[int, ...]
     backward: bool = False
 
-    def __call__(self, solver: NewtonKrylov, cpu: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
         point, vectors = values[: self.count], values[self.count :]
 
         def restricted(*moving: Any) -> Arrays:
-            results = self.program(solver, cpu, _changed(point, self.inputs, moving))
+            results = self.program(solver, in_turn, _changed(point, self.inputs, moving))
             return [results[i] for i in self.outputs]
 
         at = [point[i] for i in self.inputs]
@@ -85,11 +86,13 @@ class _Batch:
     def count(self) -> int:
         return len(self.batched)
 
-    def __call__(self, solver: NewtonKrylov, cpu: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
         batched = [*self.batched, *[True] * (len(values) - self.count)]
         # Vectors at one point are taken at once on any device, so that they share its factors.
-        at_once = bool(solver.preconditioner.parallel) or not (cpu and any(self.batched))
-        return over_members(functools.partial(self.program, solver, cpu), values, batched, at_once)
+        at_once = not (in_turn and any(self.batched))
+        return over_members(
+            functools.partial(self.program, solver, in_turn), values, batched, at_once
+        )
 
     def transposed(self, kept: Sequence[int]) -> "_Batch":
         assert not isinstance(self.program, _Call)
@@ -115,21 +118,32 @@ def _shapes(values: Sequence[Any]) -> tuple:
     return tuple(jax.core.ShapedArray(value.shape, value.dtype) for value in values)
 
 
-def _traced(cpu: bool, *values: Any, program: _Program, solver: NewtonKrylov, **_: Any) -> Arrays:
-    solver = replace(solver, preconditioner=solver.preconditioner.on_device(cpu))
-    return program(solver, cpu, list(values))
+def _traced(
+    cpu: bool, devices: int, *values: Any, program: _Program, solver: NewtonKrylov, **_: Any
+) -> Arrays:
+    """Over several devices a batch may be sharded, and a loop would have each solve all of it."""
+    recipe = solver.preconditioner.on_device(cpu)
+    in_turn = cpu and devices == 1 and not recipe.parallel
+    return program(replace(solver, preconditioner=recipe), in_turn, list(values))
+
+
+def _lowered(cpu: bool, context: Any, *values: Any, **options: Any) -> Any:
+    devices = getattr(context.module_context.axis_context, "num_devices", 1)
+    rule = mlir.lower_fun(functools.partial(_traced, cpu, devices), multiple_results=True)
+    return rule(context, *values, **options)
 
 
 @functools.cache
 def _compiled(program: _Program, solver: NewtonKrylov) -> Callable[..., Arrays]:
     def deferred(*values: Any) -> Arrays:
-        return _traced(on_cpu(), *values, program=program, solver=solver)
+        return _traced(on_cpu(), 1, *values, program=program, solver=solver)
 
     return jit(deferred)
 
 
-def _run(*values: Any, program: Any, solver: NewtonKrylov, shapes: tuple, failed: Failed) -> Arrays:
-    results = _compiled(program, solver)(*values)
+def _run(*values: Any, program: Any, solver: NewtonKrylov, failed: Failed, **_: Any) -> Arrays:
+    """On the default device, as an eager solve is."""
+    results = _compiled(program, solver)(*on_host(values))
     if failed and _finite(values[program.count :]) and not _finite(results):
         failed()
     return results
@@ -203,13 +217,12 @@ def _batched(
 _primitive = Primitive("jaxsurf")
 _primitive.multiple_results = True
 _primitive.def_impl(_run)
-_primitive.def_abstract_eval(lambda *_, shapes, **__: list(shapes))
+_primitive.def_effectful_abstract_eval(lambda *_, shapes, effects, **__: (list(shapes), effects))
 ad.primitive_jvps[_primitive] = _differentiated
 ad.primitive_transposes[_primitive] = _transposed
 batching.primitive_batchers[_primitive] = _batched
-for _platform in ("cpu", None):
-    _rule = mlir.lower_fun(functools.partial(_traced, _platform == "cpu"), multiple_results=True)
-    mlir.register_lowering(_primitive, _rule, platform=_platform)
+mlir.register_lowering(_primitive, functools.partial(_lowered, True), platform="cpu")
+mlir.register_lowering(_primitive, functools.partial(_lowered, False))
 
 
 def deferred(
@@ -225,8 +238,10 @@ def deferred(
     leaves, structure = jax.tree.flatten(arguments)
     # JAX names its mesh while it lowers. With the same here, it reuses what is traced for `like`.
     with jax.sharding.use_abstract_mesh(jax.sharding.get_abstract_mesh()):
-        shapes, form = jax.tree.flatten(jax.eval_shape(like, *arguments))
+        traced, results = jax.make_jaxpr(like, return_shape=True)(*arguments)
+    shapes, form = jax.tree.flatten(results)
     options = {"solver": solver, "shapes": _shapes(shapes), "failed": None}
+    options["effects"] = frozenset(traced.effects)  # such as those of a shape that prints
     return form.unflatten(_primitive.bind(*leaves, program=_Call(function, structure), **options))
 
 
@@ -244,6 +259,7 @@ def with_derivatives(
     leaves, structure = jax.tree.flatten(arguments)
     results, form = jax.tree.flatten(value)
     program = _Call(function, structure)
+    options = {"solver": solver, "failed": failed, "effects": frozenset()}
 
     @jax.custom_jvp
     def attached(point: Arrays, results: Arrays) -> Arrays:
@@ -253,7 +269,7 @@ def with_derivatives(
     def _(primals: tuple, tangents: tuple) -> tuple[Arrays, Arrays]:
         point, results = primals
         moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}
-        changes = _tangents(program, point, moving, results, solver=solver, failed=failed)
+        changes = _tangents(program, point, moving, results, **options)
         return attached(point, results), changes
 
     return form.unflatten(attached(leaves, results))

@@ -54,5 +54,5 @@ def factor_by_scan(chain: Chain) -> AbstractInverse:
         return v @ q + tx * lam[None, :], stored(chain.n, u, pivot, v, q)
 
     x = jnp.zeros((len(rightward.picks), len(leftward.picks)))
-    _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(chain.count))
+    _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(chain.blocks))
     return _ScanInverse((u, pivots, v), rightward.decay, q, leftward, chain.n)

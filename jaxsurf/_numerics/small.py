@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
 from .krylov import Vector
@@ -32,15 +33,18 @@ def times(matrix: Float[Array, "rows columns"], vector: Vector) -> Vector:
     return jnp.sum(matrix.astype(vector.dtype) * vector[None, :], axis=1)
 
 
+@custom_vmap
 def invert(matrix: Matrix) -> Matrix:
-    """On a CPU, calling LAPACK for a small block takes three times as long as one kernel does.
-
-    It must not be batched there: XLA would share a large batch among the cores, which it cannot
-    compile within one kernel.
-    """
+    """On a CPU, calling LAPACK for a small block takes three times as long as one kernel does."""
     if len(matrix) > 2**_INDEX_BITS:
         return jnp.linalg.inv(matrix)
     return lax.platform_dependent(matrix, cpu=_as_one_kernel(), default=jnp.linalg.inv)
+
+
+@invert.def_vmap
+def _invert_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
+    """XLA would share a large batch among the cores, which it cannot compile within one kernel."""
+    return jnp.linalg.inv(matrices), True
 
 
 def gauss_jordan(matrix: Matrix) -> Matrix:

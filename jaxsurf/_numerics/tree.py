@@ -94,7 +94,7 @@ def factor_by_tree(chain: Chain) -> AbstractInverse:
         maps = _Maps(jnp.diag(t) - v @ u, -v @ w, -z @ u, jnp.diag(lam) - z @ w)
         return pivot, (u, w), (v, z), maps
 
-    pivots, entering, leaving, maps = jax.vmap(block)(jnp.arange(chain.count))
+    pivots, entering, leaving, maps = jax.vmap(block)(jnp.arange(chain.blocks))
     levels = []
     while len(maps.a) > 1:
         level, maps = _merged(maps)

@@ -42,8 +42,8 @@ class Chain(NamedTuple):
     equations: Callable[[Array], tuple[Array, Array, Array]]  # S, U and W of a block
     rightward: Passing
     leftward: Passing
-    count: int  # of blocks
-    n: int  # of nodes
+    blocks: int
+    n: int  # nodes
 
 
 def to_blocks(vector: Vector, width: int) -> Float[Array, "blocks width"]:

@@ -1,5 +1,7 @@
 """A failure in words."""
 
+import numpy as np
+
 from .._mesh.mesh import grid_of
 from .._parts.flow import Flow
 from .._parts.hydraulics import choked_range
@@ -26,7 +28,7 @@ def _cause(flow: Flow, found: Found, status: Status) -> str:
     if status == Status.domain_too_short and verdict.length:
         return (
             "The domain is too short for this flow: its length and its absorbing ends leave an "
-            f"error of about {min(verdict.length, 1):.0%}. Try a longer mesh, or "
+            f"error of about {np.fmin(verdict.length, 1):.0%}. Try a longer mesh, or "
             "Mesh.auto(problem), which also takes a list or a batch of problems."
         )
     if status == Status.domain_too_short:

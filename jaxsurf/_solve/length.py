@@ -12,6 +12,7 @@ from jaxtyping import Array
 from .._mesh.grid import AbstractGrid
 from .._mesh.stencils import Nodes
 from .._numerics.control import namespace
+from .._numerics.interpolation import maximum
 from .._parts.flow import Description, Flow
 from .._parts.records import State
 from .figures import scales
@@ -63,6 +64,9 @@ def length_error(
     if "downstream_depth" not in figures:
         return error
     level = _unsettled_level(flow, grid, state, train, amplitude) + under_level
+    # Far down a channel the crests are all alike, unless the absorber lifts the last.
+    before = maximum(seen.y, grid.free & (phi < ends.stop - behind / 3))
+    error += xp.where(measured, abs(figures["max_height"] - before), 0.0) / scale["max_height"]
     return error + level / scale["downstream_depth"] + _cut_tails(flow, grid, state, seen, scale)
 
 

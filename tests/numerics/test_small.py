@@ -24,3 +24,12 @@ def test_a_singular_one_is_not_finite():
     matrix = np.random.default_rng(0).normal(size=(24, 24))
     matrix[5] = 0
     assert not np.isfinite(compiled(matrix)).all()
+
+
+def test_a_batch_is_not_one_kernel():
+    """Which would fail to compile only on several cores, and a test's worker may have one."""
+    matrices = np.random.default_rng(0).normal(size=(300, 24, 24))
+    batched = jax.jit(jax.vmap(compiled))
+    assert "small_call" in compiled.lower(matrices[0]).as_text()
+    assert "small_call" not in batched.lower(matrices).as_text()
+    np.testing.assert_allclose(batched(matrices), np.linalg.inv(matrices), rtol=1e-7, atol=1e-10)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import jaxsurf as js
 from experiments import given_meshes
+from experiments.benchmarks.lowering import scans
 from experiments.given_meshes import true_error
 from experiments.kinds import KINDS
 from jaxsurf._mesh.mesh import grid_of
@@ -131,3 +132,25 @@ def test_the_estimate_holds_on_random_meshes():
     trials = [trial for seed in range(1000, 1024) for trial in given_meshes.trials(seed)]
     ratios = np.array([one.estimate / one.error for one in trials if one.error > 0])
     assert len(ratios) > 50 and ratios.min() > 0.1 and np.median(ratios) < 10
+
+
+def test_a_sharded_batch_is_not_taken_in_turn():
+    """A loop over its members would have every device solve them all."""
+    kind, devices = KINDS["pressure"], jax.sharding.Mesh(np.array(jax.devices()), ("members",))
+    drags = jax.jit(jax.vmap(lambda f: js.solve(kind.problem(froude=f), kind.mesh()).drag))
+    froudes = np.linspace(0.68, 0.72, 38)
+    sharded = jax.device_put(froudes, jax.NamedSharding(devices, jax.P("members")))
+    assert 38 in scans(drags.lower(froudes).as_text())
+    assert 38 not in scans(drags.lower(sharded).as_text())
+
+
+def test_a_shape_may_print_in_order_under_jit():
+    def shape(s):
+        jax.debug.print("sampled", ordered=True)
+        return jnp.exp(-(s**2))
+
+    def drag(froude):
+        problem = js.Pressure(froude=froude, strength=0.03, shape=shape)
+        return js.solve(problem, KINDS["pressure"].mesh()).drag
+
+    assert "callback" in jax.jit(drag).lower(0.7).as_text()

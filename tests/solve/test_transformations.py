@@ -50,7 +50,7 @@ TRANSFORMATIONS = UNBATCHED | BATCHED
 
 
 def laddered(kind):
-    mesh = js.Mesh(kind.mesh.start, kind.mesh.stop, 8193, absorb=kind.mesh.absorb)
+    mesh = kind.mesh(8193)
     assert rung_sizes(grid_of(mesh))
     return mesh
 
@@ -78,7 +78,7 @@ def test_each_number_passes_through_each_transformation(name, monkeypatch):
 
     monkeypatch.setattr(deferred._primitive, "impl", unsolved)
     kind = KINDS[name]
-    for mesh in (kind.mesh, laddered(kind)):
+    for mesh in (kind.mesh(), laddered(kind)):
         for number, value in kind.numbers.items():
             for label, (transform, shape) in TRANSFORMATIONS.items():
                 function, x = transform(height(kind, mesh, number)), np.full(shape, value)
@@ -101,9 +101,9 @@ def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
 def test_plain_vmap_of_an_accelerators_variant_agrees_with_a_cpus_eager_solves(name):
     kind = KINDS[name]
     number, value = list(kind.numbers.items())[-1]
-    batch = jax.vmap(lambda x: js.solve(kind.problem(**{number: x}), kind.mesh, solver=TREE))
+    batch = jax.vmap(lambda x: js.solve(kind.problem(**{number: x}), kind.mesh(), solver=TREE))
     batch = batch(value * PAIR)
-    singles = [js.solve(kind.problem(**{number: x}), kind.mesh) for x in value * PAIR]
+    singles = [js.solve(kind.problem(**{number: x}), kind.mesh()) for x in value * PAIR]
     np.testing.assert_allclose(batch.y, [one.y for one in singles], atol=1e-10, equal_nan=False)
     np.testing.assert_allclose(batch.drag, [one.drag for one in singles], atol=1e-10)
     for count in ("newton_steps", "gmres_iterations"):
@@ -135,7 +135,7 @@ def test_an_accelerators_gradients_on_a_graded_mesh(name):
 )
 def test_a_derivative_agrees_with_differences(label, order):
     kind, (transform, shape) = KINDS["pressure"], TRANSFORMATIONS[label]
-    function, x = height(kind, kind.mesh, "froude"), 0.7 * (PAIR if shape else 1.0)
+    function, x = height(kind, kind.mesh(), "froude"), 0.7 * (PAIR if shape else 1.0)
 
     def derivative(x, order):
         return (

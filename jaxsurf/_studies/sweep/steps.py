@@ -94,7 +94,8 @@ def take(solver: NewtonKrylov, family: Family, check_length: bool, step: Step) -
 
     def carried(seed: Seed) -> Vector:
         y = pack(seed.state)
-        return when(~eqx.tree_equal(seed.grid, grid), lambda _: transfer(flow, seed, grid), y, y)
+        moved = jnp.logical_not(eqx.tree_equal(seed.grid, grid))
+        return when(moved, lambda _: transfer(flow, seed, grid), y, y)
 
     starts = jax.lax.map(carried, jax.tree.map(lambda *each: jnp.stack(each), *step.seeds))
     rest = pack(flow.rest(grid))
