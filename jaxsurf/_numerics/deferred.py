@@ -217,7 +217,7 @@ def _batched(
 _primitive = Primitive("jaxsurf")
 _primitive.multiple_results = True
 _primitive.def_impl(_run)
-_primitive.def_effectful_abstract_eval(lambda *_, shapes, effects, **__: (list(shapes), effects))
+_primitive.def_effectful_abstract_eval(lambda *_, shapes, does, **__: (list(shapes), does))
 ad.primitive_jvps[_primitive] = _differentiated
 ad.primitive_transposes[_primitive] = _transposed
 batching.primitive_batchers[_primitive] = _batched
@@ -241,7 +241,7 @@ def deferred(
         traced, results = jax.make_jaxpr(like, return_shape=True)(*arguments)
     shapes, form = jax.tree.flatten(results)
     options = {"solver": solver, "shapes": _shapes(shapes), "failed": None}
-    options["effects"] = frozenset(traced.effects)  # such as those of a shape that prints
+    options["does"] = frozenset(traced.effects)  # as a shape that prints has
     return form.unflatten(_primitive.bind(*leaves, program=_Call(function, structure), **options))
 
 
@@ -259,7 +259,7 @@ def with_derivatives(
     leaves, structure = jax.tree.flatten(arguments)
     results, form = jax.tree.flatten(value)
     program = _Call(function, structure)
-    options = {"solver": solver, "failed": failed, "effects": frozenset()}
+    options = {"solver": solver, "failed": failed, "does": frozenset()}
 
     @jax.custom_jvp
     def attached(point: Arrays, results: Arrays) -> Arrays:

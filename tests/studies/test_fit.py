@@ -435,3 +435,12 @@ def test_fit_refuses_bad_input(no_solving, change, message):
 def test_a_fit_cannot_be_traced():
     with pytest.raises(ValueError, match="under jit"):
         jax.jit(lambda y: js.fit_pressure(X, y, **PATCH).misfit)(Y)
+
+
+@pytest.mark.slow
+def test_a_mesh_that_is_too_short_for_the_fitted_flow_is_named():
+    x, mesh = np.linspace(-5, 40, 60), js.Mesh.auto(js.Pressure(froude=0.7, strength=0.02))
+    y = js.solve(js.Pressure(froude=3, strength=0.02)).elevation(x)
+    with pytest.warns(RuntimeWarning, match="^The mesh is too short for the fitted flow"):
+        found = js.fit(js.Pressure(froude=2.9, strength=0.02), x, y, mesh=mesh)
+    assert not found.converged and found.solution.status is js.Status.domain_too_short

@@ -13,6 +13,7 @@ from ..._numerics.values import as_real
 from ..._plots.fit import FitPicture, plot_fit
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._solve.solution import Solution, contents_of
+from ..._solve.status import Status
 from .meshes import Checked, checked_solve
 from .model import Point, potential_at
 from .objective import Search
@@ -186,8 +187,14 @@ def _check(
 def report(settled: Settled, samples: Samples, errors: dict[str, float], doubt: str | None) -> Fit:
     """The fit, with one warning of all that is wrong. `doubt` says why it is not the only one."""
     search, (solution, heights, notes) = settled
-    misfit, faults = rms(heights - samples.y), []
-    if samples.poorly_matched(heights):
+    misfit, faults, determined = rms(heights - samples.y), [], doubt is None
+    if solution.status is Status.domain_too_short:
+        doubt = None  # which rests on the misfit
+        faults.append(
+            "The mesh is too short for the fitted flow, whose figures are therefore NaN. Lengthen "
+            "it, or pass no mesh."
+        )
+    elif samples.poorly_matched(heights):
         faults.append(
             f"The fit is poor: its misfit, {misfit:.3g}, is {100 * misfit / samples.size:.0f}% of "
             "the samples' own size. No flow of this kind was found that makes them. Check the "
@@ -199,4 +206,4 @@ def report(settled: Settled, samples: Samples, errors: dict[str, float], doubt: 
     messages = [*faults, *([doubt] if doubt else []), *notes]
     if messages:
         warnings.warn(" ".join(messages), RuntimeWarning, stacklevel=3)
-    return Fit(solution, misfit, not faults, doubt is None, errors, samples)
+    return Fit(solution, misfit, not faults, determined, errors, samples)
