@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import jaxsurf as js
 from experiments import given_meshes
-from experiments.benchmarks.lowering import scans
 from experiments.given_meshes import true_error
 from experiments.kinds import KINDS
 from jaxsurf._mesh.mesh import grid_of
@@ -140,8 +139,8 @@ def test_a_sharded_batch_is_not_taken_in_turn():
     drags = jax.jit(jax.vmap(lambda f: js.solve(kind.problem(froude=f), kind.mesh()).drag))
     froudes = np.linspace(0.68, 0.72, 38)
     sharded = jax.device_put(froudes, jax.NamedSharding(devices, jax.P("members")))
-    assert 38 in scans(drags.lower(froudes).as_text())
-    assert 38 not in scans(drags.lower(sharded).as_text())
+    loop = "stablehlo.constant dense<38> : tensor<i64>"
+    assert loop in drags.lower(froudes).as_text() and loop not in drags.lower(sharded).as_text()
 
 
 def test_a_shape_may_print_in_order_under_jit():
