@@ -59,7 +59,7 @@ def test_a_mesh_too_coarse_for_its_waves_is_a_failure():
 
 def test_a_domain_with_no_whole_wave_gives_no_amplitude():
     with pytest.warns(RuntimeWarning, match="no whole wave"):
-        solution = js.solve(patch(0.45, 0.001), js.Mesh(-30, 15, 2049))
+        solution = js.solve(patch(0.7, -0.001), js.Mesh(-30, 18, 2049))
     assert np.isnan(solution.amplitude)
 
 
