@@ -160,6 +160,4 @@ def test_the_drag_of_faint_waves_has_two_derivatives():
         return np.pi * 1e-12 * jnp.exp(-1 / (2 * froude**4)) / froude**2
 
     for transform in (jax.grad, jax.hessian):
-        assert jax.jit(transform(drag))(0.42) == pytest.approx(
-            transform(theory)(0.42), rel=2e-3, abs=0
-        )
+        np.testing.assert_allclose(jax.jit(transform(drag))(0.42), transform(theory)(0.42), 2e-3)
