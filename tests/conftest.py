@@ -72,9 +72,20 @@ def shared_compilation(tmp_path_factory):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def room_for_programs():
+def room_for_a_file():
+    make_room_for_programs()
+
+
+@pytest.fixture(autouse=True)
+def room_for_a_slow_test(request):
+    """A file's slow tests can fill the process on their own."""
+    if request.node.get_closest_marker("slow"):
+        make_room_for_programs(30_000)
+
+
+def make_room_for_programs(most_maps=48_000):
     """Each holds hundreds of memory maps, and XLA crashes at Linux's usual limit of 65,530."""
     maps = pathlib.Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 48_000:
+    if maps.exists() and maps.read_bytes().count(b"\n") > most_maps:
         jax.clear_caches()
         gc.collect()
