@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import tracemalloc
+import types
 from functools import partial
 
 import equinox as eqx
@@ -177,12 +178,12 @@ def test_the_default_device_takes_every_point(local, batches):
 def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     local, batches, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(chunk, "on_cpu", lambda: False)
+    monkeypatch.setattr(chunk, "_room", lambda member_bytes, lanes: (1, 5))
     tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
     result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
     np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8)
-    for steps, _ in batches:  # six lanes, dealt to two devices that have room for four each
-        assert [bool(step.idle) for step in steps] == [False, False, False, True] * 2
+    for steps, _ in batches:  # a chunk of four lanes, on a device that has room for five
+        assert [bool(step.idle) for step in steps] == [False] * 4 + [True]
     batches.clear()
     assert js.sweep(PROBLEM, OVER, tmp_path).identical(result) and not batches
 
@@ -512,11 +513,12 @@ def test_a_workers_lanes_run_side_by_side_within_its_limit(client):
     def on_worker():
         from jaxsurf._studies.sweep import chunk
 
+        job = types.SimpleNamespace(solver=js.NewtonKrylov())
         both, in_step = threading.Barrier(2, timeout=30), chunk._in_step
         chunk._in_step = lambda job, lanes: [np.array([both.wait(), chunk.device_bytes()])]
         try:
             with jax.enable_x64(True):  # as a task sets it
-                return chunk.solve_chunk(None, [[]] * 4).tolist()
+                return chunk.solve_chunk(job, [[]] * 4).tolist()
         finally:
             chunk._in_step = in_step
 
