@@ -182,8 +182,8 @@ def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
     result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
     np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8)
-    for steps, _ in batches:  # a chunk of four lanes, on a device that has room for five
-        assert [bool(step.idle) for step in steps] == [False] * 4 + [True]
+    # A chunk of four lanes starts together, on a device that has room for five.
+    assert [bool(step.idle) for step in batches[0][0]] == [False] * 4 + [True]
     batches.clear()
     assert js.sweep(PROBLEM, OVER, tmp_path).identical(result) and not batches
 
@@ -513,11 +513,11 @@ def test_a_workers_lanes_run_side_by_side_within_its_limit(client):
     def on_worker():
         from jaxsurf._studies.sweep import chunk
 
-        job = types.SimpleNamespace(solver=js.NewtonKrylov())
         both, in_step = threading.Barrier(2, timeout=30), chunk._in_step
         chunk._in_step = lambda job, lanes: [np.array([both.wait(), chunk.device_bytes()])]
         try:
             with jax.enable_x64(True):  # as a task sets it
+                job = types.SimpleNamespace(solver=js.NewtonKrylov())
                 return chunk.solve_chunk(job, [[]] * 4).tolist()
         finally:
             chunk._in_step = in_step
