@@ -19,6 +19,11 @@ def cuda_text(function: Callable, *arguments: Any) -> str:
     return export(*arguments).mlir_module()
 
 
+def has_callback(text: str) -> bool:
+    """Only the calls count. The text also names every Python function that was traced."""
+    return any("callback" in call for call in re.findall(r"custom_call @(\w+)", text))
+
+
 def scans(text: str) -> list[int]:
     """The lengths of the loops that have a fixed one. The rest are Newton's and GMRES's own."""
     lengths = []

@@ -123,7 +123,7 @@ def _traced(
 ) -> Arrays:
     """Over several devices a batch may be sharded, and a loop would have each solve all of it."""
     recipe = solver.preconditioner.on_device(cpu)
-    in_turn = cpu and devices == 1 and not recipe.parallel
+    in_turn = devices == 1 and recipe.in_turn(cpu)
     return program(replace(solver, preconditioner=recipe), in_turn, list(values))
 
 

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .krylov import Linear, Vector
+from .small import inverse
 
 
 class AbstractInverse(lx.AbstractLinearOperator):
@@ -111,4 +112,4 @@ def border(core: AbstractInverse, jacobian: Linear, size: int) -> AbstractInvers
         return core.mv(column[:n]), row[:n], row[n:]
 
     solved, rows, corner = lax.map(column_and_row, units)
-    return Bordered(core, solved, rows, jnp.linalg.inv(corner - rows @ solved.T))
+    return Bordered(core, solved, rows, inverse(corner - rows @ solved.T))

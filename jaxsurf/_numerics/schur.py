@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, Int
 from .jacobian import Bidiagonal, Blocks, Jacobian, previous
 from .krylov import Vector
 from .operators import AbstractInverse
+from .small import inverse
 from .values import as_count
 
 
@@ -99,6 +100,10 @@ class AbstractPreconditioner(eqx.Module):
     def on_device(self, cpu: bool) -> "AbstractPreconditioner":
         """With whatever it leaves to the device chosen."""
         return self
+
+    def in_turn(self, cpu: bool) -> bool:
+        """Whether the members of a batch are solved one after another."""
+        return cpu and not self.parallel
 
     @abc.abstractmethod
     def factor(self, jacobian: Jacobian) -> AbstractInverse: ...
@@ -207,7 +212,7 @@ class BandedSchur(AbstractPreconditioner):
             i, j = first + jnp.arange(b), first + jnp.arange(-b, 2 * b)
             rows = schur_entries(blocks, elimination, i[:, None], j[None, :])
             lower, middle, right = jnp.split(jnp.where(j[None, :] < 0, 0.0, rows), 3, axis=1)
-            pivot = jnp.linalg.inv(middle - lower @ upper)
+            pivot = inverse(middle - lower @ upper)
             upper = pivot @ right
             return upper, (lower, pivot, upper)
 

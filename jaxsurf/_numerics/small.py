@@ -1,8 +1,10 @@
-"""Arithmetic on one small block, within a scan."""
+"""Arithmetic on the dense blocks of a preconditioner."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -34,17 +36,33 @@ def times(matrix: Float[Array, "rows columns"], vector: Vector) -> Vector:
 
 
 @custom_vmap
-def invert(matrix: Matrix) -> Matrix:
+def inverse(matrix: Matrix) -> Matrix:
+    """`jnp.linalg.inv`, except that a CPU takes a batch in turn.
+
+    jaxlib would share it among XLA's threads, and wait for them on one of those threads. So two
+    programs that ran at once could wait for each other for ever.
+    """
+    return jnp.linalg.inv(matrix)
+
+
+@inverse.def_vmap
+def _inverse_of_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
+    in_turn = functools.partial(lax.map, inverse)
+    return lax.platform_dependent(matrices, cpu=in_turn, default=jnp.linalg.inv), True
+
+
+@custom_vmap
+def small_inverse(matrix: Matrix) -> Matrix:
     """On a CPU, calling LAPACK for a small block takes three times as long as one kernel does."""
     if len(matrix) > 2**_INDEX_BITS:
-        return jnp.linalg.inv(matrix)
+        return inverse(matrix)
     return lax.platform_dependent(matrix, cpu=_as_one_kernel(), default=jnp.linalg.inv)
 
 
-@invert.def_vmap
-def _invert_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
+@small_inverse.def_vmap
+def _small_inverse_of_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
     """XLA would share a large batch among the cores, which it cannot compile within one kernel."""
-    return jnp.linalg.inv(matrices), True
+    return jax.vmap(inverse)(matrices), True
 
 
 def gauss_jordan(matrix: Matrix) -> Matrix:

@@ -23,6 +23,7 @@ from jaxtyping import Array, Float
 
 from .krylov import Vector
 from .operators import AbstractInverse
+from .small import inverse
 from .wide_band import Chain, Stacked, from_blocks, to_blocks
 
 States = Float[Array, "blocks state"]
@@ -89,7 +90,7 @@ def factor_by_tree(chain: Chain) -> AbstractInverse:
     def block(i: Array) -> tuple:
         s, u, w = chain.equations(i)
         (t, v), (lam, z) = chain.rightward.at(i), chain.leftward.at(i)
-        pivot = jnp.linalg.inv(s)
+        pivot = inverse(s)
         u, w = pivot @ u, pivot @ w
         maps = _Maps(jnp.diag(t) - v @ u, -v @ w, -z @ u, jnp.diag(lam) - z @ w)
         return pivot, (u, w), (v, z), maps
@@ -106,7 +107,7 @@ def _merged(maps: _Maps) -> tuple[_Level, _Maps]:
     rightward, leftward = jnp.eye(maps.a.shape[1])[None], jnp.eye(maps.e.shape[1])[None]
     passing = (rightward, 0.0, 0.0, leftward)  # a block that changes nothing
     one, two = (_Maps(*side) for side in zip(*map(_pairs, maps, passing), strict=True))
-    m = jnp.linalg.inv(rightward - one.b @ two.c)
+    m = jax.vmap(inverse)(rightward - one.b @ two.c)
     from_s, from_g = m @ one.a, m @ (one.b @ two.e)  # s_mid
     merged = _Maps(
         a=two.a @ from_s,

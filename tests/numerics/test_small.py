@@ -1,12 +1,15 @@
+import re
+
 import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jaxsurf._numerics.small import invert
+from experiments.benchmarks.lowering import cuda_text
+from jaxsurf._numerics.small import inverse, small_inverse
 
-compiled = jax.jit(invert)
+compiled = jax.jit(small_inverse)
 
 
 @pytest.mark.parametrize("size", [2, 24, 64, 65])
@@ -33,3 +36,15 @@ def test_a_batch_is_not_one_kernel():
     assert "small_call" in compiled.lower(matrices[0]).as_text()
     assert "small_call" not in batched.lower(matrices).as_text()
     np.testing.assert_allclose(batched(matrices), np.linalg.inv(matrices), rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("function", [inverse, small_inverse])
+def test_only_an_accelerator_factors_a_batch_at_once(function):
+    """On a CPU, two programs that did so could deadlock."""
+
+    def factored(text):
+        return re.findall(r"getrf_ffi.* : \(tensor<(\w+)xf64>\)", text)
+
+    matrices, batched = np.ones((3, 5, 8, 8)), jax.vmap(jax.vmap(function))
+    assert factored(jax.jit(batched).lower(matrices).as_text()) == ["8x8"]
+    assert factored(cuda_text(batched, matrices)) == ["3x5x8x8"]

@@ -1,5 +1,3 @@
-import re
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +5,7 @@ import pytest
 from flows import central_difference, patch
 
 import jaxsurf as js
-from experiments.benchmarks.lowering import cuda_text
+from experiments.benchmarks.lowering import cuda_text, has_callback
 from jaxsurf._solve.solution import figures_of
 
 MESH = js.Mesh(-36, 76, 2049)
@@ -87,6 +85,5 @@ def test_a_failure_in_a_batch_is_nan_and_spares_the_rest():
 def test_the_solve_and_its_gradient_lower_for_cuda_with_no_callback(make, mesh):
     with jax.numpy_rank_promotion("raise"):
         text = cuda_text(jax.value_and_grad(lambda f: js.solve(make(f), mesh).drag), 0.7)
-    calls = set(re.findall(r"custom_call @(\w+)", text))
-    assert "stablehlo.fft" in text and calls and not any("callback" in call for call in calls)
+    assert "stablehlo.fft" in text and "custom_call @" in text and not has_callback(text)
     assert f"{mesh.n - 1}x{mesh.n - 1}" not in text

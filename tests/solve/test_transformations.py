@@ -8,7 +8,7 @@ from flows import central_difference
 
 import jaxsurf as js
 from experiments.accelerator import TOLERANCE, difference, figures_and_slopes
-from experiments.benchmarks.lowering import cuda_text, scans
+from experiments.benchmarks.lowering import cuda_text, has_callback, scans
 from experiments.kinds import KINDS
 from jaxsurf._mesh.mesh import grid_of
 from jaxsurf._numerics import deferred
@@ -94,7 +94,7 @@ def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     hessian = jax.hessian(lambda numbers: js.solve(kind.make(**numbers), mesh).max_height)
     with jax.numpy_rank_promotion("raise"):
         text = cuda_text(jax.vmap(hessian), numbers)
-    assert 0 < max(scans(text)) <= 2 * mesh.order and "callback" not in text
+    assert 0 < max(scans(text)) <= 2 * mesh.order and not has_callback(text)
 
 
 @pytest.mark.parametrize("name", some_slow("triangle"))

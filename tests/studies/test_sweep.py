@@ -182,8 +182,8 @@ def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
     result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
     np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8)
-    # A chunk of four lanes starts together, on a device that has room for five.
-    assert [bool(step.idle) for step in batches[0][0]] == [False] * 4 + [True]
+    # A chunk of four lanes makes two batches, on a device that has room for five.
+    assert [bool(step.idle) for step in batches[0][0]] == [False] * 2 + [True] * 3
     batches.clear()
     assert js.sweep(PROBLEM, OVER, tmp_path).identical(result) and not batches
 

@@ -77,7 +77,7 @@ def _program(batch: Batch) -> Callable[..., tuple[Any, _Row]]:
 
         # lineax rejects the types that arrays have under `shard_map`, so it is traced outside.
         traced, (_, outcomes) = jax.make_jaxpr(one, return_shape=True)(family, rows[0])
-        at_once = bool(solver.preconditioner.parallel) or not on_cpu()
+        at_once = not solver.preconditioner.in_turn(on_cpu())
 
         def on_a_device(family: Family, rows: Any) -> Any:
             def member(values: tuple) -> Any:

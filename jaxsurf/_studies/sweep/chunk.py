@@ -4,7 +4,6 @@ They make two batches, each on a thread of its own and spread over all the devic
 prepares the next steps of one while the devices take those of the other.
 """
 
-import jax
 import numpy as np
 
 from ..._mesh.mesh import stands_for_a_stream
@@ -28,11 +27,6 @@ def chunk_width() -> tuple[int, int]:
 
 def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
     """The records of every point in these lanes."""
-    if on_cpu() and job.solver.preconditioner.parallel:
-        # The tree's batches of LAPACK calls wait on the CPU's one pool of threads, so two programs
-        # at once can wait for each other for ever.
-        with known_room(), jax.default_device(usable_devices()[0]):
-            return np.stack(_in_step(job, lanes))
     count = int(np.clip(len(lanes) // len(usable_devices()), 1, _BATCHES))
     with known_room():
         batches = side_by_side(lambda i: _in_step(job, lanes[i::count]), range(count))
