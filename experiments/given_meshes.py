@@ -84,7 +84,7 @@ def trials(seed: int) -> Iterator[Trial]:
             except ValueError:  # a speed that this flow cannot have, or a mesh that misses it
                 continue
             error = true_error(solution, judge) if solution.converged else np.nan
-            known = error > max(3 * judge.error_estimate, 1e-9)
+            known = error > max(10 * judge.error_estimate, 1e-9)
             estimate = float(solution.error_estimate)
             yield Trial(seed, estimate, error if known else np.nan, solution.status)
 
@@ -102,8 +102,8 @@ def main() -> None:
     refused = sum(one.status == js.Status.domain_too_short for one in done)
     print(f"{len(done)} meshes, {refused} too short, {len(judged)} with an error that can be told")
     print("estimate over error, least, 5%, median and 95%:", np.percentile(ratios, [0, 5, 50, 95]))
-    print(f"greatest error of a converged solve: {max(one.error for one in judged):.2g}")
-    print(*judged[:5], sep="\n")
+    print("the least estimates:", *judged[:5], sep="\n")
+    print("converged, and over 2% out:", *(one for one in judged if one.error > 0.02), sep="\n")
 
 
 if __name__ == "__main__":

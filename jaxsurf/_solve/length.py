@@ -49,7 +49,7 @@ def length_error(
     under_waves, under_level, absorbed = wavy * _local(flow, grid, seen, k, distances)
 
     false_wave = _false_wave(grid, state, seen, k) + _ROUND_OFF * height
-    false_wave += xp.where(train.by_crests, 1.5 * under_waves / (1 + waves) ** 2, 0.0)
+    false_wave += xp.where(train.by_crests, 3 * under_waves / (1 + waves) ** 2, 0.0)
     false_wave += amplitude * _outflow(flow, grid, train, amplitude)
     wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height) + 1e-300
     # The absorbers drag on it, unless the drag is taken from the waves.
@@ -148,9 +148,15 @@ def _cut_tails(
     # A dip does not change the greatest height.
     inlet = xp.maximum(_most(theta, first) / scale["max_height"], _most(-theta, first) / height)
     outlet = _most(abs(theta), phi > phi[-1] - _INLET_LAYER) / height
+    # An absorber bends a supercritical tail, and that is felt back along it.
+    (low, high), fast = seen.forced, inertia > 1
+    felt = xp.where(phi < low, fast[0], fast[1]) * xp.exp(
+        -xp.where(phi < low, (low - phi) / before, xp.maximum(phi - high, 0.0) / after)
+    )
     return (
-        xp.where(inertia[0] > 1, *_HELD_DOWN) * before * inlet
-        + (inertia[1] > 1) * after * outlet / 2
+        xp.where(fast[0], *_HELD_DOWN) * before * inlet
+        + fast[1] * after * outlet / 2
+        + (grid.weights * grid.damping) @ (felt * abs(theta)) / height
     )
 
 
