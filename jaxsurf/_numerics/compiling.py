@@ -5,6 +5,7 @@ import contextlib
 import contextvars
 import functools
 import os
+import threading
 from collections.abc import Callable
 from typing import Any, Generic, ParamSpec, Protocol, TypeVar
 
@@ -14,6 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from .recent import Recent
 from .threads import stop_if_another_failed
 from .values import is_staging, is_traced
 
@@ -59,57 +61,68 @@ def _known() -> dict[str, Any]:
     return _QUICK if accepted(_QUICK) else {k: v for k, v in _QUICK.items() if accepted({k: v})}
 
 
+class _Program:
+    """A function for one signature. JAX keeps its code only for as long as this is kept."""
+
+    def __init__(self, function: Callable, optimised: bool) -> None:
+        options = {k: v if optimised or k != _LEVEL else 0 for k, v in _known().items()}
+        own = functools.wraps(function)(lambda *args, **kwargs: function(*args, **kwargs))
+        self.run = jax.jit(own, compiler_options=options or None)
+        self.compiled: threading.Event | None = None  # once it is begun in the background
+
+    def begin(self, args: tuple, kwargs: dict) -> Compiling:
+        compiling = in_background(self.run.lower(*args, **kwargs).compile)
+        done = self.compiled = threading.Event()
+        compiling.add_done_callback(lambda _: done.set())
+        return compiling
+
+
+_programs = Recent[_Program]()
+
+
 class Jitted(Generic[P, R]):
     """`jax.jit`, with settings that only a whole program can have: under a transformation, none."""
 
     def __init__(self, function: Callable[P, R], brief: bool = False) -> None:
         self.function, self._brief, self._plain = function, brief, jax.jit(function)
-        self._quick: dict[bool, Any] = {}
-        self._pending: dict[tuple, Compiling] = {}
-        self._begun: set[int] = set()  # hashes, which keep no user's function alive
         functools.update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        leaves = jax.tree.leaves((args, kwargs))
-        if is_traced(leaves) or is_staging():
+        if is_traced((args, kwargs)) or is_staging():
             return self._plain(*args, **kwargs)
         stop_if_another_failed()
-        if (kept := library.get()) is not None:
-            begin = functools.partial(self._begin, args, kwargs)
-            program = kept.program(self.function, _signature(args, kwargs), begin)
-            return program.result()(*args, **kwargs)
-        if self._pending and (future := self._pending.get(_signature(args, kwargs))):
-            concurrent.futures.wait([future])  # JAX keeps its result for the call below
-        return self._jitted(leaves)(*args, **kwargs)
+        program, stored = self._program(args, kwargs)
+        if stored is not None:
+            return stored.result()(*args, **kwargs)
+        if program.compiled is not None:
+            program.compiled.wait()  # JAX keeps the code for the call below
+        return program.run(*args, **kwargs)
 
     def prepare(self, *args: P.args, **kwargs: P.kwargs) -> None:
         """Start to compile for such arguments, while Python goes on to trace what comes next."""
         if is_traced((args, kwargs)) or is_staging():
             return
-        signature = _signature(args, kwargs)
-        if (kept := library.get()) is not None:
-            kept.program(self.function, signature, lambda: self._begin(args, kwargs))
-        elif hash(signature) not in self._begun:
-            self._begun.add(hash(signature))
-            future = self._pending[signature] = self._begin(args, kwargs)
-            future.add_done_callback(lambda _: self._pending.pop(signature, None))
+        program, stored = self._program(args, kwargs)
+        if stored is None and program.compiled is None:
+            program.begin(args, kwargs)
 
-    def _jitted(self, leaves: list[Any]) -> Any:
-        optimised = not self._brief or max(map(np.size, leaves)) > _BRIEF
-        if optimised not in self._quick:
-            options = {k: v if optimised or k != _LEVEL else 0 for k, v in _known().items()}
-            self._quick[optimised] = jax.jit(self.function, compiler_options=options or None)
-        return self._quick[optimised]
+    def _program(self, args: tuple, kwargs: dict) -> tuple[_Program, Any]:
+        """With the library's own, if there is a library."""
 
-    def _begin(self, args: tuple, kwargs: dict) -> Compiling:
-        lowered = self._jitted(jax.tree.leaves((args, kwargs))).lower(*args, **kwargs)
-        return in_background(lowered.compile)
+        def made() -> _Program:
+            largest = max(map(np.size, jax.tree.leaves((args, kwargs))), default=0)
+            return _Program(self.function, not self._brief or largest > _BRIEF)
+
+        signature, kept = _signature(args, kwargs), library.get()
+        program = _programs.get((self, signature), made)
+        begin = functools.partial(program.begin, args, kwargs)
+        return program, kept and kept.program(self.function, signature, begin)
 
 
 def _signature(args: tuple, kwargs: dict) -> tuple:
     leaves, structure = jax.tree.flatten((args, kwargs))
     types = map(jax.typeof, leaves)
-    return structure, tuple((t.shape, t.dtype.name, t.weak_type) for t in types)
+    return structure, tuple((t.shape, t.dtype, t.weak_type) for t in types)
 
 
 def in_background(work: Callable[..., jax.stages.Compiled], *arguments: Any) -> Compiling:

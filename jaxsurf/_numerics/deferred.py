@@ -28,6 +28,7 @@ from .compiling import jit
 from .control import on_host
 from .devices import on_cpu, over_members
 from .newton import NewtonKrylov
+from .recent import MOST_KEPT
 from .values import replace
 
 Arrays = list[Any]
@@ -133,7 +134,7 @@ def _lowered(cpu: bool, context: Any, *values: Any, **options: Any) -> Any:
     return rule(context, *values, **options)
 
 
-@functools.cache
+@functools.lru_cache(MOST_KEPT)
 def _compiled(program: _Program, solver: NewtonKrylov) -> Callable[..., Arrays]:
     def deferred(*values: Any) -> Arrays:
         return _traced(on_cpu(), 1, *values, program=program, solver=solver)

@@ -1,6 +1,11 @@
+import gc
+import pathlib
+
 import jax
 import numpy as np
+import pytest
 
+from jaxsurf._numerics import compiling, recent
 from jaxsurf._numerics.compiling import jit, when
 
 
@@ -23,3 +28,38 @@ def test_a_quick_program_can_be_nested_even_with_known_arguments():
     assert square(3.0) == 9
     assert jax.jit(lambda x: x * square(3.0))(2.0) == 18
     assert jax.grad(lambda x: square(x) * square(3.0))(2.0) == 36
+
+
+@pytest.fixture
+def quick_collection():
+    """Without all that earlier tests have left."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
+@pytest.mark.usefixtures("quick_collection")
+@pytest.mark.skipif(not pathlib.Path("/proc/self/maps").exists(), reason="Linux counts them")
+@pytest.mark.parametrize(("limit", "value"), [("MOST_KEPT", 8), ("_SHARE_OF_MAPS", 0.0)])
+def test_programs_past_the_limit_give_up_their_memory_maps(limit, value, monkeypatch):
+    def maps():
+        return pathlib.Path("/proc/self/maps").read_text().count("\n")
+
+    monkeypatch.setattr(compiling, "_programs", recent.Recent())
+    monkeypatch.setattr(recent, "FEWEST_KEPT", 4)
+    traced = []
+    total = jit(lambda x: traced.append(len(x)) or jax.numpy.sin(x).sum())
+
+    def gained(sizes):
+        before = maps()
+        for size in sizes:
+            assert total(np.full(size, np.pi / 2)) == size and total(np.zeros(1)) == 0
+        return maps() - before
+
+    gained([2])
+    unbounded = gained(range(3, 19))
+    monkeypatch.setattr(recent, limit, value)
+    assert unbounded >= 16 and gained(range(19, 83)) < unbounded
+    assert traced.count(1) == 1  # which was in use throughout
+    gained([2])
+    assert traced.count(2) == 2
