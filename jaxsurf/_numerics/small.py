@@ -62,7 +62,8 @@ def small_inverse(matrix: Matrix) -> Matrix:
 @small_inverse.def_vmap
 def _small_inverse_of_each(size: int, batched: Any, matrices: Array) -> tuple[Array, bool]:
     """XLA would share a large batch among the cores, which it cannot compile within one kernel."""
-    return jax.vmap(inverse)(matrices), True
+    each = jax.vmap(gauss_jordan if matrices.shape[-1] <= 2**_INDEX_BITS else inverse)
+    return lax.platform_dependent(matrices, cpu=each, default=jnp.linalg.inv), True
 
 
 def gauss_jordan(matrix: Matrix) -> Matrix:

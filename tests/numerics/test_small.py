@@ -38,13 +38,13 @@ def test_a_batch_is_not_one_kernel():
     np.testing.assert_allclose(batched(matrices), np.linalg.inv(matrices), rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.parametrize("function", [inverse, small_inverse])
-def test_only_an_accelerator_factors_a_batch_at_once(function):
+@pytest.mark.parametrize(("function", "on_a_cpu"), [(inverse, ["8x8"]), (small_inverse, [])])
+def test_only_an_accelerator_gives_lapack_a_batch(function, on_a_cpu):
     """On a CPU, two programs that did so could deadlock."""
 
     def factored(text):
         return re.findall(r"getrf_ffi.* : \(tensor<(\w+)xf64>\)", text)
 
     matrices, batched = np.ones((3, 5, 8, 8)), jax.vmap(jax.vmap(function))
-    assert factored(jax.jit(batched).lower(matrices).as_text()) == ["8x8"]
+    assert factored(jax.jit(batched).lower(matrices).as_text()) == on_a_cpu
     assert factored(cuda_text(batched, matrices)) == ["3x5x8x8"]
