@@ -9,6 +9,9 @@ def launch() -> int:
         from ._cli.main import main
 
         return main()
+    from ._cli.interrupts import end_at_once_if_interrupted
+
+    end_at_once_if_interrupted()
     # Importing and tracing make millions of objects, and few of them are garbage.
     gc.disable()
     from ._cli.cache import keeping_compiled_code

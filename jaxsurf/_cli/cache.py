@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import jax
 import platformdirs
 
+from .._files.private import private_folder
 from .._numerics.compiling import library
 from .executables import Executables
 
@@ -20,18 +21,26 @@ def keeping_compiled_code() -> Iterator[None]:
     It is for a process that has compiled nothing. JAX's own cache is turned off, since a program
     that was loaded from there cannot be stored again whole.
     """
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    if folder == "" or not jax.config.values["jax_enable_compilation_cache"]:
+    folder = _folder()
+    jax.config.update("jax_enable_compilation_cache", False)
+    if folder is None:
         yield
         return
-    jax.config.update("jax_enable_compilation_cache", False)
-    executables = Executables(pathlib.Path(folder or platformdirs.user_cache_path("jaxsurf")))
+    executables = Executables(folder)
     token = library.set(executables)
     try:
         yield
     finally:
         library.reset(token)
         executables.save()
+
+
+def _folder() -> pathlib.Path | None:
+    named = jax.config.values["jax_compilation_cache_dir"]
+    if named != "" and jax.config.values["jax_enable_compilation_cache"]:
+        with contextlib.suppress(OSError):  # as in a read-only home, which only costs time
+            return private_folder(pathlib.Path(named or platformdirs.user_cache_path("jaxsurf")))
+    return None
 
 
 @contextlib.contextmanager

@@ -1,7 +1,8 @@
 """Compiled programs on disk. Unlike JAX's own cache, these need no tracing to be found.
 
 An entry is the SHA-256 of the rest, and then a pickle. Its name is a digest of all that the
-program depends on, so one from other code, settings or hardware is never looked for.
+program depends on, so one from other code, settings or hardware is never looked for. Loading one
+runs it, so only the user's own are read.
 """
 
 import concurrent.futures
@@ -24,6 +25,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from .._files.atomic import replacing
+from .._files.private import OWNER_ONLY, read_private
 from .._numerics.compiling import Compiling, in_background
 
 _FORMAT = 1
@@ -93,8 +95,8 @@ class Executables:
                 code, _, results = serialize_executable.serialize(program.future.result(0))
                 # The structure of an equinox module does not survive pickling, but the module does.
                 body = pickle.dumps((path.name, code, results.unflatten([0] * results.num_leaves)))
-                self._folder.mkdir(parents=True, exist_ok=True)
-                with replacing(path) as file:
+                path.unlink(missing_ok=True)  # or a link would be written through
+                with replacing(path, OWNER_ONLY) as file:
                     file.write(hashlib.sha256(body).digest() + body)
         with contextlib.suppress(OSError):
             entries = sorted(self._folder.glob(f"*{_SUFFIX}"), key=os.path.getmtime)
@@ -104,7 +106,7 @@ class Executables:
 
 def _read(path: pathlib.Path) -> _Entry | None:
     with contextlib.suppress(Exception):  # whatever is wrong with it, it is compiled again
-        stored = path.read_bytes()
+        stored = read_private(path)
         if hashlib.sha256(stored[_DIGEST:]).digest() != stored[:_DIGEST]:
             return None
         name, code, results = pickle.loads(stored[_DIGEST:])

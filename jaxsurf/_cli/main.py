@@ -16,6 +16,7 @@ from .._files.writing import suffix_of
 from .._wording import command_line
 from .arguments import parser
 from .cache import importing
+from .interrupts import STOPPED
 from .outcome import Outcome
 from .streams import note, say, spell_out_symbols
 
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         say("stopped")
-        return 130
+        return STOPPED
     except Exception as error:  # such as a device out of memory
         say(f"failed: {type(error).__name__}: {error}")
         return 1

@@ -1,11 +1,16 @@
 """Writing a file whole or not at all."""
 
 import contextlib
+import functools
 import os
 import pathlib
 import secrets
+import threading
 from collections.abc import Iterator
 from typing import BinaryIO
+
+_drafts: set[pathlib.Path] = set()
+_drafting = threading.Lock()
 
 
 def require_writable(path: str | os.PathLike) -> pathlib.Path:
@@ -19,27 +24,43 @@ def require_writable(path: str | os.PathLike) -> pathlib.Path:
         raise PermissionError(f"Cannot write {path}: it is read-only, or is not a plain file.")
     trial = _beside(target)
     try:
-        trial.touch()
-        trial.unlink()
+        with _drafting:
+            trial.touch()
+            trial.unlink()
     except OSError as error:
         raise type(error)(f"Cannot write {path}: {error.strerror}.") from None
     return target
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` only if the block finishes."""
+def replacing(path: str | os.PathLike, mode: int | None = None) -> Iterator[BinaryIO]:
+    """A new file that takes the place of `path` only if the block finishes.
+
+    It has the permissions `mode`; or else those of the old file, or the usual ones.
+    """
     target = require_writable(path)
     draft = _beside(target)
     try:
-        with open(draft, "xb") as file:
+        with _drafting:
+            _drafts.add(draft)
+            file = open(draft, "xb", opener=functools.partial(os.open, mode=mode or 0o666))
+        with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        os.replace(draft, target)
+        with _drafting:
+            if target.exists() and mode is None:
+                draft.chmod(target.stat().st_mode)
+            os.replace(draft, target)
     finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def abandon_drafts() -> None:
+    """For a process that is about to end at once. No thread can begin or finish another."""
+    _drafting.acquire()
+    for draft in list(_drafts):
         draft.unlink(missing_ok=True)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from jaxsurf._cli import cache, executables
+from jaxsurf._files.private import private_folder
 from jaxsurf._numerics import compiling
 from jaxsurf._numerics.stats import no_work
 
@@ -121,3 +122,37 @@ def test_an_import_is_done_on_leaving_even_if_python_was_never_idle(tmp_path, mo
         assert not cached or name not in sys.modules
     compiling.library.reset(token)
     assert name in sys.modules
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return os.mkdir, (self.path,)
+
+
+@pytest.mark.parametrize("fault", ["none", "group", "world", "owner", "link"])
+def test_what_another_could_have_written_is_never_unpickled(traces, tmp_path, monkeypatch, fault):
+    traces()
+    (entry,) = tmp_path.iterdir()
+    assert entry.stat().st_mode & 0o777 == 0o600
+    body = pickle.dumps(Trap(str(tmp_path / "sprung")))
+    entry.write_bytes(hashlib.sha256(body).digest() + body)
+    entry.chmod({"group": 0o620, "world": 0o602}.get(fault, 0o600))
+    if fault == "owner":
+        monkeypatch.setattr(os, "geteuid", lambda: entry.stat().st_uid + 1)
+    if fault == "link":
+        entry.symlink_to(entry.rename(tmp_path / "elsewhere"))
+    assert traces() == 1 and (tmp_path / "sprung").exists() == (fault == "none")
+    assert entry.lstat().st_mode & 0o777 == 0o600
+
+
+def test_a_shared_folder_gets_a_private_one_inside(tmp_path):
+    assert private_folder(tmp_path / "new") == tmp_path / "new"
+    tmp_path.chmod(0o777)
+    own = private_folder(tmp_path)
+    assert own.parent == tmp_path and own.stat().st_mode & 0o777 == 0o700
+    own.chmod(0o770)
+    with pytest.raises(PermissionError):
+        private_folder(tmp_path)
