@@ -6,12 +6,13 @@ import numpy as np
 import openpyxl
 import pytest
 from flows import ROOT
-from hypothesis import given, seed, settings
+from hypothesis import assume, given, seed, settings
 from hypothesis import strategies as st
 
 import jaxsurf as js
 from jaxsurf._files.surveys import as_bed, as_wave
 from jaxsurf._files.tables import read_samples, source
+from jaxsurf._files.tables.markers import first_marker
 from jaxsurf._files.tables.workbook import split_workbook
 
 X, Y = [-1.5, 0.0, 2.25], [0.5, -0.125, 3.0]
@@ -416,4 +417,5 @@ def test_any_samples_come_back_exactly(tmp_path_factory, points, dialect, top, e
     body = "".join(f"{x:.17g}{delimiter}{y:.17e}\n" for x, y in points.items()).replace(".", mark)
     path = tmp_path_factory.getbasetemp() / "property.txt"
     path.write_bytes((top.format(delimiter) + body).replace("\n", end).encode(encoding))
+    assume(first_marker(*np.array(list(points.items())).T) is None)
     check(read_samples(path), sorted(points), [points[x] for x in sorted(points)])

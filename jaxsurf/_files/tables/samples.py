@@ -12,6 +12,7 @@ from .delimited import split_text
 from .doubts import doubts, falls
 from .grid import cell
 from .layout import Table, find_table, sample_rows
+from .markers import first_marker
 from .messages import TableError, printable
 from .names import length_units, says_depth
 from .numerals import is_chainage, parse_columns
@@ -80,6 +81,14 @@ def read_samples(
             check_calculated(cells, [table.numbers[c] for c in chosen], lines)
         columns = _column(table, chosen[0]), _column(table, chosen[1])
         xs, ys = parse_columns(cells, [c.label for c in columns], lines, table.delimiter)
+        if marker := first_marker(xs, ys):
+            row, column = marker
+            raise TableError(
+                f"{(xs, ys)[column][row]:g} in {columns[column].label} is far from the other "
+                "values, and looks like a marker for missing data; correct it, or delete the "
+                + unit,
+                lines[row],
+            )
         notes = doubts(table, xs, ys, unit)
         down = says_depth(columns[1].name or table.title)
         mentioned = sorted({found for text in table.preamble for found in length_units(text)})
