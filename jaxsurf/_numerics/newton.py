@@ -56,7 +56,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
 
     It is an optimistix root finder, so it solves any square system in float64. GMRES then has no
     preconditioner, and `rtol` is relative to the change in the function when each unknown y moves
-    by 1 + |y|. The tolerances are dimensionless.
+    by 1 + |y|. Each equation must meet it on its own scale too. The tolerances are dimensionless.
 
     Args:
         preconditioner: `FarFieldSchur()`, which is the default, `BandedSchur` or `DenseSchur`.
@@ -154,6 +154,10 @@ class NewtonKrylov(optx.AbstractRootFinder):
         good = (merit <= (1 - state.damping / 5) * bar) | (now <= goal)  # False for NaN
         settled = (now > before / 2) & (now <= _NOISE_MARGIN * noise)
         converged = (settled | ((now <= goal) & ((taken > 0) | (now == 0)))) & (now < jnp.inf)
+        if (sizes := structure.own_sizes(lambda y: residual(y)[0], y)) is not None:
+            # Or an equation with large terms would excuse the rest.
+            share = jnp.maximum(rtol, _NOISE_MARGIN * jnp.finfo(y.dtype).eps)
+            converged &= ~jnp.any(jnp.abs(f) > len(f) ** 0.5 * (self.atol + share * sizes))
         stuck = ~good & (state.damping < 2 * structure.least_damping)
         onward = good & ~converged
 

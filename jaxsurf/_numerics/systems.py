@@ -1,6 +1,7 @@
 """What Newton's method can be told about a system of equations, beyond its residual."""
 
 import abc
+from collections.abc import Callable
 from typing import Self
 
 import jax
@@ -14,6 +15,7 @@ from .schur import AbstractPreconditioner
 from .values import Module
 
 _PLAIN_RESTART = 40  # with no preconditioner a short cycle stalls; SciPy's default is 20
+_PROBE, _PROBES = 0.1, 4  # a move, over 1 + |y|; and enough of them for terms not to cancel in all
 
 
 class Structure(Module):
@@ -57,6 +59,12 @@ class Structure(Module):
         size = rms(jacobian((1 + jnp.abs(y)) * weights))
         return size, jnp.finfo(y.dtype).eps * size
 
+    def own_sizes(self, residual: Callable[[Vector], Vector], y: Vector) -> Vector | None:
+        """Of each equation's terms, if those may be unlike. A slope would be 0 at a double root."""
+        moves = _PROBE * np.random.default_rng(0).normal(size=(_PROBES, len(y)))
+        moved = jax.lax.map(lambda move: residual(y + (1 + jnp.abs(y)) * move), moves)
+        return jnp.nanmax(jnp.abs(moved - residual(y)[None, :]), axis=0) / _PROBE
+
 
 class AbstractSystem(Structure):
     """Equations f(y) = 0 that have a preconditioner, and are solved within a continuation."""
@@ -78,6 +86,9 @@ class AbstractSystem(Structure):
 
     def restart(self, recipe: AbstractPreconditioner) -> int:
         return recipe.restart
+
+    def own_sizes(self, residual: Callable[[Vector], Vector], y: Vector) -> None:
+        return None
 
     def inverse(
         self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner

@@ -42,3 +42,22 @@ def test_equations_with_no_root_are_a_failure():
     assert found.result != optx.RESULTS.successful
     with pytest.raises(ValueError, match="as many equations as unknowns"):
         optx.root_find(lambda y, _: jnp.sum(y), js.NewtonKrylov(), jnp.ones(2))
+
+
+@pytest.mark.parametrize("scales", [(1e14, 1), (1, 1e-18), (1e8, 1e-8), (1e20, 1)])
+def test_a_large_equation_does_not_excuse_a_small_one(scales):
+    def fn(y, _):
+        return jnp.array(scales) * jnp.stack([y[0] - 1, y[1] ** 2 - 2])
+
+    found = optx.root_find(fn, js.NewtonKrylov(), jnp.array([0.0, 1.0]))
+    np.testing.assert_allclose(found.value, [1, np.sqrt(2)], rtol=1e-12)
+
+
+def test_an_equation_with_no_root_is_not_hidden_and_a_double_root_is_found():
+    def result(constant):
+        def fn(y, _):
+            return jnp.stack([y[0] - 1, 1e-20**constant * (y[1] ** 2 + constant)])
+
+        return optx.root_find(fn, js.NewtonKrylov(), jnp.array([0.0, 0.3]), throw=False).result
+
+    assert result(0) == optx.RESULTS.successful and result(1) != optx.RESULTS.successful
