@@ -10,6 +10,7 @@ from .control import iterate, namespace
 from .values import detach
 
 POINTS = 12  # the order of the default stencils, so that interpolating loses nothing
+_STRETCH = 8  # samples; two peaks that are closer are not resolved
 
 
 @functools.cache
@@ -75,15 +76,15 @@ def interpolate(
 def maximum(values: Float[Array, " n"], among: Array) -> Float[Array, ""]:
     """The largest value between the samples that the mask `among` picks."""
     xp = namespace(values, among)
-    fixed = detach(values)
-    # The highest sample need not belong to the highest peak, so rank peaks by a parabola.
-    left, right = xp.roll(fixed, 1), xp.roll(fixed, -1)
-    bend = 2 * fixed - left - right
-    inner = (xp.arange(len(values)) > 0) & (xp.arange(len(values)) < len(values) - 1)
-    peak = inner & (fixed >= left) & (fixed >= right) & (bend > 0)
-    rank = fixed + xp.where(peak, (right - left) ** 2 / (8 * xp.where(peak, bend, 1.0)), 0.0)
-    index = xp.argmax(xp.where(among, rank, -xp.inf))
-    near = index[None].astype(float)
-    curve = polynomials(values, near)
-    top = curve(curve.derivative().solve(0.0, near))[0]
-    return xp.where(peak[index] & (top >= values[index] - 1e-14), top, values[index])
+    count = len(values)
+    # The highest sample need not belong to the highest peak, so each stretch offers its own.
+    rank = xp.where(among, detach(values), -xp.inf)
+    rank = xp.pad(rank, (0, -count % _STRETCH), constant_values=-np.inf).reshape(-1, _STRETCH)
+    index = xp.minimum(xp.argmax(rank, axis=1) + np.arange(0, count, _STRETCH), count - 1)
+    near, sample = index.astype(float), values[index]
+    left, right = values[xp.maximum(index - 1, 0)], values[xp.minimum(index + 1, count - 1)]
+    peak = (index > 0) & (index < count - 1) & (sample >= xp.maximum(left, right))
+    curves = polynomials(values, near)
+    tops = curves(curves.derivative().solve(0.0, near))
+    tops = xp.where(peak & (2 * sample > left + right) & (tops >= sample - 1e-14), tops, sample)
+    return tops[xp.argmax(xp.where(among[index], detach(tops), -xp.inf))]
