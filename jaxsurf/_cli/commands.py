@@ -11,7 +11,7 @@ import jaxsurf as js
 from .._files.surveys import as_surface, as_wave
 from .._files.tables import Samples, read_samples
 from .._files.writing import SAVED, suffix_of
-from .._numerics.values import as_count, as_positive
+from .._numerics.values import as_count, as_number, as_positive
 from .._plots.fit import plot_fit
 from .._plots.rating import plot_rating
 from .._problems.table import Entry
@@ -65,9 +65,11 @@ def solve_channel(arguments: argparse.Namespace) -> Outcome:
 
 
 def rate_weir(arguments: argparse.Namespace) -> Outcome:
-    low, high = (as_positive(value, "--discharge") for value in arguments.discharge)
-    if not low < high:
-        raise ValueError(f"--discharge must be LOW and then HIGH, but got {low:g} {high:g}.")
+    low, high = (as_number(value, "--discharge") for value in arguments.discharge)
+    if not 0 <= low < high:
+        raise ValueError(
+            f"--discharge must be LOW and then HIGH, each 0 or above, but got {low:g} {high:g}."
+        )
     values = np.linspace(low, high, as_count(arguments.points, "--points", 2))
     with bed_in(arguments) as bed:
         table = js.rating(bed, values, **_taken(arguments, "gravity", "density", "tol"))

@@ -11,7 +11,7 @@ from .._files.writing import write_csv
 from .._solve.figures import FIGURES
 
 _UNITS = {name: figure.unit for name, figure in FIGURES.items()}
-_UNITS |= {"upstream_depth": "m", "head": "m", "misfit": "m", "discharge": "m^2/s"}
+_UNITS |= {"upstream_depth": "m", "head": "m", "misfit": "m", "discharge": "m^2/s", "force": "N/m"}
 
 
 class Outcome(NamedTuple):

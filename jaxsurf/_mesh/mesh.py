@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._numerics.control import on_host
 from .._numerics.values import (
+    alone,
     as_count,
     as_fixed,
     as_positive,
@@ -214,6 +215,15 @@ def design_of(mesh: Mesh) -> Design | None:
 
 def is_graded(mesh: Mesh) -> bool:
     return mesh._design is not None and mesh._design.grading is not None
+
+
+def single_mesh(mesh: Mesh) -> Mesh:
+    """A batch of one is its member. A larger one is refused."""
+    if np.size(mesh.start) != 1 or np.size(mesh.stop) != 1:
+        raise ValueError("The mesh's start and stop must each be one number.")
+    if mesh._design is not None and np.ndim(mesh.start):
+        return jax.tree.map(lambda values: values[0], mesh)
+    return replace(mesh, start=alone(mesh.start), stop=alone(mesh.stop))
 
 
 def stands_for_a_stream(mesh: Mesh) -> bool:

@@ -32,6 +32,7 @@ _ROUGH_GUESS = 1e-5  # the same for a guess, which is followed by short steps
 _HARD_STEP, _LAST_STEP = 0.1, 4e-3
 _CLEAR = 0.01  # of the way so far: more than a change of mesh usually moves a fold
 _MOST_ATTEMPTS = 200  # several times what the paper's hardest case takes
+_MOST_CRAWLING = 40  # if a thousand more such steps would not arrive; a fold is placed in about 25
 
 
 class AbstractPath(eqx.Module):
@@ -139,11 +140,12 @@ def judge(walk: Walk, aimed: Aim, root: Root, strain: Any = 0.0) -> Walk:
     at = xp.where(found, aimed.at, walk.at)
     least = walk.least_step * xp.where(endless, 1.0, xp.maximum(at, LEAST_STEP))
     stalled = ~found & ~(step > least)
+    most = xp.where(step < LEAST_STEP * (walk.goal - at), _MOST_CRAWLING, _MOST_ATTEMPTS)
     halts = {
         Halt.arrived: at >= walk.goal,
         Halt.gmres_failed: stalled & (root.ending == int(Ending.gmres_failed)),
         Halt.no_root: stalled,
-        Halt.too_many_attempts: (walk.attempts >= _MOST_ATTEMPTS) & ~endless,
+        Halt.too_many_attempts: (walk.attempts >= most) & ~endless,
     }
     return walk._replace(
         y=choose(found, root.value, walk.y),

@@ -15,6 +15,8 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, PyTree
 
+from .units import magnitude
+
 _NOT_AMOUNTS = (bool, np.timedelta64)  # though they count as integers
 
 
@@ -32,9 +34,13 @@ def require_float64() -> None:
         )
 
 
-def as_real(value: Any, name: str) -> Array:
-    """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`."""
+def as_real(value: Any, name: str, unit: str | None = None) -> Array:
+    """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`.
+
+    A quantity is converted to `unit`, unless it is dimensionless.
+    """
     require_float64()
+    value = _without_units(value, name, unit)
     leaves = jax.tree.leaves(value)
     if any(map(np.ma.is_masked, leaves)):
         raise ValueError(f"{name} has masked entries. Leave them out, or fill them.")
@@ -44,15 +50,22 @@ def as_real(value: Any, name: str) -> Array:
     except (TypeError, ValueError):
         array = None
     if array is not None and array.dtype == object:  # such as a table's column
-        array = np.reshape([_entry(entry, name) for entry in array.flat], array.shape)
+        array = np.reshape([_entry(entry, name, unit) for entry in array.flat], array.shape)
     if array is None or array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be a real number, but got {value!r}.")
     return jnp.asarray(array, np.float64) if traced else array.astype(np.float64)
 
 
-def _entry(entry: Any, name: str) -> float:
+def _without_units(value: Any, name: str, unit: str | None) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without_units(one, name, unit) for one in value]
+    return magnitude(value, name, unit)
+
+
+def _entry(entry: Any, name: str, unit: str | None = None) -> float:
     """One number of any type. `float` alone would read text too."""
-    if isinstance(entry, np.ndarray | jax.Array) and not (entry.ndim or np.ma.is_masked(entry)):
+    entry = magnitude(entry, name, unit)
+    if isinstance(entry, np.ndarray | jax.Array) and entry.size == 1 and not np.ma.is_masked(entry):
         entry = entry.item()
     if isinstance(entry, numbers.Real | decimal.Decimal) and not isinstance(entry, _NOT_AMOUNTS):
         with contextlib.suppress(OverflowError):
@@ -69,10 +82,10 @@ def require_fixed(tree: PyTree, name: str) -> None:
         )
 
 
-def as_fixed(value: Any, name: str) -> np.ndarray:
+def as_fixed(value: Any, name: str, unit: str | None = None) -> np.ndarray:
     """`as_real`, for numbers that cannot be differentiated."""
-    require_fixed(value, name)
-    return np.asarray(as_real(value, name))
+    require_fixed(numbers := as_real(value, name, unit), name)
+    return np.asarray(numbers)
 
 
 def as_count(value: Any, name: str, least: int) -> int:
@@ -88,26 +101,31 @@ def as_count(value: Any, name: str, least: int) -> int:
 
 def as_number(value: Any, name: str) -> float:
     """Convert one finite number, which cannot be differentiated, to a Python float."""
-    number = as_fixed(value, name)
+    number = alone(as_fixed(value, name))
     if number.ndim or not np.isfinite(number):
         raise ValueError(f"{name} must be one finite number, but got {value!r}.")
     return float(number)
 
 
-def as_positive(value: Any, name: str) -> float:
+def as_positive(value: Any, name: str, unit: str | None = None) -> float:
     """The same, for a number above 0."""
-    require_fixed(value, name)
-    return float(as_scale(value, name))
+    require_fixed(as_real(value, name, unit), name)
+    return float(as_scale(value, name, unit))
 
 
-def as_scale(value: Any, name: str) -> Array:
+def as_scale(value: Any, name: str, unit: str | None = None) -> Array:
     """One finite number above 0, which keeps its derivative. A hidden one's range is unchecked."""
-    number = as_real(value, name)
+    number = alone(as_real(value, name, unit))
     seen = known(number)
     if number.ndim or (seen is not None and not 0 < seen < np.inf):
         shown = value if seen is None or not is_traced(value) else seen.tolist()
         raise ValueError(f"{name} must be one finite number above 0, but got {shown!r}.")
     return number
+
+
+def alone(number: Any) -> Any:
+    """An array of one element, as `scipy.optimize` passes, is that number."""
+    return number.reshape(()) if np.shape(number) == (1,) else number
 
 
 def detach(tree: PyTree) -> PyTree:
@@ -130,7 +148,7 @@ def _on_a_device() -> Array:
         return jax.device_put(np.float32(0))
 
 
-def known(tree: PyTree) -> PyTree | None:
+def known(tree: PyTree) -> Any:
     """The same tree in NumPy, or None if `jit` or `vmap` hides any of its values.
 
     It drops derivatives, so it is for checks and choices, never for numbers that reach a result.

@@ -22,7 +22,7 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.control import namespace
 from .._numerics.exponentials import exact_weights
 from .hydraulics import LongWave, choking_height, decay_rate
-from .part import AbstractBed, AbstractWater
+from .part import AbstractBed, AbstractWater, GivenFroude
 from .records import BedLine, Need, Products, Report, State, Stream
 
 _DECAYS = 24.0  # e-folds of a supercritical tail; the shorter twin's 17 then leave 4e-8
@@ -39,6 +39,8 @@ _NEAREST = 4e-9  # depths; no channel's mesh is so short that its least spacing 
 # The kernels' own rates are the multiples of π. The faster ones merge into a geometric run.
 _RATES = np.pi * np.append(np.arange(1.0, 16), np.geomspace(16, 7 / _NEAREST, 72))
 _NEAR_CRITICAL = 0.01  # meshes are sized for no closer an approach of F² to 1, or they are endless
+_CLEAR_OF_CRITICAL = 0.03  # in log F, from where a flow is reached in a few steps
+_CRITICAL_TAIL = 1e-8  # depths, of a level that returns only like 1/φ²
 _UNSETTLED = 0.02  # of the greatest slope, at the inlet: the error of a mesh that plainly fails
 _CHOKING_SHARE = 0.4  # short obstacles and steep waves choke a flow sooner than long waves do
 
@@ -151,10 +153,10 @@ class Channel(AbstractWater):
         start, spacing, cause = need.low - _CLEAR, _OVER_FORCING, "it is long beside its depth"
         stop, absorbing = need.high + _CLEAR, 0.0
         if upstream > 1:
-            start = need.low - _DECAYS / _decay(upstream)
+            start = need.low - _tail(upstream)
             spacing = min(_UNDER_A_CREST / min(_decay(upstream), 1.0), spacing)
         if upstream > 1 or theory.falls:
-            stop = need.high + _DECAYS / _decay(downstream)
+            stop = need.high + _tail(downstream)
             spacing = _COARSEST if theory.falls else spacing
         # With a margin, for what long-wave theory gets wrong of the fastest water.
         elif not (theory.calm and self.hides_waves(1.3 * upstream / need.shallowest**3)):
@@ -211,8 +213,36 @@ class Channel(AbstractWater):
     def level_at_inlet(self, theta: Nodes) -> Array:
         return jnp.abs(theta[1]) <= _UNSETTLED * jnp.max(jnp.abs(theta))
 
+    def ends_in_regime(self, froude: Array, tau: Nodes) -> Array:
+        # The troughs of a subcritical stream's waves may be supercritical.
+        slowest = jnp.where(self.ends_supercritical, tau[-1], jnp.min(tau[-len(tau) // 4 :]))
+        return (froude**2 * jnp.exp(3 * slowest) > 1) == self.ends_supercritical
+
+    def limit(self, froude: float, state: State) -> str | None:
+        fastest = froude**2 * np.exp(3 * state.tau[len(state.tau) // 2 :].max())
+        if self.ends_supercritical or fastest < 1:
+            return None
+        return (
+            "nears a train of solitary waves: the stream is so close to critical that the waves' "
+            "troughs are supercritical, and they lengthen without limit"
+        )
+
     def chokes(self, froude: Array, blockage: Array) -> Array:
         return blockage > _CHOKING_SHARE * choking_height(froude)
+
+
+class OffCritical(GivenFroude):
+    """Near critical flow even a faint forcing is strong, so the path starts further off."""
+
+    def approaching(self, fraction: Array) -> "OffCritical":
+        xp = namespace(self, fraction)
+        gap = xp.log(self.number)
+        away = xp.sign(gap) * xp.maximum(_CLEAR_OF_CRITICAL - abs(gap), 0.0)
+        return OffCritical(self.number * xp.exp(away * (1 - fraction) ** 2))
+
+    def advice(self, fraction: float, froude: float) -> str:
+        there = float(self.approaching(np.array(fraction)).number)
+        return f"The Froude number had come to {there:.4g}, from further off." * (there != froude)
 
 
 class LevelBed(AbstractBed):
@@ -223,6 +253,16 @@ class LevelBed(AbstractBed):
 
 def _decay(inertia: float) -> float:
     return decay_rate(max(inertia, 1 + _NEAR_CRITICAL))
+
+
+def _tail(inertia: float) -> float:
+    """The φ in which a supercritical stream returns to its level.
+
+    Close to critical flow that level is (F² − 1)/sinh²(φ √(3 (F² − 1))/2), by long-wave theory.
+    """
+    excess = max(inertia - 1, 1e-16)
+    slow = 2 / math.sqrt(3 * excess) * math.asinh(math.sqrt(excess / _CRITICAL_TAIL))
+    return max(_DECAYS / _decay(inertia), slow * (inertia > 1))
 
 
 def obstacle_height(highest: Array, lowest: Array) -> Array:

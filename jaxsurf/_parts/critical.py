@@ -5,6 +5,7 @@ Jacobian would then hold a mode that grows exponentially down the mesh. So β = 
 equation is that τ vanishes upstream.
 """
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from .records import State, Stream
 
 _BLUR = 0.6  # in φ; the surface does not follow a bed's detail that is shorter than the depth
 _SLOWER = 0.98  # than critical flow, whose Jacobian is singular all along a flat crest
+_SLOWEST = 3e-5  # a Froude number, at which the water is 1,000 critical depths deep
 _LEAST_DROP = 1e-3  # of the rise; after less, the stream is within a few per cent of critical
 
 
@@ -35,6 +37,15 @@ class Critical(AbstractRegime):
 
     def unit(self, state: State) -> Array | float:
         return self._unit(self.froude(state))
+
+    def derived(self, figures: Mapping[str, Any]) -> Any:
+        """The discharge coefficient. The head may be a small difference of two heights."""
+        froude = figures["froude"]
+        return froude * (1 + froude**2 / 2 - figures["obstacle_height"]) ** -1.5
+
+    def starts_in_regime(self, state: State) -> Array:
+        """Any supercritical stream meets the same equations."""
+        return state.scalars["log_froude"] < 0
 
     def _unit(self, froude: Any) -> Any:
         return froude ** (-2 / 3 * self.in_critical_depths)
@@ -66,13 +77,13 @@ class Critical(AbstractRegime):
         """Long-wave theory, blurred."""
         assert isinstance(bed, AbstractWeir)
 
-        # The track's lengths depend on the depth, and the depth on its crest. A first track in
-        # the bed's own lengths may miss that crest, and a second, at about the depth, does not.
+        # The track's lengths depend on the depth, and the depth on its crest. A first track, for
+        # very deep water, spans the whole bed. A second, at about the depth, resolves its crest.
         def improved(froude: Array) -> Array:
             unit = self._unit(froude)
             return _SLOWER * self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise))
 
-        froude = iterate(improved, jnp.ones(()), 2, self)
+        froude = iterate(improved, jnp.full((), _SLOWEST), 2, self)
         track = bed.track(grid, self._unit(froude))
         past = jnp.arange(len(track.rise)) > jnp.argmax(track.rise)
         speed = 1 / depth(froude, track.rise, past)
@@ -93,6 +104,6 @@ class Critical(AbstractRegime):
 
     def advice(self, fraction: float, froude: float) -> str:
         return (
-            "A fall needs a level floor upstream, one clear crest, a bed that comes down again "
-            "after it, and no waves that break. Try a smoother bed."
+            "A fall needs a level floor upstream, a bed that comes down again after its crest, and "
+            "no waves that break before it."
         )

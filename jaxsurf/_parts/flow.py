@@ -16,7 +16,7 @@ from .._mesh.mesh import Mesh
 from .._mesh.stencils import Nodes
 from .._numerics.compiling import brief_jit
 from .._numerics.control import namespace
-from .._numerics.values import Module, is_staging, known
+from .._numerics.values import Module, is_staging, known, replace
 from .hydraulics import LongWave
 from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
 from .records import BedLine, Need, Products, State, Stream
@@ -50,6 +50,10 @@ class Flow(Module):
     @property
     def parts(self) -> tuple[Part, ...]:
         return self.water, self.bed, self.surface, self.inlet, self.regime
+
+    def approaching(self, fraction: Array) -> "Flow":
+        """On the way from rest."""
+        return replace(self, regime=self.regime.approaching(fraction))
 
     def rest(self, grid: AbstractGrid) -> State:
         """The solution with no forcing; or a guess, if the regime does not grow from rest."""

@@ -5,8 +5,8 @@ Every method has a default that adds nothing, so a part states only its own phys
 
 import abc
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -142,6 +142,14 @@ class AbstractWater(Part):
     def level_at_inlet(self, theta: Nodes) -> Array | bool:
         return True
 
+    def ends_in_regime(self, froude: Array, tau: Nodes) -> Array | bool:
+        """Whether the stream leaves on the side of critical flow that it should."""
+        return True
+
+    def limit(self, froude: float, state: State) -> str | None:
+        """Words for a limit of its own that a stalled branch is nearing. The numbers are known."""
+        return None
+
     def chokes(self, froude: Array, blockage: Array) -> Array | bool:
         """Whether choking would explain a failure."""
         return False
@@ -228,6 +236,17 @@ class AbstractRegime(Part):
 
     def unit(self, state: State) -> Array | float:
         return 1.0
+
+    def derived(self, figures: Mapping[str, Any]) -> Any:
+        """A number that users take from the figures, and that may magnify their errors."""
+        return 1.0
+
+    def starts_in_regime(self, state: State) -> Array | bool:
+        return True
+
+    def approaching(self, fraction: Array) -> Self:
+        """Itself on the way, under a fraction of the forcing."""
+        return self
 
     def guess(self, grid: AbstractGrid, bed: AbstractBed, state: State) -> State:
         return state

@@ -13,13 +13,14 @@ from jaxtyping import Array
 from .._mesh.layout import PART_FOCI, Density
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
-from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, survey, varying_part
+from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, survey, upright, varying_part
 from .hydraulics import LongWave
 from .part import Surface, require_origin
 from .records import Need, Report, Stream
 
 _FAR_UPSTREAM = -1e6  # beyond where any shape may vary
 _RADIANS = 1.5  # a node, at the wavenumber where the shape's spectrum has become negligible
+_UNGATHERED = 0.01  # of the density at a jump: if all the mesh needs it, nodes are short of foci
 _FAINTEST = 1e-8  # of the local disturbance: no absorber lets fainter waves be measured
 
 
@@ -63,10 +64,16 @@ class AppliedPressure(Surface):
         patch = survey(self.shape)
         phi = theory.potential(patch.s[::STRIDE]) if self.in_x else patch.s[::STRIDE]
         transform = patch.slope_transform(theory.wavenumber)
+        density = Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI)
+        if density.rate > _UNGATHERED * density.peak and (fault := upright(self.shape)):
+            raise ValueError(
+                f"The pressure has {fault[0]} at {fault[1]:.6g}, and more such than any mesh can "
+                "hold. Round them off."
+            )
         return Need(
             phi[0],
             phi[-1],
-            Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI),
+            density,
             f"the pressure has detail only {2 * math.pi / patch.wavenumber:.2g} long",
             steepness=2 * abs(float(self.strength)) * transform / math.pi,
             faintness=_FAINTEST + transform / (1e-300 + np.ptp(patch.values)),

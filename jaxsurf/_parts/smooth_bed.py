@@ -19,7 +19,15 @@ from .._mesh.interior import BetweenLines, Interior, Line
 from .._mesh.layout import PART_FOCI, Density
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import maximum
-from .._shapes.shapes import STRIDE, AbstractShape, Survey, samples_of, survey, varying_part
+from .._shapes.shapes import (
+    STRIDE,
+    AbstractShape,
+    Survey,
+    samples_of,
+    survey,
+    upright,
+    varying_part,
+)
 from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
 from .hydraulics import LongWave, require_submerged
@@ -28,6 +36,7 @@ from .records import BedLine, Need, Report, State, Stream, Track
 
 _RADIANS = 2.5  # a node, at the wavenumber where the spectrum of the bed's slope is negligible
 _TRACK_SAMPLES = 8  # to a cell, since a crest is far shorter in x than in φ
+_CREST = 0.01  # depths: the least head that a track is made for
 _OVERRUN = 0.1  # of what long-wave theory adds to the bed's length in φ, which is about its error
 
 
@@ -100,6 +109,11 @@ class SmoothBed(AbstractWeir):
     def need(self, theory: LongWave) -> Need:
         if samples := samples_of(self.shape):
             require_smooth(*samples[:2], theory.unit)
+        if fault := upright(self.shape):
+            raise ValueError(
+                f"The bed has {fault[0]} at x = {fault[1]:.6g}, which no mesh can hold. Give a bed "
+                "with corners as a Polygon, or round it."
+            )
         bed, (low, high) = self._survey(theory.unit), theory.phi[[0, -1]]
         depths, slope = theory.depths(bed.values), np.max(abs(np.gradient(bed.values, bed.s)))
         # The bed's detail is crowded in φ where the water is slow.
@@ -127,7 +141,10 @@ class SmoothBed(AbstractWeir):
 
     def track(self, grid: AbstractGrid, unit: Array | float) -> Track:
         # The nodes serve as samples of x. They reach far beyond the bed, since φ outruns x.
-        x = grid.subdivided(_TRACK_SAMPLES)
+        # More gather about x = 0, where `channel` puts a crest that may be far shorter than a cell.
+        ends = jnp.arcsinh(jnp.stack([grid.start, grid.stop]) / _CREST)
+        gathered = _CREST * jnp.sinh(jnp.linspace(ends[0], ends[1], _TRACK_SAMPLES * grid.n))
+        x = jnp.sort(jnp.append(grid.subdivided(_TRACK_SAMPLES), gathered[1:-1]))
         height, slope = self._height(x, unit)
         distance = jnp.cumsum(jnp.append(0.0, jnp.hypot(jnp.diff(x), jnp.diff(height))))
         return Track(distance, height - height[0], jnp.arctan(slope), (0.0, grid.start))

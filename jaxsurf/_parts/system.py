@@ -154,7 +154,8 @@ class Approach(AbstractPath):
     """The path to a flow, as its forcing is raised from 0 to 1.
 
     A flow that does not grow from rest keeps its whole forcing. The path takes away the residual
-    that its guess leaves.
+    that its guess leaves. It damps the subcritical water until the end, since waves that are
+    trapped between crests would resonate at some of the Froude numbers on the way.
     """
 
     flow: Flow
@@ -171,7 +172,11 @@ class Approach(AbstractPath):
         return cls(flow, grid, None if flow.regime.grows_from_rest else pack(flow.blank(grid)))
 
     def system(self, at: Array) -> System:
-        system = System(self.flow, self.grid, at)
+        system = System(self.flow.approaching(at), self.grid, at)
         if self.guess is None:
             return system
-        return replace(system, offset=(1 - at) * system.residual(self.guess))
+        guess = system.unpack(self.guess)
+        inertia = self.flow.regime.froude(guess) ** 2 * jnp.exp(3 * guess.tau)
+        damping = system.damping + (1 - at) / (1 + inertia**2)
+        offset = (1 - at) * replace(system, damping=damping).residual(self.guess)
+        return replace(system, damping=damping, offset=offset)

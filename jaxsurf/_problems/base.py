@@ -14,7 +14,7 @@ from jaxtyping import Array
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
 from .._numerics.control import namespace
-from .._numerics.values import finite, known, replace, require_float64
+from .._numerics.values import alone, finite, known, replace, require_float64
 from .._parts.flow import Flow
 from .._shapes.shapes import batch_shape
 
@@ -37,8 +37,8 @@ class AbstractProblem(eqx.Module):
         """Its shapes are ready."""
 
     def _layouts(self, waves: float) -> tuple[tuple[int, ...], list[Layout]]:
-        shape, layouts = _batch_shape(self), []
-        for index, member in _members(self, shape):
+        (problem, shape), layouts = _as_batch(self), []
+        for index, member in _members(problem, shape):
             try:
                 layouts.append(flow_of(prepared(member)).layout(waves))
             except ValueError as error:
@@ -48,7 +48,7 @@ class AbstractProblem(eqx.Module):
         return shape, layouts
 
     def _adapt(self, mesh: Mesh) -> Mesh:
-        _, first = next(_members(self, _batch_shape(self)))
+        _, first = next(_members(*_as_batch(self)))
         return flow_of(prepared(first)).adapt(mesh)
 
     def __check_init__(self) -> None:
@@ -62,8 +62,10 @@ class AbstractProblem(eqx.Module):
                 )
 
 
-def _batch_shape(problem: AbstractProblem) -> tuple[int, ...]:
-    """`vmap` gives every leaf the axes of its batch."""
+def _as_batch(problem: AbstractProblem) -> tuple[AbstractProblem, tuple[int, ...]]:
+    """With the axes of its batch, which `vmap` gives to every leaf."""
+    if not all(map(np.ndim, jax.tree.leaves(problem))):
+        problem = single(problem)
     numbers = [np.shape(requirement.value) for requirement in problem._requirements()]
     shape = max(numbers or [batch_shape(s) for s in _shapes(problem).values()], key=len, default=())
     if 0 in shape or any(np.shape(x)[: len(shape)] != shape for x in jax.tree.leaves(problem)):
@@ -71,7 +73,7 @@ def _batch_shape(problem: AbstractProblem) -> tuple[int, ...]:
             f"{type(problem).__name__} has a number of shape {shape}, but is not a batch of one or "
             "more problems. Make one with jax.vmap(make)(numbers), or pass a list of problems."
         )
-    return shape
+    return problem, shape
 
 
 def _members(problem: AbstractProblem, shape: tuple[int, ...]) -> Iterator[tuple[tuple, Any]]:
@@ -83,6 +85,14 @@ def _members(problem: AbstractProblem, shape: tuple[int, ...]) -> Iterator[tuple
 def _shapes(problem: AbstractProblem) -> dict[dataclasses.Field, Any]:
     values = {field: getattr(problem, field.name) for field in dataclasses.fields(problem)}
     return {field: v for field, v in values.items() if "ready" in field.metadata and callable(v)}
+
+
+def single(problem: AbstractProblem) -> AbstractProblem:
+    """With each of its numbers that is an array of one element taken as that element."""
+    numbers = {one.name: one.value for one in problem._requirements() if np.ndim(one.value)}
+    if not numbers or any(map(batch_shape, _shapes(problem).values())):
+        return problem
+    return replace(problem, **{name: alone(value) for name, value in numbers.items()})
 
 
 def prepared(problem: AbstractProblem) -> AbstractProblem:

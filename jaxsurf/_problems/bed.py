@@ -8,15 +8,15 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._numerics.control import namespace
 from .._numerics.values import as_real
-from .._parts.channel import Channel, LevelBed
+from .._parts.channel import Channel, LevelBed, OffCritical
 from .._parts.critical import Critical
 from .._parts.flow import Flow
-from .._parts.part import AbstractBed, GivenFroude
+from .._parts.part import AbstractBed
 from .._parts.polygon_bed import PolygonBed
 from .._parts.smooth_bed import SmoothBed
 from .._shapes.polygon import Polygon, cut_up, in_depths
 from .._shapes.profile import Profile, eased
-from .._shapes.shapes import AbstractShape, Shape, as_shape, trace
+from .._shapes.shapes import AbstractShape, Shape, as_shape, ready
 from .base import AbstractProblem, Requirement, off_critical
 
 
@@ -26,7 +26,7 @@ def as_bed(shape: Shape, name: str = "shape") -> Shape:
 
 
 def ready_bed(shape: Shape) -> AbstractShape:
-    return eased(shape) if isinstance(shape, Profile) else trace(shape)
+    return eased(shape) if isinstance(shape, Profile) else ready(shape)
 
 
 def bed_part(bed: Any) -> AbstractBed:
@@ -38,7 +38,7 @@ def bed_part(bed: Any) -> AbstractBed:
 
 
 def over(bed: AbstractBed, froude: Array) -> Flow:
-    return Flow(Channel(ends_supercritical=froude > 1), GivenFroude(froude), bed)
+    return Flow(Channel(ends_supercritical=froude > 1), OffCritical(froude), bed)
 
 
 class Bed(AbstractProblem):

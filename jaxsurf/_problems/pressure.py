@@ -14,7 +14,7 @@ from .._parts.deep import DeepWater
 from .._parts.flow import Flow
 from .._parts.part import GivenFroude
 from .._parts.pressure import AppliedPressure
-from .._shapes.shapes import Gaussian, Shape, as_shape, trace
+from .._shapes.shapes import Gaussian, Shape, as_shape, ready
 from .base import AbstractProblem, Requirement, off_critical, positive
 from .bed import as_bed, bed_part, over, ready_bed
 
@@ -45,7 +45,7 @@ class Pressure(AbstractProblem):
 
     froude: Float[Array, ""]
     strength: Float[Array, ""]
-    shape: Any = eqx.field(metadata={"ready": trace, "default_shape": True})
+    shape: Any = eqx.field(metadata={"ready": ready, "default_shape": True})
     coordinate: str = eqx.field(static=True)
     bed: Any = eqx.field(default=None, metadata={"ready": ready_bed})
 

@@ -1,6 +1,8 @@
 """A bed of straight faces."""
 
+import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,15 +10,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._numerics.control import namespace
-from .._numerics.values import as_real, as_scale, known, replace
-from .._wording import InputError
+from .._numerics.values import as_real, as_scale, is_traced, known, replace
+from .._wording import InputError, phrase
 from .profile import Profile
 from .shapes import AbstractShape
 from .smoothing import smooth
+from .straightening import MOST_CORNERS, ROUND_OFF, corners_among, moved_by
 
-MOST_CORNERS = 200  # each is an unknown that every other feels, so more would take minutes
 _LONGEST_FACE = 6.0  # depths; the rule along a longer one could miss the waves above it
-_LEANING = 1e-7  # of a smoothing length: the run of an upright face, which round-off allows
 _PIECES_AT_ONCE = 4  # their count is a multiple of this, so that most weirs share compiled code
 _MOST_PIECES = 64  # that long faces are cut into, which keeps a very long bed affordable
 
@@ -27,6 +28,8 @@ class Polygon(AbstractShape):
     It is level beyond its ends. x never falls, and may repeat, which makes a vertical face. The
     corners can be differentiated. They are in upstream depths, or in metres for `channel` and
     `rating`. Called at x it gives the height, the higher at a vertical face.
+
+    Given over 200 points, it leaves out those that lie in a straight line.
 
     Attributes:
         x: The corners' positions.
@@ -44,22 +47,19 @@ class Polygon(AbstractShape):
     _pieces: tuple[int, ...] | None = eqx.field(static=True, default=None, repr=False)
 
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
-        self.x, self.y = as_real(x, "x"), as_real(y, "y")
+        self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
             raise ValueError(
                 "A Polygon needs x and y to be lists of one length, at least 2, but their shapes "
                 f"are {self.x.shape} and {self.y.shape}."
             )
-        if len(self.x) > MOST_CORNERS:
-            raise ValueError(
-                f"A Polygon may have at most {MOST_CORNERS} corners, but got {len(self.x)}. "
-                "Samples of a curve are a Profile."
-            )
         if (corners := known((self.x, self.y))) is not None:
             _require_faces(*corners)
+        if len(self.x) > MOST_CORNERS:
+            self.x, self.y = _straightened(self.x, self.y)
 
     def __call__(self, s: ArrayLike) -> Array:
-        s, x, y = jnp.asarray(as_real(s, "x")), jnp.asarray(self.x), jnp.asarray(self.y)
+        s, x, y = jnp.asarray(as_real(s, "x", "m")), jnp.asarray(self.x), jnp.asarray(self.y)
 
         def from_side(side: str) -> Array:
             i = jnp.searchsorted(x, s, side)
@@ -72,7 +72,7 @@ class Polygon(AbstractShape):
 
     def scaled(self, depth: ArrayLike) -> "Polygon":
         """The same polygon with both x and y in units of `depth`."""
-        depth = as_scale(depth, "depth")
+        depth = as_scale(depth, "depth", "m")
         if known(depth) is None:  # unchecked, and below 0 it would turn the bed over
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return replace(self, x=self.x / depth, y=self.y / depth)
@@ -83,13 +83,34 @@ class Polygon(AbstractShape):
 
     def smoothed(self, length: ArrayLike) -> Profile:
         """A `Profile` with the corners rounded over about `length`, in the units of x."""
-        xp, length = namespace(self), as_scale(length, "length")
-        upright = xp.cumsum(xp.append(0, xp.diff(self.x) == 0))
-        return Profile(*smooth(self.x + _LEANING * length * upright, self.y, length))
+        return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))
 
     def _span(self) -> tuple[float, float]:
         margin = 0.01 * (np.ptp(np.asarray(self.x)) or 1.0)
         return float(self.x[0] - margin), float(self.x[-1] + margin)
+
+
+def _straightened(x: Any, y: Any) -> tuple[Array, Array]:
+    if is_traced((x, y)):  # whichever were left out would have a derivative of 0
+        raise ValueError(
+            f"A Polygon may have at most {MOST_CORNERS} corners that are traced, but got {len(x)}. "
+            "Leave out those that lie in a straight line."
+        )
+    if (kept := corners_among(x, y)) is None:
+        lean = ", giving each vertical face a slight lean" if (np.diff(x) == 0).any() else ""
+        raise ValueError(
+            f"A Polygon may have at most {MOST_CORNERS} corners, besides those in a straight line, "
+            f"and these {len(x)} points make more. Keep those that matter most, or round them all "
+            f"with {phrase('Profile(x, y).smoothed(length)' + lean, '--smooth LENGTH')}."
+        )
+    if (moved := moved_by(x, y, kept)) > ROUND_OFF * np.ptp(y):
+        warnings.warn(
+            f"The {len(x)} points are taken as {len(kept)} corners, since they lie within "
+            f"{moved:.2g} of the straight faces between those.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return x[kept], y[kept]
 
 
 def _require_faces(x: np.ndarray, y: np.ndarray) -> None:
@@ -132,6 +153,17 @@ def with_pieces(polygon: Polygon, pieces: Iterable[float]) -> Polygon:
     if len(counts) != len(polygon.x) - 1 or not 1 <= min(counts) <= max(counts) <= _MOST_PIECES:
         raise ValueError("the pieces of its polygon are out of range")
     return replace(polygon, _pieces=counts if max(counts) > 1 else None)
+
+
+def in_few_sizes(polygon: Polygon, depths: np.ndarray) -> Polygon:
+    """Cut up for water so deep over each face, into 4, 16 or 64 pieces, to share compiled code."""
+    lengths = np.hypot(*np.diff(known((polygon.x, polygon.y)))) / depths
+    needed = max(min(np.ceil(lengths / _LONGEST_FACE).sum(), _MOST_PIECES), len(lengths))
+    pieces = np.ones(len(lengths), int)
+    sizes = (_PIECES_AT_ONCE**power for power in (1, 2, 3))
+    for _ in range(next((size for size in sizes if size >= needed), 0) - len(pieces)):
+        pieces[np.argmax(lengths / pieces)] += 1
+    return with_pieces(polygon, pieces)
 
 
 def cut_up(polygon: Polygon) -> tuple[Array, Array]:

@@ -1,9 +1,11 @@
 """A shape given by samples."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -40,7 +42,7 @@ class Profile(AbstractShape):
     y: Float[Array, " samples"]
 
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
-        self.x, self.y = as_real(x, "x"), as_real(y, "y")
+        self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
             raise ValueError(
                 "A Profile needs x and y to be lists of one length, at least 2, but their shapes "
@@ -61,11 +63,11 @@ class Profile(AbstractShape):
             raise ValueError(f"A Profile has one height at each x, but x = {at:g} is given twice.")
 
     def __call__(self, s: ArrayLike) -> Array:
-        return self._ready()(as_real(s, "x"))
+        return self._ready()(as_real(s, "x", "m"))
 
     def scaled(self, depth: ArrayLike) -> "Profile":
         """The same profile with both x and y in units of `depth`."""
-        depth = as_scale(depth, "depth")
+        depth = as_scale(depth, "depth", "m")
         if known(depth) is None:  # unchecked, and below 0 it would turn the bed over
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return Profile(self.x / depth, self.y / depth)
@@ -80,7 +82,7 @@ class Profile(AbstractShape):
         A ripple of wavelength `length` keeps 2.1% of its height, and one five times as long 99.4%.
         The end levels stay, so the new samples run six lengths past each end.
         """
-        return Profile(*smooth(self.x, self.y, as_scale(length, "length")))
+        return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))
 
     def _ready(self) -> "_Spline":
         return _spline(self.x, self.y)
@@ -158,9 +160,42 @@ class Eased(AbstractShape):
         return x[:count], y[:count], slopes[:count]
 
 
+class Levelled(AbstractShape):
+    """A bed that is blended to level between two stations, and is level beyond them."""
+
+    bed: Any  # a `Profile`, which is eased when it is ready
+    stations: Float[Array, "2"]
+
+    def __call__(self, s: ArrayLike) -> Array:
+        s, (start, stop) = jnp.asarray(s, float), jnp.asarray(self.stations)
+        level = self.bed(stop)
+        return level + smooth_step((stop - s) / (stop - start)) * (self.bed(s) - level)
+
+    def scaled(self, depth: Array) -> "Levelled":
+        return Levelled(self.bed.scaled(depth), self.stations / depth)
+
+    def _ready(self) -> "Levelled":
+        return Levelled(eased(self.bed), self.stations) if isinstance(self.bed, Profile) else self
+
+    def _span(self) -> tuple[float, float]:
+        return self.bed._span()[0], float(self.stations[1])
+
+    def _samples(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        x, y, slopes = self.bed._samples()
+        count = np.searchsorted(x, self.stations[1]) + 1
+        return x[:count], y[:count], slopes[:count]
+
+
 def spline_samples(profile: Profile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, y and the spline's slope at known samples."""
     return eased(profile)._samples()
+
+
+def highest(profile: Profile) -> float:
+    """Of the spline through known samples, which may peak between them."""
+    x, y, slopes = spline_samples(profile)
+    spline = scipy.interpolate.CubicHermiteSpline(x, y, slopes, extrapolate=False)
+    return float(np.nanmax([y.max(), *spline(spline.derivative().roots())]))
 
 
 def eased(profile: Profile) -> Eased:

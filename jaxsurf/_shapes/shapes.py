@@ -11,9 +11,11 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Literal, Var
 from jaxtyping import Array, ArrayLike
 
 from .._numerics.compiling import brief_jit
+from .._numerics.units import magnitude
 from .._numerics.values import as_real, is_traced
 from .identity import Program, definer, is_ours
 
@@ -59,11 +61,12 @@ class TracedShape(AbstractShape):
     constants: tuple[ArrayLike, ...]
     parameters: tuple[Array, ...]
     program: Program = eqx.field(static=True)
+    literals: tuple[ArrayLike, ...] | None = None  # once they are lifted out of the program too
 
     def __call__(self, s: ArrayLike) -> Array:
         def at(point: Array) -> Array:
-            jaxpr = self.program.jaxpr
-            return jax.core.eval_jaxpr(jaxpr, self.constants, *self.parameters, point)[0]
+            inputs = *self.parameters, *jax.lax.stop_gradient(self.literals or ()), point
+            return jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *inputs)[0]
 
         s = jnp.asarray(s, float)
         return jax.vmap(at)(s.ravel()).reshape(s.shape)
@@ -98,7 +101,8 @@ def trace(shape: Any) -> AbstractShape:
     def traced_for(argument_shape: tuple[int, ...]) -> Any:
         def at(parameters: list[Array], s: Array) -> Array:
             function = eqx.combine(jax.tree.unflatten(structure, parameters), rest)
-            return jnp.asarray(function(s.reshape(argument_shape)), float).reshape(())
+            value = magnitude(function(s.reshape(argument_shape)), "its value", None)
+            return jnp.asarray(value, float).reshape(())
 
         return jax.make_jaxpr(at)(parameters, np.float64(0))
 
@@ -116,6 +120,31 @@ def trace(shape: Any) -> AbstractShape:
     # Copies, because the caller may go on to change an array that the function closes over.
     constants = tuple(c if is_traced(c) else np.array(c) for c in closed.consts)
     return TracedShape(constants, tuple(parameters), Program(closed.jaxpr))
+
+
+def ready(shape: Any) -> AbstractShape:
+    """The form that a solve takes. Functions that differ only in their floats share one program."""
+    traced = trace(shape)
+    if not isinstance(traced, TracedShape) or traced.literals is not None or traced.program.opaque:
+        return traced
+    return TracedShape(traced.constants, traced.parameters, *_lifted(traced.program))
+
+
+@functools.lru_cache(64)
+def _lifted(program: Program) -> tuple[Program, tuple[np.ndarray, ...]]:
+    """The program with its literal floats as arguments before its last, and their values."""
+    jaxpr, values = program.jaxpr, {}
+
+    def lifted(atom: Any) -> Any:
+        kind = atom.aval
+        if not (isinstance(atom, Literal) and jnp.issubdtype(kind.dtype, jnp.inexact)):
+            return atom
+        values[variable := Var(kind)] = np.array(atom.val, kind.dtype)
+        return variable
+
+    equations = [one.replace(invars=[*map(lifted, one.invars)]) for one in jaxpr.eqns]
+    inputs = [*jaxpr.invars[:-1], *values, jaxpr.invars[-1]]
+    return Program(jaxpr.replace(invars=inputs, eqns=equations)), tuple(values.values())
 
 
 def batch_shape(shape: Any) -> tuple[int, ...]:
@@ -160,6 +189,9 @@ class Survey(NamedTuple):
 STRIDE = 4  # of a survey's samples, which is fine enough for its third differences
 _TABLE = 128, 256  # steps, which find a feature a thousandth as wide as its distance from 0
 _SAMPLES = _TABLE[0] * _TABLE[1] + 1
+_CLOSE = 8  # of those steps on each side, which a closer look spans
+_STEEPER = 10  # times; the foot of a semicircle then looks 45 times steeper, and a kink no steeper
+_MARKED = 0.01  # of a shape's range; a lesser jump may go unseen, and refinement then judges it
 _REACH = 1e5  # no mesh could hold a forcing that is longer
 
 
@@ -204,14 +236,31 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
     s = np.linspace(low, high, _SAMPLES)
     values = np.asarray(_sample(shape, s))
+    if max(np.ptp(values[:_CLOSE]), np.ptp(values[-_CLOSE:])) > _MARKED * np.ptp(values):
+        # Nodes can be gathered at a sheer edge only if both of its sides are seen.
+        s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, _SAMPLES)
+        values = np.asarray(_sample(shape, s))
     spectrum = abs(np.fft.rfft(np.diff(values), 4 * (_SAMPLES - 1)))
     k = 2 * np.pi * np.fft.rfftfreq(4 * (_SAMPLES - 1), s[1] - s[0])
 
     def band(share: float) -> float:
-        return k[np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1 - len(k)]
+        return k[min(np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1, len(k) - 1)]
 
     # A shape with a kink has no such wavenumber. Refinement then takes over from a modest one.
-    return Survey(s, values, float(min(band(1e-4), 2.5 * band(0.1)) or k[-1]))
+    return Survey(s, values, float(min(band(1e-4), 2.5 * band(0.1))))
+
+
+def upright(shape: AbstractShape) -> tuple[str, float] | None:
+    """Words for a jump or an infinite slope in a shape with known numbers, and where it is."""
+    s, values, _ = survey(shape)
+    i = int(np.argmax(abs(np.diff(values))))
+    close = np.linspace(s[i] - _CLOSE * (s[1] - s[0]), s[i] + _CLOSE * (s[1] - s[0]), _SAMPLES)
+    changes = abs(np.diff(_sample(shape, close)))
+    steepening = changes.max() / (close[1] - close[0]) / (abs(values[i + 1] - values[i]) + 1e-300)
+    if not (steepening * (s[1] - s[0]) > _STEEPER and changes.sum() > _MARKED * np.ptp(values)):
+        return None
+    fault = "a jump" if changes.max() > changes.sum() / 2 else "an upright corner"
+    return fault, round(float(close[np.argmax(changes)]), 6) + 0.0
 
 
 def varying_part(phi: Array, values: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from .._numerics.values import known
 _BLURS = ((3, 1), (-3, 2), (1, 3))  # the weight and the power of each G
 _KNOTS_PER_LENGTH = 12  # so the shortest ripple that is left has a dozen
 _REACH = 6 * _KNOTS_PER_LENGTH  # knots; a corner's effect there is 1e-12 of that at the corner
+_LEANING = 1e-7  # of a smoothing length: the run of an upright face, which round-off allows
 _MOST_KNOTS = 2**20  # bounds the cost of a tiny length, and is more than a mesh could resolve
 
 
@@ -31,7 +32,9 @@ def smooth(x: Array, y: Array, length: Array) -> tuple[Array, Array]:
             "Under jit or vmap, only y can be traced through smoothed, because x and length set "
             "the number of samples. Smooth the profile outside, or use plain jax.grad."
         )
-    stations, span = seen[0], seen[0][-1] - seen[0][0]
+    upright = _LEANING * np.cumsum(np.append(0, np.diff(seen[0]) == 0))
+    x, stations = x + length * upright, seen[0] + seen[1] * upright
+    span = stations[-1] - stations[0]
     if seen[1] >= span:
         raise ValueError(
             f"The smoothing length must be less than the profile's own, {span:g}, but got "

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._wording import InputError, phrase
+from .straightening import could_be_corners
 
 _WINDOW = 7  # samples; their sixth difference takes a ripple of 8 samples for noise at under 1%
 _FEWEST = 30  # samples; in fewer, noise cannot be told from corners
@@ -83,9 +84,15 @@ def straying(x: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> str | None:
         return None
     return (
         "The spline through the bed's samples strays from the straight lines between them by "
-        f"{100 * abs(bow).max() / np.ptp(y):.0f}% of the bed's height. If they are corners, use "
-        f"{phrase('Polygon(x, y)', 'a Polygon (--straight)')}."
+        f"{100 * abs(bow).max() / np.ptp(y):.0f}% of the bed's height."
+        + (if_corners(x, y) or " Add samples where they are far apart.")
     )
+
+
+def if_corners(x: np.ndarray, y: np.ndarray) -> str:
+    """Advice to take them so, unless that would be refused."""
+    polygon = phrase("Polygon(x, y)", "a Polygon (--straight)")
+    return f" If they are corners, use {polygon}." * could_be_corners(x, y)
 
 
 def missing_floor(x: np.ndarray, y: np.ndarray, critical: bool, unit: str = "") -> str | None:

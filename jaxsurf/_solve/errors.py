@@ -8,7 +8,7 @@ import numpy as np
 from .._mesh.grid import AbstractGrid
 from .._mesh.twins import COARSER, SHORTER, coarser, shorter
 from .._parts.flow import Flow
-from .figures import relative_change
+from .figures import relative_change, round_off
 from .measure import Measured
 
 _ORDERS = (10.0, 2.0)  # in the spacing: two coarse meshes show no more, and a kink gives no less
@@ -21,10 +21,11 @@ class Errors(NamedTuple):
 
     spacing: float
     length: float  # and absorbers
+    round_off: float = 0.0  # which no mesh lessens
 
     @property
     def total(self) -> float:
-        return max(math.hypot(self.spacing, self.length), _ROUND_OFF)  # they are independent
+        return max(math.hypot(*self), _ROUND_OFF)  # they are independent
 
 
 def twins(grid: AbstractGrid, measured: Measured) -> tuple[AbstractGrid, AbstractGrid]:
@@ -38,7 +39,9 @@ def errors_of(
     def change(twin: Measured | None) -> float:
         if twin is None or not (twin.converged and fine.converged):
             return np.inf
-        return relative_change(fine.result.figures, twin.result.figures, np.asarray(fine.result.y))
+        ours, theirs = fine.result.figures, twin.result.figures
+        derived = abs(flow.regime.derived(theirs) / flow.regime.derived(ours) - 1)
+        return max(relative_change(ours, theirs, np.asarray(fine.result.y)), float(derived))
 
     # The spectrum tells how fast the error falls with the spacing. Trust it only so far.
     fall = 1.0 if coarse is None else 2 * fine.verdict.error / (coarse.verdict.error + 1e-300)
@@ -47,6 +50,5 @@ def errors_of(
     spacing, length = (
         change(twin) * r / (1 - r) for twin, r in zip((coarse, short), rates, strict=True)
     )
-    return Errors(
-        float(spacing), np.inf if fine.result.too_short else _LENGTH_MARGIN * float(length)
-    )
+    length = np.inf if fine.result.too_short else _LENGTH_MARGIN * float(length)
+    return Errors(float(spacing), length, float(round_off(fine.result.figures, fine.result.state)))

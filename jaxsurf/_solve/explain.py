@@ -3,28 +3,48 @@
 import numpy as np
 
 from .._mesh.mesh import grid_of
+from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.hydraulics import choked_range
+from .._parts.records import State
+from .._parts.system import Approach
+from .._wording import option, phrase
+from .folds import is_at_a_fold
+from .measure import MOST_ERROR
 from .refine import Found
 from .status import ConvergenceError, Status
 from .transfer import Seed
 
 
-def failure(flow: Flow, found: Found) -> ConvergenceError:
+def failure(flow: Flow, found: Found, solver: NewtonKrylov) -> ConvergenceError:
     """The numbers are known."""
     status = Status(int(found.measured.verdict.status))
-    error = ConvergenceError(_cause(flow, found, status), status)
-    error._last = Seed.of(flow, grid_of(found.mesh), found.walk).state
+    last = Seed.of(flow, grid_of(found.mesh), found.walk).state
+    cause = _plain_cause(flow, found, status) or _stall(flow, found, solver, last)
+    error = ConvergenceError(cause, status)
+    error._last = last
     return error
 
 
-def _cause(flow: Flow, found: Found, status: Status) -> str:
-    fraction, verdict, mesh = float(found.walk.at), found.measured.verdict, found.mesh
-    way = "its value" if flow.regime.grows_from_rest else "the way from long-wave theory"
-    subject = "The forcing" if flow.regime.grows_from_rest else "The search"
-    reached = f"{subject} reached {100 * fraction:.4g}% of {way} on {mesh.n} nodes"
+def _reached(flow: Flow, found: Found) -> str:
+    share, nodes = f"{100 * float(found.walk.at):.4g}%", f"on {found.mesh.n} nodes"
+    if flow.regime.grows_from_rest:
+        return f"The forcing reached {share} of its value {nodes}"
+    return f"The search reached {share} of the way from long-wave theory {nodes}"
+
+
+def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
+    """One that the status tells."""
+    verdict, reached = found.measured.verdict, _reached(flow, found)
     if status == Status.invalid_input:
         return "No solution was found: the shape is not finite everywhere on the mesh."
+    if np.isinf(found.error) and verdict.error <= MOST_ERROR:
+        twin = "shorter" if status == Status.domain_too_short else "coarser"
+        return (
+            f"A flow was found on {found.mesh.n} nodes, but nothing bounds its error: a {twin} "
+            "mesh has no such flow, or its waves have not settled. Try a little "
+            f"less forcing{phrase(', or pass a mesh of your own', '')}."
+        )
     if status == Status.domain_too_short and verdict.length:
         return (
             "The domain is too short for this flow: its length and its absorbing ends leave an "
@@ -32,7 +52,7 @@ def _cause(flow: Flow, found: Found, status: Status) -> str:
             "Mesh.auto(problem), which also takes a list or a batch of problems."
         )
     if status == Status.domain_too_short:
-        ends = grid_of(mesh).ends
+        ends = grid_of(found.mesh).ends
         return (
             "The domain is too short: the forcing reaches beyond the free part of the mesh, "
             f"{ends.start:.4g} < φ < {ends.stop:.4g}. Try a longer mesh, a smaller `absorb`, or "
@@ -50,15 +70,36 @@ def _cause(flow: Flow, found: Found, status: Status) -> str:
             "the default preconditioner, or a larger `restart` and `max_gmres_iterations`. A bed "
             "that is very steep or rough can cause this too."
         )
+    if status == Status.sill_too_low:
+        both = f"both {option('discharge')} and {option('depth')}"
+        return (
+            "There is no critical flow: the sill is too low to control the stream. The drop beyond "
+            "it draws the water down to critical before it arrives, so what lies upstream sets its "
+            f"depth. Give that stream, by {both}{phrase(' or as a Bed(froude=…)', '')}, or raise "
+            "the sill."
+        )
+    if status == Status.wrong_regime:
+        return (
+            f"The flow that was found on {found.mesh.n} nodes is not the one that was asked for: "
+            f"it ends on the other side of critical. Try a longer mesh.{_guess_advice()}"
+        )
+    return None
+
+
+def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
+    """Only what the last solutions show."""
+    walk, verdict, reached = found.walk, found.measured.verdict, _reached(flow, found)
+    fraction, status = float(walk.at), int(verdict.status)
+    failed = "No steady solution was found, though one may exist: the search failed."
     if not flow.regime.grows_from_rest:
-        return f"No steady solution was found. {reached}. {flow.regime.advice(fraction, 0.0)}"
+        return f"{failed} {reached}. {flow.regime.advice(fraction, 0.0)}{_guess_advice()}"
     if fraction == 0:
         return (
             "No solution was found: Newton's method failed at even the weakest forcing that was "
-            f"tried, on {mesh.n} nodes. Check the forcing's size, and the solver's `max_steps`."
+            f"tried, on {found.mesh.n} nodes. Check the forcing's size, and the solver's "
+            f"`max_steps`.{_guess_advice()}"
         )
-    froude = flow.theory().froude
-    advice = [part.advice(fraction, froude) for part in flow.parts]
+    advice = [part.advice(fraction, flow.theory().froude) for part in flow.parts]
     if status == Status.choked:
         low, high = choked_range(float(verdict.blockage))
         advice.append(
@@ -66,9 +107,19 @@ def _cause(flow: Flow, found: Found, status: Status) -> str:
             f"long-wave theory puts at {low:.2f} and {high:.2f}. Try a Froude number further from "
             "1, or solve for the hydraulic fall."
         )
-    cause = "is near the highest wave" if status == Status.highest_wave else "most likely folds"
-    return (
-        f"No steady solution was found. {reached}. There the branch of solutions {cause}, with the "
-        f"highest crest at {100 * verdict.crest:.0f}% of the height at which it would stagnate. "
-        + " ".join(filter(None, advice))
-    )
+    advised = " ".join(filter(None, advice))
+    crest = f"the highest crest at {verdict.crest:.0%} of the height at which it would stagnate"
+    if status == Status.highest_wave:
+        limit = "is near the highest wave"
+    elif is_at_a_fold(Approach.to(flow, grid_of(found.mesh)), solver, walk):
+        limit = "folds"
+    else:
+        limit = flow.water.limit(float(flow.approaching(walk.at).regime.froude(last)), last)
+    if limit is None:
+        return f"{failed} {reached}, with {crest}. {advised}{_guess_advice()}"
+    there = f"{reached}, with {crest}. There the branch of solutions {limit}"
+    return f"No steady solution was found. {there}. {advised}"
+
+
+def _guess_advice() -> str:
+    return phrase(" A solution for nearby numbers may serve as a start: solve(…, guess=…).", "")

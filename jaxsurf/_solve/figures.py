@@ -7,6 +7,9 @@ import numpy as np
 
 from .._numerics.control import namespace
 from .._parts.flow import Flow
+from .._parts.records import State
+
+_NOISE = 2 * np.finfo(float).eps  # of the disturbance, that a wave's slope carries
 
 
 class Figure(NamedTuple):
@@ -53,6 +56,12 @@ def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
     sizes = {"force": (forced / figures["froude"]) ** 2, "number": height / figures["wavelength"]}
     floors = {n: FIGURES[n].floor * sizes.get(FIGURES[n].dimension, height) for n in figures}
     return {name: xp.fmax(abs(value), floors[name]) + 1e-300 for name, value in figures.items()}
+
+
+def round_off(figures: Mapping[str, Any], state: State) -> Any:
+    """In the wavelength, of waves that are faint beside the disturbance that they lie on."""
+    xp, slope = namespace(figures, state), np.pi * figures["steepness"]
+    return xp.where(slope > 0, _NOISE * xp.max(abs(state.tau)) / xp.where(slope > 0, slope, 1), 0)
 
 
 def relative_change(one: Mapping[str, Any], other: Mapping[str, Any], y: np.ndarray) -> float:

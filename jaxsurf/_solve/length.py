@@ -15,7 +15,7 @@ from .._numerics.control import namespace
 from .._numerics.interpolation import maximum
 from .._parts.flow import Description, Flow
 from .._parts.records import State
-from .figures import scales
+from .figures import round_off, scales
 from .waves import Train
 
 _INLET_LAYER = 0.5  # depths, over which a channel's first node holds the slope down
@@ -45,8 +45,8 @@ def length_error(
     # The local disturbance lies under the waves, under their mean level and in the absorber.
     waves = k * behind / (2 * np.pi)
     first_crest = np.pi * (waves - 1.5) / k - (high - low) / 4
-    distances = xp.stack([first_crest, behind / 2, behind + ends.right / 4])
-    under_waves, under_level, absorbed = wavy * _local(flow, grid, seen, k, distances)
+    distances = xp.stack([first_crest, behind / 2, behind + ends.right / 4, 0 * behind])
+    under_waves, under_level, absorbed, beside = wavy * _local(flow, grid, seen, k, distances)
 
     false_wave = _false_wave(grid, state, seen, k) + _ROUND_OFF * height
     false_wave += xp.where(train.by_crests, 3 * under_waves / (1 + waves) ** 2, 0.0)
@@ -59,11 +59,16 @@ def length_error(
         wavy * false_wave / wave_scale
         + false_drag / scale["drag"]
         + _missed_crest(flow, grid, seen, train, figures) / scale["max_height"]
+        + round_off(figures, state)
         + flow.inlet.error(k * (phi[1] - phi[0]))
     )
     if "downstream_depth" not in figures:
         return error
     level = _unsettled_level(flow, grid, state, train, amplitude) + under_level
+    # What falls off exponentially is felt most by the first waves that are measured.
+    leaked = xp.where(train.by_crests, beside * train.exposure, under_level / (1 + waves) ** 3)
+    error += measured * leaked / wave_scale
+    error += train.too_short * xp.minimum(under_level, amplitude) / scale["max_height"]
     # Far down a channel the crests are all alike, unless the absorber lifts the last.
     before = maximum(seen.y, grid.free & (phi < ends.stop - behind / 3))
     error += xp.where(measured, abs(figures["max_height"] - before), 0.0) / scale["max_height"]
@@ -132,7 +137,7 @@ def _missed_crest(
     absorbed = _most(seen.y, (phi > grid.ends.stop) & ~(train.amplitude > 0))
     top = xp.argmax(xp.where(grid.free, seen.y, -np.inf))
     late = (far > 0) & (phi[top] > (seen.forced[1] + grid.ends.stop) / 2)
-    missed = xp.maximum(xp.maximum(far, absorbed) - highest, 0.0)
+    missed = xp.maximum(xp.maximum(xp.maximum(far, carried), absorbed) - highest, 0.0)
     return missed + xp.where(late, xp.maximum(highest - far, 0.0) / 2, 0.0)
 
 

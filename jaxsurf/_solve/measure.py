@@ -95,17 +95,27 @@ def _measured(
         verdict = verdict._replace(
             status=status, error=xp.hypot(verdict.error, length), length=length
         )
+    faint = xp.where(result.figures["drag"] == seen.drag, np.nan, faint)
+    return Measured(_blank_unless_converged(result, verdict), verdict, faint)
+
+
+def failed(measured: Measured, status: Status) -> Measured:
+    """With this status, unless it has failed already. The numbers are known."""
+    if not measured.converged:
+        return measured
+    verdict = measured.verdict._replace(status=np.array(int(status)))
+    return Measured(_blank_unless_converged(measured.result, verdict), verdict, measured.faint)
+
+
+def _blank_unless_converged(result: Result, verdict: Verdict) -> Result:
+    xp = namespace(result, verdict)
 
     def if_converged(values: Array) -> Array:
         values = xp.asarray(values)
         blank = xp.full((), np.nan if values.dtype == float else 0, values.dtype)
         return xp.where(verdict.status == int(Status.converged), values, blank)
 
-    return Measured(
-        jax.tree.map(if_converged, result),
-        verdict,
-        xp.where(result.figures["drag"] == seen.drag, np.nan, faint),
-    )
+    return jax.tree.map(if_converged, result)
 
 
 def result_of(
@@ -153,16 +163,19 @@ def _judge(
     ]
     error = jnp.max(jnp.stack(errors))
     clear = grid.holds(*seen.forced) & (stalled | flow.water.level_at_inlet(state.theta))
-    chokes = flow.water.chokes(flow.regime.froude(state), seen.blockage)
+    froude = flow.regime.froude(state)
+    chokes = flow.water.chokes(froude, seen.blockage)
     coarse = ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, MOST_ERROR))
     causes = {
         Status.invalid_input: ~flow.valid | ~(grid.start < grid.stop) | jnp.isnan(seen.drag),
         Status.unresolved: coarse & (halt != int(Halt.no_root_on_any_mesh)),
+        Status.sill_too_low: jnp.logical_not(flow.regime.starts_in_regime(state)),
         Status.domain_too_short: ~clear,
         Status.gmres_failed: halt == int(Halt.gmres_failed),
         Status.choked: stalled & chokes & flow.regime.grows_from_rest,
         Status.highest_wave: stalled & (slowest < _NEAR_STAGNATION),
         Status.stalled: stalled,
+        Status.wrong_regime: jnp.logical_not(flow.water.ends_in_regime(froude, state.tau)),
     }
     status = jnp.select(list(causes.values()), [int(status) for status in causes], 0)
     return state, seen, Verdict(status, error, 1 - slowest, seen.blockage, seen.forced)

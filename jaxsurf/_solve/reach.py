@@ -15,6 +15,7 @@ from .._numerics.newton import NewtonKrylov
 from .._numerics.values import is_staging, is_traced
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
+from .effort import per_step, spend, steps_in
 from .ladder import ABSORBING_WAVES, like_first_rung, rung_sizes, rungs, stages, wavelength_of
 from .measure import MOST_ERROR, on_the_way, prepare_to_measure
 from .memory import needed_bytes, reserving
@@ -40,6 +41,7 @@ def _seeded(flow: Flow, grid: AbstractGrid, walk: Walk, seed: Seed | None) -> Wa
 def advance(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) -> Walk:
     """Go on until the forcing is whole or the steps are too small."""
     layout = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
+    stats = [walk.stats]
     with (
         reserving(needed_bytes(flow, grid, solver)),
         progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=layout) as bar,
@@ -48,6 +50,9 @@ def advance(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) ->
         def show(walk: Walk) -> None:
             if not is_traced(walk.at):
                 bar.update(float(walk.at) - bar.n)
+                steps = steps_in(walk.stats) - steps_in(stats.pop())
+                stats.append(walk.stats)
+                spend(grid.n, steps, per_step(flow, grid, solver), float(walk.at))
 
         return follow(Approach.to(flow, grid), solver, walk, show)
 
@@ -79,7 +84,7 @@ def reach(
     if not laddered:
         return travel(flow, grid, solver, _seeded(flow, grid, start, seed))
     if seed is not None:  # if it fails, the ladder is quicker than a climb on this grid
-        guessed = _from_a_guess(flow, grid, solver, seed)
+        guessed = from_a_guess(flow, grid, solver, seed)
         if guessed.at > 0:
             return advance(flow, grid, solver, guessed.resumed(least_step))
         start = start.after(guessed)
@@ -109,7 +114,7 @@ def _for_rungs(solver: NewtonKrylov) -> NewtonKrylov:
     return NewtonKrylov(preconditioner=recipe, max_steps=solver.max_steps)
 
 
-def _from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
+def from_a_guess(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, seed: Seed) -> Walk:
     """Newton's method from a known seed. A steep train may have to be lengthened by stages."""
     walk, way = climb(flow, grid, solver, seed, np.inf), stages(seed.grid, grid)
     if walk.at > 0 or not way:

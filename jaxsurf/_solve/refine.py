@@ -12,11 +12,12 @@ from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
 from .._numerics.threads import side_by_side
 from .._parts.flow import Flow
+from .effort import PATIENCE, per_step, steps_in
 from .errors import Errors, errors_of, twins
-from .measure import Measured, measure, on_the_way
+from .measure import Measured, failed, measure, on_the_way
 from .memory import fits, require_memory
 from .plan import Plan
-from .reach import FURTHER, TRUSTED, advance, reach, roughness, setting_out
+from .reach import FURTHER, TRUSTED, advance, from_a_guess, reach, roughness, setting_out
 from .status import Status
 from .transfer import Seed
 
@@ -119,14 +120,16 @@ def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float
     if walk.at < 1 or int(measured.verdict.status) not in (Status.converged, Status.unresolved):
         return Found(first.mesh, walk, measured, np.nan)
 
-    def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt:
+    def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt | None:
         if twin:  # by one run of Newton's method
             start = setting_out(flow, grid, attempt.way, np.inf)
             walk = advance(
                 flow, grid, solver, start._replace(rtol=enough_for(attempt.measured, tol))
             )
-        else:
+        elif steps_in(walks[0].stats) * per_step(flow, grid, solver) < PATIENCE:
             walk = reach(flow, grid, solver, attempt.way)
+        elif (walk := from_a_guess(flow, grid, solver, attempt.way)).at < 1:
+            return None  # to find it afresh would take long, and there is a flow to give
         walks.append(walk)
         return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, walk), walk)
 
@@ -197,6 +200,9 @@ def improving(
             plan, attempt, errors = better, found, now
         if stuck:
             break
+    if errors.total == np.inf:
+        cause = Status.unresolved if errors.spacing == np.inf else Status.domain_too_short
+        attempt = attempt._replace(measured=failed(attempt.measured, cause))
     return plan, attempt, errors.total
 
 
@@ -205,7 +211,9 @@ def _better_plans(
 ) -> Iterator[Plan]:
     """A mesh that should meet `tol`, or come as close as its length lets it; then smaller ones."""
     hopeless = _HOPELESS < errors.length < np.inf
-    if errors.total <= tol or (hopeless and errors.spacing < _SHARE * errors.length):
+    if errors.total <= max(tol, 2 * errors.round_off) or (
+        hopeless and errors.spacing < _SHARE * errors.length
+    ):
         return
     for easing in _EASINGS:
         goal = easing * _SHARE * (errors.length if hopeless else tol)

@@ -7,14 +7,15 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .._mesh.mesh import Mesh, grid_of, stands_for_a_stream
+from .._mesh.mesh import Mesh, grid_of, single_mesh, stands_for_a_stream
 from .._numerics.continuation import Walk
 from .._numerics.deferred import deferred
 from .._numerics.newton import NewtonKrylov
 from .._numerics.values import as_positive, detach, is_staging, is_traced, require_float64
 from .._parts.flow import Flow
 from .._parts.system import pack
-from .._problems.base import AbstractProblem, flow_of, prepared
+from .._problems.base import AbstractProblem, flow_of, prepared, single
+from .effort import lift_limit, noting, per_step
 from .explain import failure
 from .measure import measure
 from .memory import require_memory
@@ -59,7 +60,7 @@ def solve(
         >>> print(f"{drag(0.7):.6f} {jax.grad(drag)(0.7):.5f}")
         0.002121 0.01710
     """
-    solver = check_arguments(problem, mesh, solver)
+    problem, mesh, solver = check_arguments(problem, mesh, solver)
     if not isinstance(guess, Solution | None):
         raise ValueError(f"guess must be a Solution, but got {type(guess).__name__}.")
     ready = prepared(problem)
@@ -75,7 +76,10 @@ def solve(
         found = found._replace(mesh=mesh)
     elif eager:
         first = plan(fixed, guess and seed and (detach(guess.mesh), seed.state))
-        found = solve_to(fixed, first, solver, seed, as_positive(tol, "tol"))
+        tol = as_positive(tol, "tol")
+        require_memory(fixed, first.mesh, solver, first.layout.cause)
+        with noting(first.mesh.n, per_step(fixed, first.mesh, solver), first.layout.cause):
+            found = solve_to(fixed, first, solver, seed, tol)
     else:
         raise ValueError(
             "Under jit or vmap, solve needs a mesh, because array shapes cannot depend on the "
@@ -83,7 +87,9 @@ def solve(
             "solve(problem, mesh)."
         )
     if eager:
-        _report(fixed, found._replace(mesh=detach(found.mesh)), np.inf if mesh else tol, throw)
+        if throw and not found.measured.converged:
+            raise failure(fixed, found._replace(mesh=detach(found.mesh)), solver)
+        _warn_of_caveats(found, np.inf if mesh else tol)
     result = differentiable(flow, grid_of(found.mesh), solver, found.walk.y, found.measured)
     found = found._replace(measured=found.measured._replace(result=result))
     # A pytree shape with a function among its leaves could not be returned from jit.
@@ -111,28 +117,27 @@ def _solve_hidden(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | Non
 
 def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:
     reached, walk = find(flow, first, solver, seed)
+    lift_limit()
     return refine(flow, reached, solver, walk, tol)
 
 
-def check_arguments(problem: object, mesh: object, solver: object) -> NewtonKrylov:
-    """Check the kinds of the arguments that `solve` and the studies share."""
+def check_arguments(
+    problem: object, mesh: object, solver: object
+) -> tuple[AbstractProblem, Mesh | None, NewtonKrylov]:
+    """The arguments that `solve` and the studies share, once their kinds are checked."""
     require_float64()
     if not isinstance(problem, AbstractProblem):
         raise ValueError(f"problem must be a flow, such as Pressure(…), but got {problem!r}.")
     if not isinstance(mesh, Mesh | None):
         raise ValueError(f"mesh must be a Mesh or None, but got {mesh!r}.")
-    if mesh is not None and (np.ndim(mesh.start) or np.ndim(mesh.stop)):
-        raise ValueError("The mesh's start and stop must each be one number.")
     if not isinstance(solver, NewtonKrylov | None):
         raise ValueError(f"solver must be a NewtonKrylov(…) or None, but got {solver!r}.")
-    return solver or NewtonKrylov()
+    return single(problem), mesh and single_mesh(mesh), solver or NewtonKrylov()
 
 
-def _report(flow: Flow, found: Found, tol: float, throw: bool) -> None:
-    """Raise or warn of whatever is wrong with a solve whose numbers are known."""
+def _warn_of_caveats(found: Found, tol: float) -> None:
+    """The numbers are known."""
     measured, warn = found.measured, functools.partial(_warn, stacklevel=4)
-    if not measured.converged and throw:
-        raise failure(flow, found)
     if measured.converged and not found.error <= tol:
         warn(
             f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "

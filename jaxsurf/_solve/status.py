@@ -17,13 +17,15 @@ class Status(enum.IntEnum):
 
     converged = 0
     invalid_input = 1  # a traced parameter was out of its range
-    stalled = 2  # the forcing could not be raised to its value: past a fold, most likely
+    stalled = 2  # the forcing could not be raised to its value; the message says if it folds
     highest_wave = 3  # the same, with a crest close to stagnation
     unresolved = 4  # the mesh is too coarse for the waves or the forcing
     domain_too_short = 5  # the forcing reaches an absorbing end, or the length leaves over 2%
     choked = 6  # stalled, over a bed too high for a stream this close to critical
     gmres_failed = 7  # the linear solver did not converge, so a solution may yet exist
     worker_lost = 8  # in a sweep on a cluster, each worker that tried the point died
+    sill_too_low = 9  # to hold the stream back, so that no fall goes critical over it
+    wrong_regime = 10  # the flow that was found ends on the other side of critical
 
     def __str__(self) -> str:
         return self.name

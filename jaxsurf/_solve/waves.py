@@ -53,6 +53,7 @@ class Train(NamedTuple):
     too_short: Array  # the mesh holds no whole wave clear of the forcing, or no settled ones
     by_crests: Array  # whether its size was measured so, and not by demodulation
     stretch: Stretch
+    exposure: Array  # the share of the local disturbance that lies under the crests that count
 
 
 class _Crests(NamedTuple):
@@ -199,6 +200,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     each = (*crests.size, 2 * crests.size[0] / crests.size[1])
     none = xp.full(_most_waves(grid) - len(whole), xp.nan)
     each = (xp.append(xp.where(whole, figure, xp.nan), none) for figure in each)
+    past = xp.where(weights > 0, xp.maximum(crests.phi - xp.pi / k - forced[1], 0.0), 0.0)
     run = window * xp.exp(-state.tau) * xp.cos(state.theta)
     return Train(
         Waves(*each, count=xp.sum(whole)),
@@ -211,4 +213,5 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
         too_short=too_short,
         by_crests=real & ~(long & faint),
         stretch=stretch,
+        exposure=weights @ water.fading(k, past) / (xp.sum(weights) + 1e-100),
     )

@@ -11,7 +11,8 @@ from .._numerics.values import require_float64
 from .._solve.format_1 import migrated
 from .._solve.solution import Solution
 from .._solve.stored import FORMAT_VERSION, checked, contents_from
-from .channel.flow import HEADING, UNITS, ChannelFlow
+from .channel.flow import FLOOR, HEADING, STOP, UNITS, ChannelFlow
+from .channel.sheet import Sheet
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -54,4 +55,10 @@ def _with_units(solution: Solution, arrays: dict[str, Any]) -> Solution | Channe
     sound = np.isfinite(units).all() and min(depth, gravity, density) > 0
     if abs(heading) != 1 or not hasattr(solution, "bed_x") or (solution.converged and not sound):
         raise ValueError("its units/ are not those of a channel")
-    return ChannelFlow(solution, depth, gravity, density, x, y, heading)
+    sheet = None
+    if any(key.startswith("sheet/") for key in arrays):
+        stop, floor = checked(arrays, STOP, (2,)), checked(arrays, FLOOR)
+        if not (np.isfinite([*stop, floor]).all() and floor < 0):
+            raise ValueError("its sheet/ is out of range")
+        sheet = Sheet.on(solution, stop, floor)
+    return ChannelFlow(solution, depth, gravity, density, x, y, heading, sheet)

@@ -186,7 +186,7 @@ def test_its_values_and_its_other_forms():
         ([0, 1, 2], [0, 1.2, 0], "breaks the surface"),
         ([0, 1, 2], [0, np.nan, 0], "finite"),
         ([0, 1, 2], [0, 0.2, 0.2], "never comes down"),
-        (np.arange(500), np.zeros(500), "at most 200 corners"),
+        (np.arange(500), np.arange(500) % 2, "at most 200 corners"),
     ],
 )
 def test_bad_polygons(x, y, message):

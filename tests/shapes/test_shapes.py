@@ -12,6 +12,7 @@ from jax.extend.core import Primitive
 from jax.tree_util import Partial
 
 import jaxsurf as js
+from jaxsurf._problems.base import flow_of, prepared
 from jaxsurf._shapes.shapes import as_shape, trace
 from jaxsurf._studies.parameters import Parameters
 
@@ -183,3 +184,18 @@ def test_a_name_that_two_numbers_share_is_refused():
     shape = Partial(lambda s, pair: pair[0] * bell(s, pair[1]), pair=Keyless((0.1, 1.0)))
     with pytest.raises(ValueError, match="no scalar parameter 'shape.pair'"):
         Parameters(js.Bed(froude=0.5, shape=shape), ["shape.pair"])
+
+
+def test_functions_that_differ_only_in_their_floats_share_a_program():
+    def bump(width, height):
+        return lambda x: jnp.where(x > -9.0, height * jnp.exp(-((x / width) ** 2.0)), 0.0)
+
+    flows = [
+        flow_of(prepared(js.Bed(froude=0.5, shape=bump(w, h)))) for w, h in [(1.0, 1.0), (2.5, 0.1)]
+    ]
+    assert jax.tree.structure(flows[0]) == jax.tree.structure(flows[1])
+    x = np.linspace(-3, 3, 7)
+    np.testing.assert_allclose(flows[1].bed.shape(x), bump(2.5, 0.1)(x), rtol=1e-14)
+    # Its power would have a derivative of NaN where x < 0.
+    slopes = jax.grad(lambda shape: shape(x).sum())(flows[1].bed.shape)
+    assert not np.any(jax.tree.leaves(slopes))

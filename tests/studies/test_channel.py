@@ -8,7 +8,7 @@ from flows import solved_bed
 
 import jaxsurf as js
 from jaxsurf._shapes.survey_checks import missing_floor, require_smooth, roughness
-from jaxsurf._studies.channel import solve as channel_module
+from jaxsurf._studies.channel import posed
 from jaxsurf._studies.channel.flow import mirrored
 from jaxsurf._wording import InputError, command_line
 
@@ -142,7 +142,7 @@ def test_choking_is_told_by_the_status(monkeypatch):
     def fail(*_, **__):
         raise js.ConvergenceError("Any words.", js.Status.choked)
 
-    monkeypatch.setattr(channel_module, "solve", fail)
+    monkeypatch.setattr(posed, "solve", fail)
     with pytest.raises(js.ConvergenceError, match="Any words. Without depth=") as error:
         js.channel(js.Profile(X, HUMP), discharge=0.2, depth=0.3)
     assert error.value.status == js.Status.choked

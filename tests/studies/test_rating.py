@@ -6,7 +6,7 @@ from flows import ROOT
 
 import jaxsurf as js
 from jaxsurf._cli.main import main
-from jaxsurf._studies.channel import rating as rating_module
+from jaxsurf._studies.channel.posed import Posed
 
 CRUMP = js.Polygon([9.4, 10, 11.5], [5, 5.3, 5])
 INPUTS = ROOT / "tests/data/inputs"
@@ -39,14 +39,12 @@ def test_a_rating_matches_the_reference_with_one_note():
 
 
 def test_a_discharge_with_no_flow_is_nan(monkeypatch):
-    flow_over = rating_module.flow_over
-
-    def failing(profile, discharge, *options):
-        if discharge > 0.5:
+    def failing(posed, *arguments, solved=Posed.solved, **options):
+        if posed.site.discharge > 0.5:
             raise js.ConvergenceError("No flow.", js.Status.highest_wave)
-        return flow_over(profile, discharge, *options)
+        return solved(posed, *arguments, **options)
 
-    monkeypatch.setattr(rating_module, "flow_over", failing)
+    monkeypatch.setattr(Posed, "solved", failing)
     with pytest.warns(RuntimeWarning, match="0.6 m²/s: No flow"):
         table = js.rating(CRUMP, [0.4, 0.6])
     assert table.status.values.tolist() == ["converged", "highest_wave"]

@@ -114,6 +114,7 @@ def test_every_point_is_as_accurate_as_solve(local):
 
 
 def test_a_point_that_misses_tol_is_refined():
+    """The estimate covers the length, whose error in deep water is out of reach below 1e-8."""
     solution = js.solve(js.Pressure(froude=0.7, strength=0.04), tol=2e-8)
     result = js.sweep(PROBLEM, {"strength": [0.04]}, tol=2e-8)
     assert solution.mesh.n > 2049

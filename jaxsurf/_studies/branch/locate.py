@@ -16,6 +16,7 @@ from ..parameters import Parameters
 from .arclength import PROBE, Point, Stepper
 
 _MOST_TRIALS = 30  # the secant method takes about 6, and bisection 25
+_MOST_HALVINGS = 3  # of a step of that method, which is at most a tenth
 _ROUGH_SHARE = 0.03  # of how far a twin moves a fold, which is all that an estimate needs
 _NEARBY = 1e-3  # in arclength; about how far a change of mesh moves a fold
 
@@ -112,6 +113,8 @@ def _root(
             return b
         if bracket and not min(bracket) < c < max(bracket):
             c = sum(bracket) / 2
+        for _ in range(_MOST_HALVINGS):  # Newton's method may not go so far at once
+            c = c if np.isfinite(function(c)) else (b + c) / 2
         a, fa, b, fb = b, fb, c, function(c)
         if bracket:
             bracket = (bracket[0], b) if function(bracket[0]) * fb < 0 else (b, bracket[1])

@@ -65,7 +65,7 @@ def trace_branch(
         >>> print(f"{branch.folds[0].froude:.5f}")
         1.37146
     """
-    solver = check_arguments(problem, mesh, solver)
+    problem, mesh, solver = check_arguments(problem, mesh, solver)
     require_fixed(mesh, "The mesh of a study")
     parameters, toward = Parameters(problem, [parameter]), as_number(toward, "toward")
     most = np.inf if max_folds is None else as_count(max_folds, "max_folds", 1)

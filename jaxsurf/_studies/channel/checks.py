@@ -10,7 +10,7 @@ from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._shapes.profile import Profile, eased
-from ..._shapes.survey_checks import missing_floor, require_smooth, roughness
+from ..._shapes.survey_checks import if_corners, missing_floor, require_smooth, roughness
 from ..._solve.memory import fits
 from ..._solve.plan import plan
 from ..._solve.status import ConvergenceError, Status
@@ -56,10 +56,7 @@ class Site(NamedTuple):
         if not self.falls and abs(depth / self.critical - 1) < 1e-12:
             raise InputError(f"The depth must not be the critical depth, {self.critical:.6g} m.")
         if self.falls and rise <= 0:
-            raise InputError(
-                "A stream goes critical over a crest, but this bed never rises above its upstream "
-                f"level. Give both {option('discharge')} and the upstream {option('depth')}."
-            )
+            raise no_crest()
 
     def require_meshable(self, problem: AbstractProblem, solver: NewtonKrylov) -> None:
         """Refuse a flow that no chosen mesh could hold, and note one that will be slow."""
@@ -147,10 +144,17 @@ class Site(NamedTuple):
             f"The bed has very fine detail for its length: at {station(self.x[i])} its height "
             f"changes by {abs(self.y[i + 1] - self.y[i]):.3g} m within "
             f"{self.x[i + 1] - self.x[i]:.3g} m. To follow such detail {need}. Round it with "
-            f"{phrase('profile.smoothed(length)', '--smooth LENGTH')}, or solve a shorter reach. "
-            f"If the samples are corners, use {phrase('Polygon(x, y)', '--straight')}.",
+            f"{phrase('profile.smoothed(length)', '--smooth LENGTH')}, or solve a shorter reach."
+            + if_corners(self.x, self.y),
             float(self.x[i]),
         )
+
+
+def no_crest() -> InputError:
+    return InputError(
+        "A stream goes critical over a crest, but this bed never rises above its upstream level. "
+        f"Give both {option('discharge')} and the upstream {option('depth')}."
+    )
 
 
 def _note(message: str) -> None:

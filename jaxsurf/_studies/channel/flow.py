@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from ..._mesh.mesh import Mesh
 from ..._numerics.compiling import jit
-from ..._numerics.control import namespace
+from ..._numerics.control import namespace, on_host
 from ..._numerics.stats import Stats
 from ..._numerics.values import as_real, known
 from ..._plots.flow import Curve, plot_flow
@@ -22,6 +22,7 @@ from ..._solve.solution import Solution, contents_of, figures_of
 from ..._solve.status import Status
 from ..._solve.stored import save
 from ..._solve.waves import Waves
+from .sheet import Sheet, downstream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,11 +30,15 @@ if TYPE_CHECKING:
 
 # Its keys in a stored file.
 UNITS = ("units/upstream_depth", "units/gravity", "units/density", "units/x", "units/y")
-HEADING = "units/heading"
+HEADING, STOP, FLOOR = "units/heading", "sheet/stop", "sheet/floor"
 
 
 def _same(name: str) -> Any:
     return property(lambda self: getattr(self._solution, name))
+
+
+def _on_nodes(name: str) -> Any:
+    return property(lambda self: getattr(self._solution, name)[..., self._nodes])
 
 
 def _length(name: str) -> Any:
@@ -53,6 +58,12 @@ def _over_the_crest(froude: Array, obstacle_height: Array) -> Array:
     return 1 + _times(froude, jnp.nan_to_num(froude)) / 2 - jnp.maximum(obstacle_height, 0.0)
 
 
+@jit
+def _with_still_water(froude: Array, drag: Array, end: Array) -> Array:
+    """Over ρgH². The bed runs from y = −1 to y = `end`."""
+    return _times(drag, jnp.nan_to_num(froude) ** 2) + (1 - _times(end, jnp.nan_to_num(end))) / 2
+
+
 def _each(number: Any, values: Any) -> Any:
     """`number`, shaped so that each member of a batch meets its own row of `values`."""
     return jnp.expand_dims(number, -1) if np.ndim(values) > np.ndim(number) > 0 else number
@@ -64,9 +75,10 @@ class ChannelFlow(eqx.Module):
     It has every name of a `Solution`. `problem`, `mesh` and `tau` stay dimensionless, and unless
     you pass a mesh, their x = 0 is the bed's highest sample.
 
+    A [long, thin sheet](channels.md#low-heads-and-long-chutes) may stop short, with a warning.
+
     Attributes:
         upstream_depth: In metres.
-        downstream_depth: In metres.
         obstacle_height: In metres, above the upstream bed.
         amplitude: Of the waves far downstream, in metres.
         wavelength: In metres.
@@ -84,6 +96,7 @@ class ChannelFlow(eqx.Module):
     _x: Any  # where the solution's origin lies
     _y: Any
     _heading: int = eqx.field(static=True, default=1)  # −1 if the stream runs toward smaller x
+    _sheet: Sheet | None = None  # if the surface is not followed to the end
 
     converged: ClassVar[Array] = _same("converged")
     status: ClassVar[Status] = _same("status")
@@ -93,32 +106,36 @@ class ChannelFlow(eqx.Module):
     mesh: ClassVar[Mesh] = _same("mesh")
     froude: ClassVar[Array] = _same("froude")
     steepness: ClassVar[Array] = _same("steepness")
-    tau: ClassVar[Array] = _same("tau")
-    theta: ClassVar[Array] = _same("theta")
+    tau: ClassVar[Array] = _on_nodes("tau")
+    theta: ClassVar[Array] = _on_nodes("theta")
     amplitude: ClassVar[Array] = _length("amplitude")
     wavelength: ClassVar[Array] = _length("wavelength")
     obstacle_height: ClassVar[Array] = _length("obstacle_height")
-    downstream_depth: ClassVar[Array] = _length("downstream_depth")
+
+    @property
+    def downstream_depth(self) -> Array:
+        """In metres."""
+        return _times(self._far[0], self._depth)
 
     @property
     def x(self) -> Array:
         """The surface's nodes, in metres, from upstream to downstream."""
-        return self._place(self._solution.x, 0.0)[0]
+        return self._place(self._solution.x, 0.0)[0][..., self._nodes]
 
     @property
     def y(self) -> Array:
         """Their heights, in metres."""
-        return self._place(0.0, self._solution.y)[1]
+        return self._place(0.0, self._solution.y)[1][..., self._nodes]
 
     @property
     def bed_x(self) -> Array:
         """Points along the bed, in metres."""
-        return self._place(self._solution.bed_x, 0.0)[0]
+        return self._place(self._solution.bed_x, 0.0)[0][..., self._bed_points]
 
     @property
     def bed_y(self) -> Array:
         """Their heights, in metres."""
-        return self._place(0.0, self._solution.bed_y)[1]
+        return self._place(0.0, self._solution.bed_y)[1][..., self._bed_points]
 
     @property
     def max_height(self) -> Array:
@@ -128,12 +145,19 @@ class ChannelFlow(eqx.Module):
     @property
     def phi(self) -> Array:
         """The velocity potential, in m² per second."""
-        return _times(self._solution.phi, self._speed * self._depth)
+        return _times(self._solution.phi, self._speed * self._depth)[..., self._nodes]
 
     @property
     def drag(self) -> Array:
         """Newtons for each metre of width, less the force of still water at the upstream level."""
-        return _times(self._solution.drag, self._stress * self._depth)
+        return _times(self._far[1], self._stress * self._depth)
+
+    @property
+    def force(self) -> Array:
+        """The water's whole horizontal force on the bed, in newtons for each metre of width."""
+        weight = self._density * self._gravity * self._depth**2
+        floor = self._sheet.floor if self._sheet else on_host(self._solution.bed_y)[..., -1]
+        return _times(_with_still_water(self.froude, self._far[1], floor), weight)
 
     @property
     def discharge(self) -> Array:
@@ -165,16 +189,19 @@ class ChannelFlow(eqx.Module):
 
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x, both in metres."""
-        return self._place(0.0, self._solution.elevation(self._scaled(x, 0.0)[0]))[1]
+        x = self._scaled(x, 0.0)[0]
+        return self._place(0.0, self._shown(self._solution.elevation(x), x))[1]
 
     def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """(u, v) in metres a second, at points in metres."""
-        u, v = self._solution.velocity(*self._scaled(x, y))
+        points = self._scaled(x, y)
+        u, v = (self._shown(part, *points) for part in self._solution.velocity(*points))
         return _times(u, self._heading * self._speed), _times(v, self._speed)
 
     def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The gauge pressure in pascals."""
-        return _times(self._solution.pressure(*self._scaled(x, y)), self._stress)
+        points = self._scaled(x, y)
+        return _times(self._shown(self._solution.pressure(*points), *points), self._stress)
 
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
@@ -185,6 +212,8 @@ class ChannelFlow(eqx.Module):
         cannot be given with `ax`.
         """
         picture = picture_of(contents_of(self._solution), ax, streamlines, bed_pressure)
+        if self._sheet is not None:
+            picture = self._sheet.cropped(self._solution, picture)
 
         def placed(curve: Any) -> Curve:
             x, y = self._place(curve.real, curve.imag)
@@ -210,7 +239,29 @@ class ChannelFlow(eqx.Module):
         """Write the whole flow to an `.npz` file, or x and y of the surface to a `.csv` file."""
         units = self.upstream_depth, self._gravity, self._density, self._x, self._y
         more = dict(zip(UNITS, units, strict=True)) | {HEADING: self._heading}
+        if self._sheet is not None:
+            more |= {STOP: self._sheet.stop, FLOOR: self._sheet.floor}
         save(path, contents_of(self._solution), lambda: {"x": self.x, "y": self.y}, more)
+
+    @property
+    def _nodes(self) -> slice:
+        return slice(self._sheet and self._sheet.nodes)
+
+    @property
+    def _bed_points(self) -> slice:
+        return slice(self._sheet and self._sheet.bed_points)
+
+    @property
+    def _far(self) -> tuple[Array, Array]:
+        """The depth downstream and the drag, of the whole bed."""
+        if self._sheet is not None:
+            return downstream(self.froude, self._sheet.floor)
+        return self._solution.downstream_depth, self._solution.drag
+
+    def _shown(self, values: Array, *points: Array) -> Array:
+        if self._sheet is None:
+            return values
+        return jnp.where(self._sheet.hides(self._solution, *points), jnp.nan, values)
 
     @property
     def _depth(self) -> Array:
@@ -231,7 +282,7 @@ class ChannelFlow(eqx.Module):
 
     def _scaled(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         contents_of(self._solution).single("A value at a point")
-        x, y = as_real(x, "x") - self._x, as_real(y, "y") - self._y
+        x, y = as_real(x, "x", "m") - self._x, as_real(y, "y", "m") - self._y
         return _times(x, self._heading / self._depth), _times(y, 1 / self._depth)
 
     def __repr__(self) -> str:
@@ -249,6 +300,7 @@ def channel_figures(flow: ChannelFlow) -> dict[str, Any]:
         "discharge",
         "head",
         "discharge_coefficient",
+        "force",
     )
     return {name: getattr(flow, name) for name in names}
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from jaxtyping import ArrayLike
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
-from ..._shapes.polygon import Polygon, in_depths, pieces_of, with_pieces
-from ..._shapes.profile import Profile
+from ..._shapes.polygon import Polygon
+from ..._shapes.profile import Profile, highest
+from ..._solve.effort import PATIENCE, limited
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
-from .solve import flow_over
+from .checks import no_crest
+from .flow import ChannelFlow
+from .posed import SI, Options, Posed
 
 if TYPE_CHECKING:
     import xarray
@@ -43,7 +47,9 @@ def rating(
 
     The dataset has `upstream_depth` and `head` in metres, `discharge_coefficient`, `drag` in
     newtons for each metre of width, `froude`, `error_estimate`, `converged` and `status`. A
-    discharge with no flow is NaN, and gives a RuntimeWarning.
+    discharge of 0 gives the crest's level. One that has no flow, or whose flow would take long to
+    find, is NaN, and gives a RuntimeWarning. Write `table["head"]`, since
+    `table.head` is a method of xarray's.
 
     The other arguments are those of `channel`.
 
@@ -54,36 +60,38 @@ def rating(
     """
     import xarray
 
-    values = np.atleast_1d(as_fixed(discharge, "discharge"))
-    if values.ndim != 1 or not len(values) or not ((0 < values) & (values < np.inf)).all():
-        raise ValueError(f"discharge must be a list of finite numbers above 0: got {discharge!r}.")
+    values = np.atleast_1d(as_fixed(discharge, "discharge", SI["discharge"]))
+    if values.ndim != 1 or not len(values) or not ((0 <= values) & (values < np.inf)).all():
+        raise ValueError(
+            f"discharge must be a list of finite numbers, each 0 or above: got {discharge!r}."
+        )
     require_fixed((profile, mesh), "The bed or the mesh of a rating")
-    gravity, density = as_positive(gravity, "gravity"), as_positive(density, "density")
-    if isinstance(profile, Polygon):  # cut up alike at every discharge, to compile once
-        shallowest = in_depths(profile.scaled((values.min() ** 2 / gravity) ** (1 / 3)))
-        profile = with_pieces(profile, pieces_of(shallowest))
-    options, flow = (gravity, density, mesh, tol, solver), None
-    columns = {name: np.full(len(values), np.nan) for name in UNITS}
+    gravity = as_positive(gravity, "gravity", SI["gravity"])
+    density = as_positive(density, "density", SI["density"])
+    still = _still_water(Posed.checked(profile, 1.0, None, gravity, density))
+    columns = {name: np.where(values == 0, still[name], np.nan) for name in UNITS}
     status, notes = np.full(len(values), Status.converged.name, object), {}
-    with progress_bar("Rating", len(values), unit=" points") as bar:
-        for i in np.argsort(-values):  # a high head is the easiest, and each starts the next
-            value = values[i]
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", RuntimeWarning)
-                try:
-                    flow = flow_over(profile, value, None, *options, flow)
-                    said = [str(w.message) for w in caught if w.category is RuntimeWarning]
-                    for name, column in columns.items():
-                        column[i] = getattr(flow, name)
-                except ConvergenceError as error:
-                    status[i], said = error.status.name, [str(error)]
-                except ValueError as error:
-                    if flow is None:  # or else the bed is sound, and this head is too low for it
-                        raise
-                    status[i], said = Status.invalid_input.name, [str(error)]
+    flowing = [i for i in np.argsort(-values) if values[i] > 0]  # a high head is the easiest
+    points = [Posed.checked(profile, values[i], None, gravity, density) for i in flowing]
+    outcomes = _each_from_the_last(points, Options(mesh, tol, solver))
+    refusals = []
+    with progress_bar("Rating", len(points), unit=" points") as bar:
+        for i, (outcome, said) in zip(flowing, outcomes, strict=True):
+            if isinstance(outcome, ChannelFlow):
+                for name, column in columns.items():
+                    column[i] = getattr(outcome, name)
+            else:
+                status[i] = getattr(outcome, "status", Status.invalid_input).name
+                refusals += [outcome] * isinstance(outcome, ValueError)
             for note in said:  # notes that differ only in their numbers are one
-                notes.setdefault(re.sub(r"[-+.\de]+", "", note), []).append((value, note))
+                notes.setdefault(re.sub(r"[-+.,\de]+", "", note), []).append((values[i], note))
             bar.update()
+    if len(refusals) == len(values):  # so the fault is not in a discharge
+        raise refusals[0]
+    if mesh is not None:  # its estimate is of the Froude number, and the head is a difference
+        flowed = values > 0
+        gain = columns["upstream_depth"][flowed] / columns["head"][flowed]
+        columns["error_estimate"][flowed] *= np.maximum(gain, 1.0)
     for (value, note), *others in map(sorted, notes.values()):
         more = f" and {len(others)} more" * bool(others)
         warnings.warn(f"At a discharge of {value:.4g} m²/s{more}: {note}", RuntimeWarning, 2)
@@ -92,3 +100,38 @@ def rating(
     }
     table |= {"converged": ("discharge", status == "converged"), "status": ("discharge", status)}
     return xarray.Dataset(table, coords={"discharge": ("discharge", values, {"units": "m²/s"})})
+
+
+def _still_water(posed: Posed) -> dict[str, float]:
+    """With no discharge it stands at the crest's level, and the bed beyond is dry."""
+    y = np.asarray(posed.profile.y)
+    crest = highest(posed.profile) if isinstance(posed.profile, Profile) else y.max()
+    if crest <= y[0]:
+        raise no_crest()
+    drag = posed.density * posed.gravity * (crest - y[-1]) ** 2 / 2
+    figures = {"upstream_depth": crest - y[0], "drag": drag, "discharge_coefficient": np.nan}
+    return dict.fromkeys(UNITS, 0.0) | figures
+
+
+def _each_from_the_last(
+    points: list[Posed], options: Options
+) -> Iterator[tuple[ChannelFlow | Exception, list[str]]]:
+    """Each flow or failure, with its notes. A rating needs no surface far downstream."""
+    cuts = [posed.cut() if options.mesh is None else None for posed in points]
+    whole = [
+        posed for posed, cut in zip(points, cuts, strict=True) if not (cut or posed.is_a_trickle)
+    ]
+    near, limit = None, PATIENCE if options.mesh is None else np.inf
+    for posed, cut in zip(points, cuts, strict=True):
+        with warnings.catch_warnings(record=True) as caught, limited(limit):
+            warnings.simplefilter("always", RuntimeWarning)
+            try:
+                if not (cut or posed.is_a_trickle):
+                    outcome = near = posed.cut_up_as(whole[-1]).solved(options, near=near)
+                else:
+                    outcome = posed.solved(options, cut)
+                said = [str(w.message) for w in caught if w.category is RuntimeWarning]
+                said += filter(None, [posed.doubt(outcome)])
+            except (ConvergenceError, ValueError) as error:
+                outcome, said = error, [str(error)]
+        yield outcome, said

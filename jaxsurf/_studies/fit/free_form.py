@@ -139,7 +139,7 @@ def fitted(
         smoothing = float(value)
     check_optimizer(optimizer)
     require_fixed((mesh, curve.family), "The mesh or the bed of a fit")
-    solver = check_arguments(curve.family.flat, mesh, solver)
+    _, mesh, solver = check_arguments(curve.family.flat, mesh, solver)
     with fitting_bar() as bar:
         task = _Task(curve, smoothing, Minimiser(optimizer, bar))
         search = Search(task.start(mesh, solver), False)

@@ -61,7 +61,8 @@ def fit(
         >>> print(f"{found.problem.froude:.4f} {found.problem.strength:.4f}")
         0.7000 0.0500
     """
-    solver, tol = check_arguments(problem, mesh, solver), as_positive(tol, "tol")
+    problem, mesh, solver = check_arguments(problem, mesh, solver)
+    tol = as_positive(tol, "tol")
     require_fixed(mesh, "The mesh of a study")
     check_optimizer(optimizer)
     names: list[Any] = [free] if isinstance(free, str) or not np.iterable(free) else list(free)

@@ -67,7 +67,8 @@ def sweep(
         >>> print(table.steepness.values.round(4))
         [0.0257 0.0433]
     """
-    solver, tol = check_arguments(problem, mesh, solver), as_positive(tol, "tol")
+    problem, mesh, solver = check_arguments(problem, mesh, solver)
+    tol = as_positive(tol, "tol")
     if is_staging() or is_traced((problem, mesh)):
         raise ValueError(_UNDER_A_TRANSFORMATION)
     if not isinstance(store, str | os.PathLike | None) or store == "":

@@ -13,13 +13,15 @@ if TYPE_CHECKING:
 
 _FAILURES = {
     Status.invalid_input: "a parameter or the shape is out of its range",
-    Status.stalled: "the forcing could not be raised to its value, most likely past a fold",
+    Status.stalled: "the forcing could not be raised to its value: at a fold, or the search failed",
     Status.highest_wave: "the forcing is past that of the highest wave",
     Status.unresolved: "the mesh is too coarse for the waves or the forcing",
     Status.domain_too_short: "the mesh is too short for the forcing or the waves",
     Status.choked: "the flow chokes",
     Status.gmres_failed: "GMRES did not converge",
     Status.worker_lost: "each worker that tried it died, perhaps for lack of memory",
+    Status.sill_too_low: "the sill is too low to control the stream",
+    Status.wrong_regime: "the flow that was found ends on the other side of critical",
 }
 _CAVEATS = {
     Caveat.waves_too_small: "the waves are too small to resolve, so their figures are NaN",

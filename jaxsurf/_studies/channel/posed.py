@@ -1,0 +1,195 @@
+"""A call in metres and seconds as a problem, and its solution in those units again."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._mesh.mesh import Mesh
+from ..._numerics.newton import NewtonKrylov
+from ..._numerics.values import as_scale, detach, finite, is_staging, is_traced, known, replace
+from ..._parts.hydraulics import critical_froude
+from ..._problems.base import flow_of, prepared
+from ..._problems.bed import Bed, HydraulicFall, Weir
+from ..._shapes.polygon import Polygon, in_depths, in_few_sizes, pieces_of, with_pieces
+from ..._shapes.profile import Profile
+from ..._solve.effort import USUAL_STEPS, per_step
+from ..._solve.plan import plan
+from ..._solve.solution import Solution
+from ..._solve.solve import check_arguments, solve
+from ..._solve.status import ConvergenceError
+from ..._wording import option
+from .checks import Site
+from .flow import ChannelFlow, solution_in
+from .realism import unrealistic
+from .sheet import Cut, Sheet
+
+SI = {"discharge": "m**2/s", "gravity": "m/s**2", "density": "kg/m**3", "depth": "m"}
+_HIGHEST = 600  # critical depths; a higher weir is most likely in the wrong units
+_ON_A_LEVEL_CREST = 5  # times as long may its pieces be, since the stream there has no waves
+
+
+class Options(NamedTuple):
+    mesh: Mesh | None
+    tol: float
+    solver: NewtonKrylov | None
+
+
+class Posed(NamedTuple):
+    profile: Profile | Polygon
+    rise: Any  # of its samples
+    gravity: Any
+    density: Any
+    critical: Any  # the depth, which means nothing if the discharge is not given
+    unit: Any  # of length: the upstream depth if that is given, and otherwise the critical one
+    given: bool
+    falls: bool
+    site: Site | None  # unless the numbers are hidden
+
+    @classmethod
+    def checked(
+        cls, profile: Any, discharge: Any, depth: Any, gravity: Any, density: Any
+    ) -> "Posed":
+        if not isinstance(profile, Profile | Polygon):
+            raise ValueError(
+                "profile must be a Profile or a Polygon, as from read_profile(path), but got "
+                f"{type(profile).__name__}."
+            )
+        if discharge is None and depth is None:
+            raise ValueError(
+                f"Give {option('discharge')}, the upstream {option('depth')}, or both."
+            )
+        given, falls = depth is not None, depth is None or discharge is None
+        discharge, depth = (1.0 if number is None else number for number in (discharge, depth))
+        named = {"discharge": discharge, "gravity": gravity, "density": density, "depth": depth}
+        numbers = [as_scale(value, name, SI[name]) for name, value in named.items()]
+        rise = profile.y - profile.y[0]
+        if known(numbers) is None:
+            # A hidden number that is out of range fails the solve, and stays out of the arithmetic.
+            valid = jnp.all(jnp.array([(number > 0) & finite(number) for number in numbers]))
+            numbers = [jnp.where(valid, number, 1.0) for number in numbers]
+            rise = jnp.where(valid, rise, jnp.nan)
+        discharge, gravity, density, depth = numbers
+        critical = (discharge**2 / gravity) ** (1 / 3)
+        unit = depth if given else critical
+        seen = known((profile.x, profile.y, discharge, gravity, critical, unit))
+        kinds = {"given": given, "falls": falls, "straight": isinstance(profile, Polygon)}
+        site = None if seen is None else Site(*seen[:2], *map(float, seen[2:]), **kinds)
+        return cls(profile, rise, gravity, density, critical, unit, given, falls, site)
+
+    def cut(self) -> Cut | None:
+        """Where a fall's bed could be levelled off."""
+        if self.site is None or not self.falls:
+            return None
+        crest = self.site.y.max() - self.site.y[0]
+        if not 0 < crest < (self.site.depth if self.given else np.inf):
+            return None
+        return None if self.is_a_trickle else Cut.of(self.site.x, self.site.y, self._critical)
+
+    @property
+    def is_a_trickle(self) -> bool:
+        assert self.site is not None
+        return self.site.y.max() - self.site.y[0] > _HIGHEST * self._critical
+
+    @property
+    def _critical(self) -> float:
+        """A fall's critical depth, by long-wave theory if its discharge is not given."""
+        assert self.site is not None
+        y, depth = self.site.y, self.site.depth
+        return depth * critical_froude((y.max() - y[0]) / depth) ** (2 / 3) if self.given else depth
+
+    def cut_up_as(self, shallower: "Posed") -> "Posed":
+        """With a polygon's faces in the same pieces, so that both compile once."""
+        if not isinstance(self.profile, Polygon):
+            return self
+        pieces = pieces_of(in_depths(self.profile.scaled(shallower.unit)))
+        return self._replace(profile=with_pieces(self.profile, pieces))
+
+    def work(self, options: Options) -> float:
+        """Over the whole bed, if all goes well."""
+        problem = detach(self._problem(self._bed(self._origin(options), None)))
+        flow, solver = flow_of(prepared(problem)), check_arguments(problem, None, options.solver)[2]
+        try:
+            return USUAL_STEPS * per_step(flow, plan(flow).mesh, solver)
+        except ValueError:  # such as a bed that is too rough, if only far downstream
+            return np.inf
+
+    def solved(
+        self, options: Options, cut: Cut | None = None, near: ChannelFlow | None = None
+    ) -> ChannelFlow:
+        """It may start from a flow that is `near` the answer."""
+        (mesh, tol, solver), site = options, self.site
+        if site is not None:
+            site = site if cut is None else site._replace(**cut.kept(site.x, site.y))
+            site.require_possible()
+        origin = self._origin(options)
+        bed = self._bed(origin, cut)
+        problem = self._problem(bed, shared=cut is not None)
+        *_, checked = check_arguments(problem, mesh, solver)
+        if site is not None and mesh is None:
+            site.require_meshable(detach(problem), checked)
+        if self.site is not None and isinstance(self.profile, Profile):
+            self.site.note_changes(known(self._bed(origin, None).scaled(self.unit)))
+        try:
+            guess = near and solution_in(near)
+            solution = solve(problem, mesh, tol=tol, solver=solver, guess=guess)
+        except ConvergenceError as error:
+            if self.site is None:
+                raise
+            defaults = mesh is None and solver is None
+            raise ConvergenceError(self.site.explain(error, defaults), error.status) from None
+        return self._in_metres(solution, bed, origin, cut)
+
+    def doubt(self, flow: ChannelFlow) -> str | None:
+        seen = known((flow, self.profile))
+        return None if seen is None or is_staging() else unrealistic(*seen)
+
+    def _origin(self, options: Options) -> Any:
+        if options.mesh is not None:
+            return 0.0
+        if self.site is None or is_staging():
+            raise ValueError(
+                "Under jit or vmap, channel needs a mesh, because array shapes cannot depend on "
+                "its numbers. Put the bed's highest sample at x = 0, solve once outside, and pass "
+                "that flow's mesh: channel(profile, …, mesh=flow.mesh)."
+            )
+        # The unknown depth stretches the bed about the origin, so that had best be its crest.
+        return self.profile.x[np.argmax(self.site.y)]
+
+    def _bed(self, origin: Any, cut: Cut | None) -> Any:
+        bed = replace(self.profile, x=self.profile.x - origin, y=self.rise)
+        return bed if cut is None else cut.applied(bed)
+
+    def _problem(self, bed: Any, shared: bool = False) -> Any:
+        shape = bed.scaled(self.unit)
+        if not self.falls:
+            return Bed(froude=(self.critical / self.unit) ** 1.5, shape=shape)
+        problem = (HydraulicFall if self.given else Weir)(shape=shape)
+        if shared and isinstance(shape, Polygon):
+            y, critical = known((shape.y, self._critical / self.unit))
+            before = np.arange(len(y) - 1) < np.argmax(y)
+            depths = critical + before * (y.max() - np.minimum(y[:-1], y[1:]))
+            depths *= np.where(np.minimum(y[:-1], y[1:]) == y.max(), _ON_A_LEVEL_CREST, 1)
+            problem = replace(problem, shape=in_few_sizes(shape, depths))
+        return problem
+
+    def _in_metres(self, solution: Solution, bed: Any, origin: Any, cut: Cut | None) -> ChannelFlow:
+        upstream = unit = self.unit
+        if not self.given:
+            # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
+            unit = self.critical * jnp.where(solution.converged, solution.froude, 1.0) ** (-2 / 3)
+            upstream = jnp.where(solution.converged, unit, solution.froude)
+            solved: Any = solution.problem
+            lengths = [length / unit for length in jax.tree.leaves(bed)]
+            shape = jax.tree.structure(solved.shape).unflatten(lengths)
+            # Its constructor would cut the faces up afresh.
+            solution = replace(solution, problem=replace(HydraulicFall(shape=shape), shape=shape))
+        sheet = None
+        if cut is not None:
+            x, y, known_unit = known((self.profile.x - origin, self.rise, unit))
+            stop = cut.stop_on(x / known_unit, y / known_unit - 1)
+            sheet = Sheet.on(solution, stop, self.rise[-1] / unit - 1)
+        units = (upstream, self.gravity, self.density, origin, self.profile.y[0] + unit)
+        upstream, gravity, density, x, y = (n if is_traced(n) else float(n) for n in units)
+        return ChannelFlow(solution, upstream, gravity, density, x, y, _sheet=sheet)

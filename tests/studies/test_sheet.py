@@ -1,0 +1,156 @@
+"""Low heads and long chutes, whose thin sheets are not followed to the end; and the whole force."""
+
+import pathlib
+
+import jax
+import numpy as np
+import pytest
+
+import jaxsurf as js
+from jaxsurf._problems.base import flow_of, prepared
+from jaxsurf._solve import effort
+from jaxsurf._studies.channel import rating as rating_module
+from jaxsurf._studies.channel import solve
+from jaxsurf._studies.channel.posed import Posed
+
+INPUTS = pathlib.Path(__file__).parents[1] / "data" / "inputs"
+CRUMP = js.Polygon([-0.6, 0, 1.5], [0, 0.3, 0])
+pytestmark = [pytest.mark.xdist_group("test_rating")]
+pytestmark += [pytest.mark.filterwarnings("ignore:.*Real water")]
+
+
+def momentum_lost(flow):
+    depths = np.array([flow.upstream_depth, flow.downstream_depth])
+    return -1000 * np.diff(flow.discharge**2 / depths + 9.81 * depths**2 / 2)[0]
+
+
+def stopping(bed, **numbers):
+    with pytest.warns(RuntimeWarning, match="followed only as far as x = ") as said:
+        flow = js.channel(bed, **numbers)
+    assert any(f"x = {flow.x.max():.6g} m" in str(one.message) for one in said)
+    return flow
+
+
+def test_the_force_is_the_momentum_that_the_stream_loses():
+    for last in (0.0, -0.4, 0.1):
+        flow = js.channel(js.Polygon([-0.6, 0, 1.5], [7, 7.3, 7 + last]), discharge=0.3)
+        assert flow.force == pytest.approx(momentum_lost(flow), rel=1e-6)
+        assert (abs(flow.force / flow.drag - 1) < 1e-6) == (last == 0)
+
+
+def test_a_head_of_a_hundredth_stops_short_everywhere_and_is_stored_so(tmp_path):
+    flow = stopping(CRUMP, depth=0.303)
+    flow.save(tmp_path / "flow.npz")
+    for one in (flow, js.load(tmp_path / "flow.npz")):
+        assert one.discharge_coefficient == pytest.approx(0.6516, abs=5e-5)
+        assert one.force == pytest.approx(momentum_lost(one), rel=1e-9)
+        speed = one.discharge / one.downstream_depth
+        assert one.downstream_depth + speed**2 / 19.62 == pytest.approx(
+            0.3 + float(one.head), rel=1e-9
+        )
+        assert (
+            0.01 < one.x[-1] < 0.03 and one.x.shape == one.y.shape == one.phi.shape == one.tau.shape
+        )
+        np.testing.assert_allclose(one.bed_y, CRUMP(one.bed_x), atol=1e-8)
+        np.testing.assert_array_equal(np.isnan(one.elevation([-1, 0.01, 0.03, 9])), [0, 0, 1, 1])
+    np.testing.assert_array_equal(np.isnan(flow.pressure([-1, 0.05], [0.1, 0.291])), [0, 1])
+    assert flow.plot().axes[0].get_xlim()[1] <= flow.x[-1]
+
+
+def test_the_part_that_is_followed_is_the_whole_flows_own(monkeypatch):
+    def figures(flow):
+        return [flow.discharge, flow.drag, flow.downstream_depth, flow.elevation(0.1)]
+
+    whole = js.channel(CRUMP, depth=0.34)
+    assert whole.x[-1] > 1.5
+    monkeypatch.setattr(solve, "PATIENCE", 0)
+    np.testing.assert_allclose(figures(stopping(CRUMP, depth=0.34)), figures(whole), rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The surface is followed")
+def test_derivatives_pass_through_the_levelled_bed():
+    def figures(numbers):
+        bed = js.Polygon(CRUMP.x * numbers[0], CRUMP.y + np.array([0, 0, 1]) * numbers[1])
+        flow = js.channel(bed, discharge=numbers[2])
+        return flow.head / 0.006 + flow.force / 450
+
+    at, steps = np.array([1.0, -0.1, 0.001]), np.diag([1e-4, 1e-4, 1e-7])
+    expected = [(figures(at + step) - figures(at - step)) / (2 * step.max()) for step in steps]
+    np.testing.assert_allclose(jax.grad(figures)(at), expected, rtol=1e-4)
+
+
+def test_a_stepped_chute_and_one_twice_as_long():
+    chute = js.read_profile(INPUTS / "stepped_chute.csv", straight=True)
+    flow = stopping(chute, discharge=1)
+    assert (round(float(flow.force)), round(float(flow.drag))) == (-2587, 2_962_003)
+    z = chute.x + 1j * chute.y
+    z = np.append(z, z[-1] + np.cumsum([1.2, 0.6 - 0.6j] * 44))
+    longer = stopping(js.Polygon(z.real, z.imag), discharge=1)
+    assert len(z) >= 170 and longer.upstream_depth == pytest.approx(flow.upstream_depth, rel=1e-9)
+
+
+def test_a_rating_runs_from_no_discharge_and_its_estimate_covers_the_coefficient():
+    table = js.rating(CRUMP, [0, 3e-4, 0.001, 0.01])
+    still, low = table.isel(discharge=0), table.isel(discharge=slice(1, None))
+    assert table.converged.all() and (still.upstream_depth, still["head"]) == (0.3, 0)
+    assert still.drag == pytest.approx(9810 * 0.3**2 / 2)
+    # So far below the weir's height, the flow over a wedge has no scale but its head.
+    coefficient = low.discharge_coefficient.values
+    np.testing.assert_allclose(coefficient, 0.6516, atol=5e-5)
+    assert (
+        abs(coefficient[:2] / coefficient[0] - 1) < 3 * low.error_estimate.max().item() + 1e-9
+    ).all()
+
+
+@pytest.mark.slow
+def test_a_low_head_over_a_smooth_weir():
+    x = np.linspace(-3, 3, 601)
+    weir = js.Profile(x, 0.5 * np.exp(-(x**2)))
+    rough, fine = (js.rating(weir, [0, 0.02], tol=tol).isel(discharge=1) for tol in (1e-3, 1e-7))
+    for name in ("head", "discharge_coefficient"):
+        assert abs(rough[name] / fine[name] - 1) < 3 * rough.error_estimate + 1e-7
+    # The first correction to long-wave theory, for a crest of curvature 1.
+    assert fine.discharge_coefficient.item() == pytest.approx(
+        0.5443 * (1 + 22 / 81 * fine["head"].item()), rel=1e-3
+    )
+
+
+def test_a_hard_or_impossible_point_spoils_only_itself(monkeypatch):
+    sill = js.Polygon([-0.5, 0, 1.5], [0, 0.05, -0.1])
+    with pytest.warns(RuntimeWarning, match="At a discharge of 4 m²/s: .*too low"):
+        assert list(js.rating(sill, [0.02, 4]).status) == ["converged", "sill_too_low"]
+
+    def refusing(posed, *arguments, solved=Posed.solved, **options):
+        if posed.site.discharge == 0.4:
+            raise ValueError("refused")
+        return solved(posed, *arguments, **options)
+
+    monkeypatch.setattr(Posed, "solved", refusing)
+    with pytest.warns(RuntimeWarning, match="0.4 m²/s: refused"):
+        assert list(js.rating(CRUMP, [0.3, 0.4]).status) == ["converged", "invalid_input"]
+    monkeypatch.setattr(rating_module, "PATIENCE", 0)
+    monkeypatch.setattr(effort, "HARD_STEPS", 0)
+    with pytest.warns(RuntimeWarning, match="given up"):
+        assert list(js.rating(CRUMP, [0, 0.3]).status) == ["converged", "stalled"]
+
+
+def test_a_levelled_polygon_keeps_the_pieces_that_it_was_solved_in(tmp_path):
+    flow = stopping(js.Polygon([-0.3, 0, 3, 23], [0, 0.15, 0.15, -10]), discharge=0.1)
+    flow.save(tmp_path / "flow.npz")
+    u, _ = js.load(tmp_path / "flow.npz").velocity(-3, 0.1)
+    assert u == pytest.approx(0.1 / flow.upstream_depth, rel=1e-6)
+
+
+def test_a_levelled_spline_that_strays_is_still_doubted():
+    posed = Posed.checked(
+        js.Profile([0, 1, 2, 2.3, 2.6, 3, 9], [0, 0, 0, 0.5, 0, 0, 0]), 0.03, None, 9.81, 1e3
+    )
+    problem = js.HydraulicFall(shape=posed.cut().applied(posed.profile))
+    assert "strays" in flow_of(prepared(problem)).bed.doubt()
+
+
+def test_a_trickle_is_refused_alone():
+    with pytest.warns(RuntimeWarning, match="1e-12 m²/s: The bed is"):
+        table = js.rating(CRUMP, [0, 1e-12, 0.3])
+    assert list(table.status) == ["converged", "invalid_input", "converged"]
