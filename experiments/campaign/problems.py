@@ -38,22 +38,25 @@ class Case(NamedTuple):
     rise: float | None  # of the bed downstream; NaN if it is a result, and None in deep water
     exists: bool | None  # None where theory cannot say
     amplitude: float | None = None  # if linear theory gives it
+    solve: Callable[[Any], Any] = js.solve
+    judge: Callable[[Any], float] | None = None  # its miss, if not by the usual theory
+    margin: float = 3.0  # times its estimate, within which an answer must lie
 
 
-def _spread(rng: np.random.Generator, low: float, high: float) -> float:
+def spread(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def _share(rng: np.random.Generator) -> float:
-    return _spread(rng, 0.01, 1.5)
+    return spread(rng, 0.01, 1.5)
 
 
 def _channel_froude(rng: np.random.Generator) -> float:
-    return _spread(rng, 0.1, 0.99) if rng.random() < 0.6 else _spread(rng, 1.01, 5.0)
+    return spread(rng, 0.1, 0.99) if rng.random() < 0.6 else spread(rng, 1.01, 5.0)
 
 
 def _patch(rng: np.random.Generator, deep: bool, share: float) -> tuple[js.Pressure, float]:
-    froude, width = _spread(rng, 0.3, 8.0) if deep else _channel_froude(rng), _spread(rng, 0.5, 2)
+    froude, width = spread(rng, 0.3, 8.0) if deep else _channel_froude(rng), spread(rng, 0.5, 2)
     unit = theory.linear_amplitude(froude, 1.0, width, deep)
     # Still water can hold no more than about this much suction or pressure.
     most = min(0.3, 0.25 * np.pi * froude**2 / (unit + 1e-300) * 0.32)
@@ -81,7 +84,7 @@ def faint_pressure(rng: np.random.Generator) -> Case:
 
 
 def plate(rng: np.random.Generator) -> Case:
-    froude, raised = _spread(rng, 2.0, 8.0), bool(rng.random() < 0.5)
+    froude, raised = spread(rng, 2.0, 8.0), bool(rng.random() < 0.5)
     margin = froude / _PLATE_FOLDS[raised] - 1
     return Case(
         js.Plate(froude=froude, raised=raised), None, None if abs(margin) < 0.005 else margin > 0
@@ -96,7 +99,7 @@ def _obstacle(rng: np.random.Generator) -> tuple[float, float, bool | None]:
 def smooth_bed(rng: np.random.Generator) -> Case:
     froude, height, exists = _obstacle(rng)
     rise = height * rng.uniform(-0.5, 0.5)
-    shape = Hump(height * rng.choice([-0.5, 1]), _spread(rng, 0.5, 2), rise)
+    shape = Hump(height * rng.choice([-0.5, 1]), spread(rng, 0.5, 2), rise)
     return Case(js.Bed(froude=froude, shape=shape), rise, exists)
 
 
@@ -117,7 +120,7 @@ def triangle(rng: np.random.Generator) -> Case:
 
 
 def _corners(rng: np.random.Generator, height: float) -> js.Polygon:
-    runs = np.array([_spread(rng, 0.3, 3) for _ in range(3)]) * [rng.random() < 0.7, 1, 1]
+    runs = np.array([spread(rng, 0.3, 3) for _ in range(3)]) * [rng.random() < 0.7, 1, 1]
     heights = height * np.array([0, 1, rng.uniform(0.7, 1), rng.uniform(-0.3, 0.3)])
     return js.Polygon(np.cumsum([0, *runs]), heights)
 
@@ -135,14 +138,14 @@ def pressure_over_a_bed(rng: np.random.Generator) -> Case:
     share = _share(rng)
     patch = _patch(rng, False, share / 2)[0]
     height = share / 2 * min(theory.choking_height(float(patch.froude)), 0.6)
-    options = {"shape": patch.shape, "bed": Hump(height, _spread(rng, 0.5, 2), -height / 3)}
+    options = {"shape": patch.shape, "bed": Hump(height, spread(rng, 0.5, 2), -height / 3)}
     problem = js.Pressure(froude=patch.froude, strength=patch.strength, **options)
     return Case(problem, -height / 3, share < _GENTLE or None)
 
 
 def smooth_fall(rng: np.random.Generator) -> Case:
     height = rng.uniform(0.1, 0.85)
-    shape = Hump(height, _spread(rng, 0.5, 2), -rng.uniform(0, 0.3) * height)
+    shape = Hump(height, spread(rng, 0.5, 2), -rng.uniform(0, 0.3) * height)
     return Case(js.HydraulicFall(shape=shape), shape.rise, True)
 
 
@@ -167,6 +170,6 @@ KINDS: tuple[Callable[[np.random.Generator], Case], ...] = (
 )
 
 
-def case(seed: int) -> tuple[str, Case]:
-    kind = KINDS[seed % len(KINDS)]
+def case(seed: int, kind: Callable[[np.random.Generator], Case] | None = None) -> tuple[str, Case]:
+    kind = kind or KINDS[seed % len(KINDS)]
     return kind.__name__, kind(np.random.default_rng(seed))

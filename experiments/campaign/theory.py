@@ -6,7 +6,7 @@ Each function gives the relative miss of a solution's figures, on the scale of `
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import interpolate, optimize
 
 from ..paper import exact
 
@@ -21,22 +21,46 @@ def _drag_scale(solution: Any) -> float:
     return max(abs(float(solution.drag)), 1e-2 * (height / float(solution.froude)) ** 2)
 
 
+def _height(solution: Any, far_crest: float) -> float:
+    """Against the higher of the far waves' crest and the top of a spline through the surface."""
+    y = np.asarray(solution.y)
+    spline = interpolate.make_interp_spline(np.arange(len(y)), y, 9)
+    peaks = 1 + np.flatnonzero((y[1:-1] >= y[:-2]) & (y[1:-1] > y[2:]))
+    places = peaks[np.argsort(-y[peaks])[:64]].astype(float)
+    for _ in range(4):
+        places -= np.clip(spline(places, 1) / (spline(places, 2) - 1e-300), -0.3, 0.3)
+    highest = max(far_crest, y.max(), *spline(np.clip(places, 0, len(y) - 1)))
+    return abs(float(solution.max_height) - highest) / max(abs(highest), 0.1 * abs(y).max())
+
+
+def linear_drag(solution: Any, amplitude: float, deep: bool) -> float:
+    """Against that of linear waves of this amplitude. The solver's own are not used."""
+    square, group = float(solution.froude) ** 2, 1.0
+    if not deep and square < 1:
+        k = optimize.brentq(lambda k: k / np.tanh(k) - 1 / square, 1e-6, 1e4, xtol=1e-14)
+        group = 1 + 4 * k * np.exp(-2 * k) / np.expm1(-4 * k)
+    return abs(float(solution.drag) - group * amplitude**2 / (4 * square)) / _drag_scale(solution)
+
+
 def deep_water(solution: Any) -> float:
     """Against the periodic wave that carries the drag."""
     steepness, square = float(solution.steepness), float(solution.froude) ** 2
     if np.isnan(steepness):
-        return abs(float(solution.drag)) / _drag_scale(solution)
+        return max(abs(float(solution.drag)) / _drag_scale(solution), _height(solution, 0.0))
 
-    def carried(steepness: float) -> tuple[float, float]:
+    def carried(steepness: float) -> tuple[float, float, float]:
         if steepness < _LINEAR:
-            return (np.pi * steepness) ** 2 * square / 4, 2 * np.pi * square
+            slope = np.pi * steepness
+            return slope**2 * square / 4, 2 * np.pi * square, slope * (1 + slope / 2) * square
         wave = exact.stokes(steepness)
-        return wave.drag * square / wave.speed**4, 2 * np.pi * square / wave.speed**2
+        length = square / wave.speed**2
+        return wave.drag * length / wave.speed**2, 2 * np.pi * length, wave.crest * length
 
-    drag, wavelength = carried(steepness)
+    drag, wavelength, crest = carried(steepness)
     sensitivity = abs(carried(0.999 * steepness)[0] - drag) / 1e-3
     scale = sensitivity + _drag_scale(solution) * (type(solution.problem).__name__ != "Plate")
-    return max(abs(drag - solution.drag) / scale, abs(solution.wavelength / wavelength - 1))
+    misses = abs(drag - solution.drag) / scale, abs(solution.wavelength / wavelength - 1)
+    return max(*misses, _height(solution, crest))
 
 
 class Stream(NamedTuple):
@@ -45,18 +69,18 @@ class Stream(NamedTuple):
     depth: float  # the mean
     wavelength: float
     momentum: float  # ∫ (p + u²) dy
+    crest: float  # above the bed
 
 
-def uniform_stream(gravity: float, head: float, near: float) -> Stream:
-    """The one of the two conjugate streams whose depth is nearer to `near`."""
-    roots = np.roots([gravity, -head, 0, 0.5]).real
-    depth = roots[np.argmin(abs(roots - near))]
-    return Stream(depth, np.nan, 1 / depth + gravity * depth**2 / 2)
+def uniform_stream(gravity: float, head: float, supercritical: bool) -> Stream:
+    """One of the two conjugate streams."""
+    depth = np.sort(np.roots([gravity, -head, 0, 0.5]).real)[1 if supercritical else 2]
+    return Stream(depth, np.nan, 1 / depth + gravity * depth**2 / 2, depth)
 
 
 def wavy_stream(gravity: float, head: float, amplitude: float, modes: int) -> Stream:
     """With w = φ + iψ from the bed up, z = d w + Σ b sin(nkw) / sinh(nk). Solved by collocation."""
-    depth = uniform_stream(gravity, head, 1e3).depth
+    depth = uniform_stream(gravity, head, False).depth
     k = optimize.brentq(lambda k: k / np.tanh(k) - gravity * depth**3, 1e-6, 1e4)
     n, angle = np.arange(1, modes + 1), np.linspace(0, np.pi, modes + 1)
     cos, sin = np.cos(np.outer(angle, n)), np.sin(np.outer(angle, n))
@@ -85,18 +109,23 @@ def wavy_stream(gravity: float, head: float, amplitude: float, modes: int) -> St
     speed, crest = 1 / (d + decay @ (b * n * k / -np.expm1(-2 * n * k))), d + b.sum()
     momentum = head * crest - gravity * crest**2 / 2 + weights @ speed / 4
     depth = d + np.sum(b**2 * n * k / np.tanh(n * k)) / (2 * d)
-    return Stream(depth, 2 * np.pi * d / k, momentum)
+    return Stream(depth, 2 * np.pi * d / k, momentum, crest)
 
 
 def finite_depth(solution: Any, rise: float) -> float:
     """Against the stream that has the same head and waves, over a bed that has risen so far."""
     gravity, amplitude = float(solution.froude) ** -2, float(solution.amplitude)
     head, depth = 0.5 + gravity * (1 - rise), float(solution.downstream_depth)
-    calm = stream = uniform_stream(gravity, head, depth)
+    falls = type(solution.problem).__name__ == "HydraulicFall"
+    if falls and gravity <= 1:
+        return np.inf
+    calm = stream = uniform_stream(gravity, head, falls or gravity < 1)
     misses = []
     if amplitude > _FAINT:
         stream = wavy_stream(gravity, head, amplitude, 32)
         misses.append((solution.wavelength / stream.wavelength - 1) * (amplitude > 100 * _FAINT))
+    # The level is known only to round-off in the depth, which the faintest waves are below.
+    misses.append(_height(solution, stream.crest + rise - 1 - 1e-13))
     drag = 1 + gravity * (1 - rise) ** 2 / 2 - stream.momentum
     scale = _drag_scale(solution) + 2 * abs(calm.momentum - stream.momentum)
     # Momentum fluxes of order 1 and of order gravity cancel here, to round-off.

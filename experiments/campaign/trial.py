@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,11 +14,10 @@ import jaxsurf as js
 from . import theory
 from .problems import Case, case
 
-MARGIN = 3.0  # times its estimate, within which an answer must lie
 _THEORY = 2e-8  # the error of the judges themselves
 _GRADIENT = 1e-4  # that central differences can show
 _GRADIENTS = 1e-6, 7  # their step, and one in so many of the deep pressures is differentiated
-_PHYSICAL = (js.Status.stalled, js.Status.highest_wave, js.Status.choked)
+_PHYSICAL = (js.Status.stalled, js.Status.highest_wave, js.Status.choked, js.Status.sill_too_low)
 
 
 class Trial(NamedTuple):
@@ -31,32 +31,35 @@ class Trial(NamedTuple):
     fault: str = ""
 
 
-def trial(seed: int) -> Trial:
-    (kind, posed), start = case(seed), time.perf_counter()
+def trial(seed: int, maker: Callable[[np.random.Generator], Case] | None = None) -> Trial:
+    (kind, posed), start = case(seed, maker), time.perf_counter()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            solution = js.solve(posed.problem)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            solution = posed.solve(posed.problem)
     except (js.ConvergenceError, ValueError) as error:
         status = getattr(error, "status", js.Status.invalid_input)
         fault = "" if status in _PHYSICAL and _may_fail(posed, error) else str(error)
         return Trial(seed, kind, str(status), time.perf_counter() - start, fault=fault)
-    seconds, estimate = time.perf_counter() - start, float(solution.error_estimate)
-    miss, fault = _miss(solution, posed), ""
+    seconds, estimate = time.perf_counter() - start, solution.error_estimate.item()
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        miss, fault = posed.judge(solution) if posed.judge else _miss(solution, posed), ""
     if posed.exists is False and estimate < 1e-3:
         fault = "it found a flow that does not exist"
     elif not estimate < 1:
         fault = "it has no estimate"
-    elif not miss <= MARGIN * estimate + _THEORY:
+    elif not miss <= posed.margin * estimate + _THEORY:
         fault = "it is outside its estimate"
     elif kind == "deep_pressure" and seed % _GRADIENTS[1] == 0 and not _slopes_agree(solution):
         fault = "its gradient is not that of differences"
-    return Trial(seed, kind, "converged", seconds, solution.mesh.n, estimate, miss, fault)
+    nodes = solution.mesh.n if isinstance(solution, js.Solution) else 0
+    return Trial(seed, kind, "converged", seconds, nodes, estimate, miss, fault)
 
 
 def _may_fail(posed: Case, error: Any) -> bool:
     if posed.exists:
         return False
+    if error.status == js.Status.sill_too_low:
+        return posed.rise is not None and posed.rise < 0
     tau, theta = error._last[:2]
     return theory.near_a_limit(float(posed.problem.froude), tau, theta, posed.rise is None)
 
@@ -71,6 +74,7 @@ def _miss(solution: js.Solution, posed: Case) -> float:
         return float(miss)
     floor = 1e-6 * abs(np.asarray(solution.y)).max()
     amplitude = np.nan_to_num(float(solution.amplitude), nan=min(posed.amplitude, floor))
+    miss = max(miss, theory.linear_drag(solution, posed.amplitude, posed.rise is None))
     return float(max(miss, abs(amplitude - posed.amplitude) / max(posed.amplitude, floor)))
 
 

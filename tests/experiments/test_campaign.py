@@ -33,7 +33,8 @@ def test_the_judge_of_waves_in_finite_depth_agrees_with_the_reference():
     assert 3 - stream.momentum == pytest.approx(4.023106e-4, rel=2e-6)
 
 
-def test_the_judges_see_a_wrong_figure(monkeypatch):
-    drag = js.Solution.drag
-    monkeypatch.setattr(js.Solution, "drag", property(lambda self: 1.001 * drag.fget(self)))
+@pytest.mark.parametrize("name", ["drag", "max_height"])
+def test_the_judges_see_a_wrong_figure(monkeypatch, name):
+    figure = getattr(js.Solution, name)
+    monkeypatch.setattr(js.Solution, name, property(lambda self: 1.001 * figure.fget(self)))
     assert trial(24).fault == trial(6).fault == "it is outside its estimate"
