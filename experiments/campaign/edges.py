@@ -37,8 +37,11 @@ def several_crests(rng: np.random.Generator) -> Case:
 
 
 def low_head(rng: np.random.Generator) -> Case:
-    """From a hundredth to a twentieth of a wedge's height, where the head is its only length."""
-    wedge = js.Polygon([-rng.uniform(0.5, 3), 0, rng.uniform(1, 5)], [0, 1, 0])
+    """From a hundredth to a twentieth of a wedge's height, where the head is its only length.
+
+    The floor is felt like (head / height)^(π/α), for a face at an angle α, so that face is gentle.
+    """
+    wedge = js.Polygon([-rng.uniform(2, 4), 0, rng.uniform(1, 5)], [0, 1, 0])
     discharge = 0.65 * 9.81**0.5 * spread(rng, 0.01, 0.05) ** 1.5
 
     def miss(row: object) -> float:
