@@ -21,7 +21,6 @@ from .kinds import KINDS, Kind
 
 TOLERANCE = 1e-7  # of a figure or a derivative, over the largest of its kind
 _GROUPS = ("batches", "default", "hardest", "devices")
-_TREE = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
 
 
 def figures_and_slopes(kind: Kind, mesh: js.Mesh, solver: js.NewtonKrylov | None) -> np.ndarray:
@@ -41,7 +40,8 @@ def difference(found: np.ndarray, expected: np.ndarray) -> float:
 
 def differences(names: list[str], device: Any) -> Iterator[tuple[str, float]]:
     cpu = jax.local_devices(backend="cpu")[0]
-    solver = _TREE if device.platform == "cpu" else None
+    tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
+    solver = tree if device.platform == "cpu" else None
     for name in names:
         kind = KINDS[name]
         mesh = js.Mesh.auto(kind.problem())
