@@ -119,6 +119,9 @@ class DeepWater(AbstractWater):
         # The ends' levelling leaves a little over 2.5. But the current, 1/φ, moves a train's fold.
         return float(np.interp(np.nan_to_num(steepness), _NEAR_THE_FOLD, (2.5, 1.0)))
 
+    def is_at_its_fold(self, steepness: float) -> bool:
+        return steepness >= _NEAR_THE_FOLD[1]
+
     def clearance(self, wavenumber: Array) -> float:
         return 4.0
 

@@ -115,6 +115,10 @@ class AbstractWater(Part):
         The waves run from crest to crest, and in between from trough to trough.
         """
 
+    def is_at_its_fold(self, steepness: float) -> bool:
+        """Whether a train whose far waves are so steep can carry no more."""
+        return False
+
     def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
         """The part of a planned layout that a flow with steep waves needs."""
         return layout

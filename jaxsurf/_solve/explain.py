@@ -38,6 +38,12 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
     verdict, reached = found.measured.verdict, _reached(flow, found)
     if status == Status.invalid_input:
         return "No solution was found: the shape is not finite everywhere on the mesh."
+    if np.isinf(found.error) and status == Status.stalled:
+        return (
+            f"No steady solution was found. There is one on {found.mesh.n} nodes, but its waves "
+            "carry as much as any train can, and a better mesh loses it. So the branch of "
+            "solutions folds just short of this forcing. Try a little less."
+        )
     if np.isinf(found.error) and verdict.error <= MOST_ERROR:
         twin = "shorter" if status == Status.domain_too_short else "coarser"
         return (

@@ -9,7 +9,7 @@ from .._numerics.control import namespace
 from .._parts.flow import Flow
 from .._parts.records import State
 
-_NOISE = 2 * np.finfo(float).eps  # of the disturbance, that a wave's slope carries
+_NOISE = 3e-15  # of the disturbance: what round-off and Newton's method leave in a wave's slope
 
 
 class Figure(NamedTuple):

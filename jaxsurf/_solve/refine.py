@@ -12,7 +12,6 @@ from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
 from .._numerics.threads import side_by_side
 from .._parts.flow import Flow
-from .effort import PATIENCE, per_step, steps_in
 from .errors import Errors, errors_of, twins
 from .measure import Measured, failed, measure, on_the_way
 from .memory import fits, require_memory
@@ -115,7 +114,7 @@ Finder = Callable[[Attempt, AbstractGrid, bool], Attempt | None]
 
 def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float) -> Found:
     """Estimate the error of a solution, and go on to better meshes until it meets `tol`."""
-    grid, walks = grid_of(first.mesh), [walk]
+    grid, walks, lost = grid_of(first.mesh), [walk], []
     measured = measure(flow, grid, walk)
     if walk.at < 1 or int(measured.verdict.status) not in (Status.converged, Status.unresolved):
         return Found(first.mesh, walk, measured, np.nan)
@@ -126,15 +125,18 @@ def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float
             walk = advance(
                 flow, grid, solver, start._replace(rtol=enough_for(attempt.measured, tol))
             )
-        elif steps_in(walks[0].stats) * per_step(flow, grid, solver) < PATIENCE:
+        elif not flow.water.is_at_its_fold(float(attempt.measured.result.figures["steepness"])):
             walk = reach(flow, grid, solver, attempt.way)
         elif (walk := from_a_guess(flow, grid, solver, attempt.way)).at < 1:
-            return None  # to find it afresh would take long, and there is a flow to give
+            lost.append(grid)  # so only the last mesh's ends held the flow up
+            return None
         walks.append(walk)
         return Attempt(Seed.of(flow, grid, walk), measure(flow, grid, walk), walk)
 
     attempt = Attempt(Seed.of(flow, grid, walk), measured, walk)
     plan, best, error = improve(flow, first, solver, attempt, again, tol)
+    if lost:
+        best, error = best._replace(measured=failed(best.measured, Status.stalled)), np.inf
     others = (one for one in walks if one is not best.walk)
     return Found(plan.mesh, functools.reduce(Walk.after, others, best.walk), best.measured, error)
 

@@ -96,11 +96,9 @@ def test_a_notch_just_below_critical_has_no_flow_and_says_why():
 
 
 @pytest.mark.slow
-def test_a_flow_at_the_edge_of_its_fold_is_not_sought_afresh_on_a_large_mesh():
-    with pytest.warns(RuntimeWarning, match="misses tol"):
-        solution = js.solve(js.Pressure(froude=1.13, strength=-0.115))
-    assert theory.deep_water(solution) < 3 * solution.error_estimate < 1e-2
-    assert solution.stats.linear_solves < 250
+def test_a_flow_that_only_a_short_mesh_holds_up_is_past_its_fold():
+    status, words = failure(js.Pressure(froude=1.13, strength=-0.115))
+    assert status == js.Status.stalled and "folds just short" in words
 
 
 def test_waves_are_trapped_between_two_crests():
