@@ -33,8 +33,14 @@ def test_the_judge_of_waves_in_finite_depth_agrees_with_the_reference():
     assert 3 - stream.momentum == pytest.approx(4.023106e-4, rel=2e-6)
 
 
-@pytest.mark.parametrize("name", ["drag", "max_height"])
-def test_the_judges_see_a_wrong_figure(monkeypatch, name):
-    figure = getattr(js.Solution, name)
-    monkeypatch.setattr(js.Solution, name, property(lambda self: 1.001 * figure.fget(self)))
+@pytest.mark.parametrize(("name", "floor"), [("drag", 0), ("max_height", 0.1)])
+def test_the_judges_see_a_wrong_figure(monkeypatch, name, floor):
+    """By a thousandth of its scale. The step's surface never rises, so its height is 0."""
+
+    figure = getattr(js.Solution, name).fget
+
+    def wrong(self):
+        return 1.001 * figure(self) + 0.001 * floor * abs(self.y).max()
+
+    monkeypatch.setattr(js.Solution, name, property(wrong))
     assert trial(24).fault == trial(6).fault == "it is outside its estimate"
