@@ -51,7 +51,8 @@ def _joined(samples: Samples, straight: bool | None) -> Profile | Polygon:
 
 def _smoothed(samples: Samples, length: float) -> Profile:
     """It takes any number of them, as corners or not."""
-    bed = Profile(*smooth(*map(as_real, samples[:2], "xy"), as_real(length, "--smooth")))
+    x, y = as_real(samples.x, "x"), as_real(samples.y, "y")
+    bed = Profile(*smooth(x, y, as_real(length, "--smooth")))
     before, after = float(np.max(samples.y)), float(np.max(bed.y))
     note(
         f"Smoothing gives a curved bed, and moved the crest {'up' if after > before else 'down'} "

@@ -234,14 +234,14 @@ class Channel(AbstractWater):
 class OffCritical(GivenFroude):
     """Near critical flow even a faint forcing is strong, so the path starts further off."""
 
-    def approaching(self, fraction: Array) -> "OffCritical":
+    def approaching(self, fraction: Array | float) -> "OffCritical":
         xp = namespace(self, fraction)
         gap = xp.log(self.number)
         away = xp.sign(gap) * xp.maximum(_CLEAR_OF_CRITICAL - abs(gap), 0.0)
         return OffCritical(self.number * xp.exp(away * (1 - fraction) ** 2))
 
     def advice(self, fraction: float, froude: float) -> str:
-        there = float(self.approaching(np.array(fraction)).number)
+        there = float(self.approaching(fraction).number)
         return f"The Froude number had come to {there:.4g}, from further off." * (there != froude)
 
 

@@ -48,8 +48,8 @@ def rating(
     The dataset has `upstream_depth` and `head` in metres, `discharge_coefficient`, `drag` in
     newtons for each metre of width, `froude`, `error_estimate`, `converged` and `status`. A
     discharge of 0 gives the crest's level. One that has no flow, or whose flow would take long to
-    find, is NaN, and gives a RuntimeWarning. Write `table["head"]`, since
-    `table.head` is a method of xarray's.
+    find, is NaN, and gives a RuntimeWarning. Write `table["head"]`, since `table.head` is a method
+    of xarray's.
 
     The other arguments are those of `channel`.
 
