@@ -162,7 +162,8 @@ def test_a_branch_and_a_fit_move_a_corner():
 
 @pytest.mark.slow
 def test_a_thin_sheet_down_a_vertical_face_is_found():
-    solution = fall(js.Polygon([0, 0, 1, 1], [0, 20 / 21, 20 / 21, 0]))
+    with pytest.warns(RuntimeWarning, match="This solve is slow"):
+        solution = fall(js.Polygon([0, 0, 1, 1], [0, 20 / 21, 20 / 21, 0]))
     depth, gravity = float(solution.downstream_depth), float(solution.froude) ** -2
     assert solution.drag == pytest.approx(1 - 1 / depth + gravity * (1 - depth**2) / 2, rel=1e-6)
 
@@ -203,5 +204,6 @@ def test_a_spline_through_corners_warns():
 @pytest.mark.slow
 def test_a_hundred_corners_approach_the_curve_through_them():
     x = np.linspace(-3.5, 3.5, 101)
-    solution = fall(js.Polygon(x, 0.3 * np.exp(-(x**2))))
+    with pytest.warns(RuntimeWarning, match="This solve will take"):
+        solution = fall(js.Polygon(x, 0.3 * np.exp(-(x**2))))
     assert solution.froude == pytest.approx(0.414948086, rel=5e-4)  # which is that of the curve
