@@ -50,8 +50,10 @@ class Critical(AbstractRegime):
     def _unit(self, froude: Any) -> Any:
         return froude ** (-2 / 3 * self.in_critical_depths)
 
-    def _long_wave_froude(self, crest: Any) -> Any:
-        both = depth(1.0, -crest, False) ** -1.5, critical_froude(crest)
+    def _long_wave_froude(self, crest: Any, share: float = 1.0) -> Any:
+        """Where the discharge is this share of the most that its head over the crest could pass."""
+        spare_head = 1.5 * (share ** (-2 / 3) - 1)
+        both = depth(1.0, -crest - spare_head, False) ** -1.5, share * critical_froude(crest)
         return namespace(self, crest).where(self.in_critical_depths, *both)
 
     def theory(self, bed: AbstractBed) -> LongWave:
@@ -81,7 +83,7 @@ class Critical(AbstractRegime):
         # very deep water, spans the whole bed. A second, at about the depth, resolves its crest.
         def improved(froude: Array) -> Array:
             unit = self._unit(froude)
-            return _SLOWER * self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise))
+            return self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise), _SLOWER)
 
         froude = iterate(improved, jnp.full((), _SLOWEST), 2, self)
         track = bed.track(grid, self._unit(froude))

@@ -209,4 +209,5 @@ def _eased(x: Array, y: Array) -> Eased:
     slopes = spline.slopes
     sloping = jnp.abs(slopes[jnp.array([0, -1])]) > _LEVEL * jnp.max(jnp.abs(slopes))
     length = _EASED_SHARE * (x[-1] - x[0])
-    return Eased(spline, jnp.where(sloping, jnp.minimum(length, _EASED_DEPTHS), 0.0))
+    depth = jnp.maximum(jnp.max(y) - y[0], 1.0)  # a high weir may be given in critical depths
+    return Eased(spline, jnp.where(sloping, jnp.minimum(length, _EASED_DEPTHS * depth), 0.0))

@@ -7,10 +7,11 @@ second on two cores.
 import contextlib
 import contextvars
 import dataclasses
+import itertools
 import math
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -28,10 +29,12 @@ _SCALARS_PER_STEP = 8  # the same, of the further unknowns that border the preco
 USUAL_STEPS = 25  # on an automatic mesh and its twins, if all goes well
 HARD_STEPS = 2 * USUAL_STEPS  # with fewer, a solve is only large, and so are its neighbours
 PATIENCE = 10.0  # which, with the compiling, is about half a minute
+SLOW = "This solve (will take|is slow)"  # how its notes begin
 
 
 @dataclasses.dataclass
 class _Account:
+    outer: "_Account | None" = None  # to which its work is charged too
     limit: float = math.inf  # of the work in search of a flow
     cause: str | None = None  # of the mesh's size, once a solve has chosen one
     spent: float = 0.0
@@ -39,14 +42,22 @@ class _Account:
     noted: bool = False
     began: float = dataclasses.field(default_factory=time.monotonic)
 
+    def charge(self, steps: float, work: float) -> None:
+        self.steps, self.spent = self.steps + steps, self.spent + work
+        if self.outer:
+            self.outer.charge(steps, work)
+
 
 _account = contextvars.ContextVar[_Account | None]("account", default=None)
 
 
 def per_step(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) -> float:
     """The work of one Newton step."""
-    scalars = sum(map(np.size, flow.blank_on(1).scalars.values()))
-    return _PER_BYTE * needed_bytes(flow, mesh, solver) * (1 + scalars / _SCALARS_PER_STEP)
+    return _PER_BYTE * needed_bytes(flow, mesh, solver) * (1 + _scalars(flow) / _SCALARS_PER_STEP)
+
+
+def _scalars(flow: Flow) -> int:
+    return sum(map(np.size, flow.blank_on(1).scalars.values()))
 
 
 def steps_in(stats: Stats) -> float:
@@ -65,19 +76,39 @@ def _keeping(account: _Account) -> Iterator[None]:
 def limited(limit: float) -> contextlib.AbstractContextManager[None]:
     """A solve within this raises ConvergenceError if so much hard work finds no flow."""
     outer = _account.get() or _Account()
-    return _keeping(_Account(min(limit, outer.limit)))
+    return _keeping(_Account(outer, min(limit, outer.limit)))
 
 
-def noting(nodes: int, step: float, cause: str) -> contextlib.AbstractContextManager[None]:
-    """For a solve with so much work in a `step` on its first mesh. It warns once if it is slow."""
-    account = _Account((_account.get() or _Account()).limit, cause)
-    if (expected := USUAL_STEPS * step) > PATIENCE:
-        account.noted = True
-        _warn(
-            f"This solve will take {_duration(expected)} or more on two cores: it needs {nodes:,} "
-            f"nodes, because {cause}."
-        )
+def noting(
+    flow: Flow, mesh: Mesh, solver: NewtonKrylov, cause: str
+) -> contextlib.AbstractContextManager[None]:
+    """For a solve that starts on this mesh. It warns once if it is slow."""
+    outer = _account.get() or _Account()
+    account = _Account(outer, outer.limit, cause)
+    if (expected := USUAL_STEPS * per_step(flow, mesh, solver)) > PATIENCE:
+        account.noted, why = True, f"it needs {mesh.n:,} nodes, because {cause}"
+        if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
+            why = f"it has {scalars} unknowns besides its nodes', such as a polygon's faces"
+        _warn(f"This solve will take {_duration(expected)} or more on two cores: {why}.")
     return _keeping(account)
+
+
+@contextlib.contextmanager
+def one_of(count: int, study: str) -> Iterator[Callable[[], None]]:
+    """For so many solves in turn. It is told as each ends, and warns once if they are slow."""
+    account, ended = _Account(_account.get()), itertools.count(1)
+
+    def finished() -> None:
+        done, taken = next(ended), time.monotonic() - account.began
+        if account.spent > 2 * PATIENCE and done < count and not account.noted:
+            account.noted = True
+            _warn(
+                f"This {study} is slow: {done} of its {count} points took {_duration(taken)}, so "
+                f"the rest may take {_duration(taken / done * (count - done))}."
+            )
+
+    with _keeping(account):
+        yield finished
 
 
 def lift_limit() -> None:
@@ -90,7 +121,7 @@ def spend(nodes: int, steps: float, each: float, fraction: float) -> None:
     """On a mesh of so many nodes, where the continuation has now come so far."""
     if (account := _account.get()) is None:
         return
-    account.steps, account.spent = account.steps + steps, account.spent + steps * each
+    account.charge(steps, steps * each)
     if fraction < 1 and account.spent > account.limit and account.steps > HARD_STEPS:
         raise ConvergenceError(
             f"The search was given up at {fraction:.0%} of the way, on {nodes:,} nodes, since it "

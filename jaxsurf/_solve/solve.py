@@ -15,7 +15,7 @@ from .._numerics.values import as_positive, detach, is_staging, is_traced, requi
 from .._parts.flow import Flow
 from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared, single
-from .effort import lift_limit, noting, per_step
+from .effort import lift_limit, noting
 from .explain import failure
 from .measure import measure
 from .memory import require_memory
@@ -78,7 +78,7 @@ def solve(
         first = plan(fixed, guess and seed and (detach(guess.mesh), seed.state))
         tol = as_positive(tol, "tol")
         require_memory(fixed, first.mesh, solver, first.layout.cause)
-        with noting(first.mesh.n, per_step(fixed, first.mesh, solver), first.layout.cause):
+        with noting(fixed, first.mesh, solver, first.layout.cause):
             found = solve_to(fixed, first, solver, seed, tol)
     else:
         raise ValueError(

@@ -11,8 +11,8 @@ from .._numerics.values import require_float64
 from .._solve.format_1 import migrated
 from .._solve.solution import Solution
 from .._solve.stored import FORMAT_VERSION, checked, contents_from
-from .channel.flow import FLOOR, HEADING, STOP, UNITS, ChannelFlow
-from .channel.sheet import Sheet
+from .channel.flow import HEADING, UNITS, ChannelFlow
+from .channel.sheet import FLOOR, STOP, Sheet, Whole
 
 
 def load(path: str | os.PathLike) -> Any:
@@ -55,7 +55,7 @@ def _with_units(solution: Solution, arrays: dict[str, Any]) -> Solution | Channe
     sound = np.isfinite(units).all() and min(depth, gravity, density) > 0
     if abs(heading) != 1 or not hasattr(solution, "bed_x") or (solution.converged and not sound):
         raise ValueError("its units/ are not those of a channel")
-    sheet = None
+    sheet = Whole()
     if any(key.startswith("sheet/") for key in arrays):
         stop, floor = checked(arrays, STOP, (2,)), checked(arrays, FLOOR)
         if not (np.isfinite([*stop, floor]).all() and floor < 0):

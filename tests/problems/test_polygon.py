@@ -204,6 +204,6 @@ def test_a_spline_through_corners_warns():
 @pytest.mark.slow
 def test_a_hundred_corners_approach_the_curve_through_them():
     x = np.linspace(-3.5, 3.5, 101)
-    with pytest.warns(RuntimeWarning, match="This solve will take"):
+    with pytest.warns(RuntimeWarning, match="This solve will take.* polygon's faces"):
         solution = fall(js.Polygon(x, 0.3 * np.exp(-(x**2))))
     assert solution.froude == pytest.approx(0.414948086, rel=5e-4)  # which is that of the curve

@@ -9,9 +9,11 @@ import pytest
 import jaxsurf as js
 from jaxsurf._problems.base import flow_of, prepared
 from jaxsurf._solve import effort
+from jaxsurf._studies.channel import posed as posed_module
 from jaxsurf._studies.channel import rating as rating_module
 from jaxsurf._studies.channel import solve
 from jaxsurf._studies.channel.posed import Posed
+from jaxsurf._studies.channel.sheet import Cut
 
 INPUTS = pathlib.Path(__file__).parents[1] / "data" / "inputs"
 CRUMP = js.Polygon([-0.6, 0, 1.5], [0, 0.3, 0])
@@ -116,6 +118,61 @@ def test_a_low_head_over_a_smooth_weir():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This solve")
+def test_a_head_of_a_hundredth_over_a_smooth_weir():
+    x = np.linspace(-3, 3, 61)  # its ends slope a little
+    flow = stopping(js.Profile(x, 0.5 * np.exp(-(x**2))), discharge=6e-4)
+    expected = (2 / 3) ** 1.5 * (1 + 22 / 81 * flow.head)
+    assert float(flow.discharge_coefficient) == pytest.approx(float(expected), rel=5e-5)
+    assert flow.error_estimate < 1e-6 and flow.head < 0.005
+
+
+@pytest.mark.parametrize("run", [0.0, 1.0])
+def test_a_long_level_crest_is_controlled_at_its_first_edge(run):
+    flow = stopping(js.Polygon([-run, 0, 1, 1 + run], [0, 0.5, 0.5, 0]), depth=0.505)
+    assert flow.stats.linear_solves < 40 and 0.03 < flow.x[-1] < 0.05
+    assert flow.force == pytest.approx(momentum_lost(flow), rel=1e-9)
+    depth = float(flow.y[-1]) - 0.5
+    assert float(flow.discharge) ** 2 > 1.3 * 9.81 * depth**3
+    assert depth + float(flow.discharge) ** 2 / (19.62 * depth**2) == pytest.approx(
+        float(flow.head), rel=1e-5
+    )
+
+
+@pytest.mark.slow
+def test_a_shortened_crest_gives_the_whole_ones_level(monkeypatch):
+    block = js.Polygon([0, 0, 1, 1], [0, 0.5, 0.5, 0])
+    monkeypatch.setattr(solve, "PATIENCE", 0)
+    short = stopping(block, discharge=0.009)
+    monkeypatch.setattr(posed_module, "FEWEST_FOLDS", np.inf)
+    longer = stopping(block, discharge=0.009)
+    assert short.x[-1] < 0.3 and longer.x[-1] > 1
+    assert float(short.head) == pytest.approx(float(longer.head), rel=1e-7)
+
+
+def test_a_slow_rating_says_so_before_it_ends(monkeypatch):
+    monkeypatch.setattr(effort, "PATIENCE", 0)
+    with pytest.warns(RuntimeWarning) as said:
+        js.rating(CRUMP, [0.3, 0.4])
+    starts = [str(one.message)[:20] for one in said]
+    assert starts[:2] == ["This solve will take", "This rating is slow:"]
+
+
+@pytest.mark.parametrize(
+    ("name", "straight", "numbers", "figure", "value"),
+    [
+        ("nodata_none.csv", False, {"discharge": 1}, "upstream_depth", 1.153),
+        ("block_weir_every_2cm.csv", True, {"depth": 0.8}, "discharge", 0.2833),
+    ],
+)
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_files_that_were_refused(name, straight, numbers, figure, value):
+    flow = js.channel(js.read_profile(INPUTS / name, straight=straight), **numbers)
+    assert float(f"{getattr(flow, figure):.4g}") == value
+
+
 def test_a_hard_or_impossible_point_spoils_only_itself(monkeypatch):
     sill = js.Polygon([-0.5, 0, 1.5], [0, 0.05, -0.1])
     with pytest.warns(RuntimeWarning, match="At a discharge of 4 m²/s: .*too low"):
@@ -146,7 +203,7 @@ def test_a_levelled_spline_that_strays_is_still_doubted():
     posed = Posed.checked(
         js.Profile([0, 1, 2, 2.3, 2.6, 3, 9], [0, 0, 0, 0.5, 0, 0, 0]), 0.03, None, 9.81, 1e3
     )
-    problem = js.HydraulicFall(shape=posed.cut().applied(posed.profile))
+    problem = js.HydraulicFall(shape=Cut.each(posed.site)[0].applied(posed.profile))
     assert "strays" in flow_of(prepared(problem)).bed.doubt()
 
 

@@ -40,20 +40,25 @@ class Locator(NamedTuple):
         return measure(point.flow, point.grid, walk, check_length)
 
     def solution(
-        self, point: Point, mesh: Mesh, value: float | None = None, error: float | None = None
+        self,
+        point: Point,
+        mesh: Mesh,
+        value: float | None = None,
+        refined: tuple[Measured, float] | None = None,
     ) -> Solution:
-        measured = self.measured(point, self.tol is None and stands_for_a_stream(mesh))
+        if refined is None:
+            measured = self.measured(point, self.tol is None and stands_for_a_stream(mesh))
+            refined = measured, measured.verdict.error
         walk = Walk.arrived(point.y[:-1], point.stats)
         problem = self.parameters.problem([self.stepper.value(point) if value is None else value])
-        estimate = measured.verdict.error if error is None else error
-        return solution_of(problem, Found(mesh, walk, measured, estimate))
+        return solution_of(problem, Found(mesh, walk, *refined))
 
     def between(self, start: Node, end: Point, value: float | None) -> Node | None:
         """Where the parameter has `value`, or where it turns if that is None."""
         point, mesh = start.point, start.solution.mesh
         end = end if end.grid is point.grid else self.stepper.moved_to(end, point.grid) or end
         span = float(point.tangent @ (end.coordinates - point.coordinates))
-        found, error = self._search(point, span, value), None
+        found, refined = self._search(point, span, value), None
         if found is None:
             return None
         if self.tol is not None and start.plan is not None:
@@ -65,8 +70,8 @@ class Locator(NamedTuple):
 
             first, solver = Attempt(found, self.measured(found)), self.stepper.solver
             plan, best, error = improve(found.flow, start.plan, solver, first, again, self.tol)
-            found, mesh = best.way, plan.mesh
-        solution = self.solution(found, mesh, value, error)
+            found, mesh, refined = best.way, plan.mesh, (best.measured, error)
+        solution = self.solution(found, mesh, value, refined)
         return Node(found, solution, start.plan and start.plan._replace(mesh=mesh), value is None)
 
     def _search(

@@ -107,7 +107,13 @@ class Branch:
 
 def warn_if_inexact(node: Node, tol: float | None) -> None:
     error = float(node.solution.error_estimate)
-    if tol is not None and not error <= tol:
+    if not node.solution.converged:
+        warnings.warn(
+            f"A point of the branch has the status {node.solution.status}, so its figures are NaN.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    elif tol is not None and not error <= tol:
         warnings.warn(
             f"A point of the branch has an estimated error of {error:.1e} on "
             f"{node.solution.mesh.n} nodes, which misses tol={tol:g}.",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
+from ..._parts.hydraulics import critical_froude
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._shapes.profile import Profile, eased
 from ..._shapes.survey_checks import if_corners, missing_floor, require_smooth, roughness
@@ -18,6 +19,7 @@ from ..._wording import InputError, option, phrase, station
 
 _NOTED_EASING = 1e-3  # of the bed's range of heights
 _LONGEST = 2e4  # depths; a longer bed is most likely in the wrong units
+_HIGHEST = 600  # critical depths; a higher weir is most likely in the wrong units
 _SLOW = 0.03  # a Froude number, below which few streams are worth solving for
 _STILL = 0.003  # the same, below which a level that was given for a depth is far the likelier
 _MOST_PER_WAVE = 100  # nodes; a first mesh that is finer than this was not sized by the waves
@@ -35,6 +37,20 @@ class Site(NamedTuple):
     given: bool
     falls: bool  # whether it goes critical; if the depth is given too, the discharge means nothing
     straight: bool  # whether the samples are corners
+
+    @property
+    def can_spill(self) -> bool:
+        return 0 < self.y.max() - self.y[0] < (self.depth if self.given else np.inf)
+
+    @property
+    def is_a_trickle(self) -> bool:
+        return self.y.max() - self.y[0] > _HIGHEST * self.critical_of_a_fall
+
+    @property
+    def critical_of_a_fall(self) -> float:
+        """The depth, by long-wave theory if the discharge is not given."""
+        crest = (self.y.max() - self.y[0]) / self.depth
+        return self.depth * critical_froude(crest) ** (2 / 3) if self.given else self.depth
 
     def require_possible(self) -> None:
         x, y, depth, crest = self.x, self.y, self.depth, np.argmax(self.y)

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike
 
 from ..._mesh.mesh import Mesh
 from ..._numerics.compiling import jit
-from ..._numerics.control import namespace, on_host
+from ..._numerics.control import namespace
 from ..._numerics.stats import Stats
 from ..._numerics.values import as_real, known
 from ..._plots.flow import Curve, plot_flow
@@ -22,7 +22,7 @@ from ..._solve.solution import Solution, contents_of, figures_of
 from ..._solve.status import Status
 from ..._solve.stored import save
 from ..._solve.waves import Waves
-from .sheet import Sheet, downstream
+from .sheet import Sheet, Whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 # Its keys in a stored file.
 UNITS = ("units/upstream_depth", "units/gravity", "units/density", "units/x", "units/y")
-HEADING, STOP, FLOOR = "units/heading", "sheet/stop", "sheet/floor"
+HEADING = "units/heading"
 
 
 def _same(name: str) -> Any:
@@ -38,7 +38,7 @@ def _same(name: str) -> Any:
 
 
 def _on_nodes(name: str) -> Any:
-    return property(lambda self: getattr(self._solution, name)[..., self._nodes])
+    return property(lambda self: getattr(self._solution, name)[..., self._followed.on_surface])
 
 
 def _length(name: str) -> Any:
@@ -96,7 +96,7 @@ class ChannelFlow(eqx.Module):
     _x: Any  # where the solution's origin lies
     _y: Any
     _heading: int = eqx.field(static=True, default=1)  # −1 if the stream runs toward smaller x
-    _sheet: Sheet | None = None  # if the surface is not followed to the end
+    _followed: Whole = Whole()
 
     converged: ClassVar[Array] = _same("converged")
     status: ClassVar[Status] = _same("status")
@@ -115,27 +115,27 @@ class ChannelFlow(eqx.Module):
     @property
     def downstream_depth(self) -> Array:
         """In metres."""
-        return _times(self._far[0], self._depth)
+        return _times(self._followed.far(self._solution)[0], self._depth)
 
     @property
     def x(self) -> Array:
         """The surface's nodes, in metres, from upstream to downstream."""
-        return self._place(self._solution.x, 0.0)[0][..., self._nodes]
+        return self._place(self._solution.x, 0.0)[0][..., self._followed.on_surface]
 
     @property
     def y(self) -> Array:
         """Their heights, in metres."""
-        return self._place(0.0, self._solution.y)[1][..., self._nodes]
+        return self._place(0.0, self._solution.y)[1][..., self._followed.on_surface]
 
     @property
     def bed_x(self) -> Array:
         """Points along the bed, in metres."""
-        return self._place(self._solution.bed_x, 0.0)[0][..., self._bed_points]
+        return self._place(self._solution.bed_x, 0.0)[0][..., self._followed.on_bed]
 
     @property
     def bed_y(self) -> Array:
         """Their heights, in metres."""
-        return self._place(0.0, self._solution.bed_y)[1][..., self._bed_points]
+        return self._place(0.0, self._solution.bed_y)[1][..., self._followed.on_bed]
 
     @property
     def max_height(self) -> Array:
@@ -145,19 +145,19 @@ class ChannelFlow(eqx.Module):
     @property
     def phi(self) -> Array:
         """The velocity potential, in m² per second."""
-        return _times(self._solution.phi, self._speed * self._depth)[..., self._nodes]
+        return _times(self._solution.phi, self._speed * self._depth)[..., self._followed.on_surface]
 
     @property
     def drag(self) -> Array:
         """Newtons for each metre of width, less the force of still water at the upstream level."""
-        return _times(self._far[1], self._stress * self._depth)
+        return _times(self._followed.far(self._solution)[1], self._stress * self._depth)
 
     @property
     def force(self) -> Array:
         """The water's whole horizontal force on the bed, in newtons for each metre of width."""
         weight = self._density * self._gravity * self._depth**2
-        floor = self._sheet.floor if self._sheet else on_host(self._solution.bed_y)[..., -1]
-        return _times(_with_still_water(self.froude, self._far[1], floor), weight)
+        drag, floor = self._followed.far(self._solution)[1], self._followed.floor_of(self._solution)
+        return _times(_with_still_water(self.froude, drag, floor), weight)
 
     @property
     def discharge(self) -> Array:
@@ -190,18 +190,26 @@ class ChannelFlow(eqx.Module):
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x, both in metres."""
         x = self._scaled(x, 0.0)[0]
-        return self._place(0.0, self._shown(self._solution.elevation(x), x))[1]
+        return self._place(
+            0.0, self._followed.shown(self._solution, self._solution.elevation(x), x)
+        )[1]
 
     def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """(u, v) in metres a second, at points in metres."""
         points = self._scaled(x, y)
-        u, v = (self._shown(part, *points) for part in self._solution.velocity(*points))
+        u, v = (
+            self._followed.shown(self._solution, part, *points)
+            for part in self._solution.velocity(*points)
+        )
         return _times(u, self._heading * self._speed), _times(v, self._speed)
 
     def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The gauge pressure in pascals."""
         points = self._scaled(x, y)
-        return _times(self._shown(self._solution.pressure(*points), *points), self._stress)
+        return _times(
+            self._followed.shown(self._solution, self._solution.pressure(*points), *points),
+            self._stress,
+        )
 
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
@@ -212,8 +220,7 @@ class ChannelFlow(eqx.Module):
         cannot be given with `ax`.
         """
         picture = picture_of(contents_of(self._solution), ax, streamlines, bed_pressure)
-        if self._sheet is not None:
-            picture = self._sheet.cropped(self._solution, picture)
+        picture = self._followed.cropped(self._solution, picture)
 
         def placed(curve: Any) -> Curve:
             x, y = self._place(curve.real, curve.imag)
@@ -239,29 +246,8 @@ class ChannelFlow(eqx.Module):
         """Write the whole flow to an `.npz` file, or x and y of the surface to a `.csv` file."""
         units = self.upstream_depth, self._gravity, self._density, self._x, self._y
         more = dict(zip(UNITS, units, strict=True)) | {HEADING: self._heading}
-        if self._sheet is not None:
-            more |= {STOP: self._sheet.stop, FLOOR: self._sheet.floor}
+        more |= self._followed.stored()
         save(path, contents_of(self._solution), lambda: {"x": self.x, "y": self.y}, more)
-
-    @property
-    def _nodes(self) -> slice:
-        return slice(self._sheet and self._sheet.nodes)
-
-    @property
-    def _bed_points(self) -> slice:
-        return slice(self._sheet and self._sheet.bed_points)
-
-    @property
-    def _far(self) -> tuple[Array, Array]:
-        """The depth downstream and the drag, of the whole bed."""
-        if self._sheet is not None:
-            return downstream(self.froude, self._sheet.floor)
-        return self._solution.downstream_depth, self._solution.drag
-
-    def _shown(self, values: Array, *points: Array) -> Array:
-        if self._sheet is None:
-            return values
-        return jnp.where(self._sheet.hides(self._solution, *points), jnp.nan, values)
 
     @property
     def _depth(self) -> Array:
@@ -307,6 +293,10 @@ def channel_figures(flow: ChannelFlow) -> dict[str, Any]:
 
 def solution_in(flow: ChannelFlow) -> Solution:
     return flow._solution
+
+
+def stops_short(flow: ChannelFlow) -> bool:
+    return isinstance(flow._followed, Sheet)
 
 
 def stations(flow: ChannelFlow, x: Any) -> Any:

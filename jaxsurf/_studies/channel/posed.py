@@ -1,5 +1,6 @@
 """A call in metres and seconds as a problem, and its solution in those units again."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import jax
@@ -9,12 +10,11 @@ import numpy as np
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_scale, detach, finite, is_staging, is_traced, known, replace
-from ..._parts.hydraulics import critical_froude
 from ..._problems.base import flow_of, prepared
 from ..._problems.bed import Bed, HydraulicFall, Weir
 from ..._shapes.polygon import Polygon, in_depths, in_few_sizes, pieces_of, with_pieces
 from ..._shapes.profile import Profile
-from ..._solve.effort import USUAL_STEPS, per_step
+from ..._solve.effort import PATIENCE, USUAL_STEPS, limited, per_step
 from ..._solve.plan import plan
 from ..._solve.solution import Solution
 from ..._solve.solve import check_arguments, solve
@@ -23,10 +23,9 @@ from ..._wording import option
 from .checks import Site
 from .flow import ChannelFlow, solution_in
 from .realism import unrealistic
-from .sheet import Cut, Sheet
+from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
 
 SI = {"discharge": "m**2/s", "gravity": "m/s**2", "density": "kg/m**3", "depth": "m"}
-_HIGHEST = 600  # critical depths; a higher weir is most likely in the wrong units
 _ON_A_LEVEL_CREST = 5  # times as long may its pieces be, since the stream there has no waves
 
 
@@ -78,27 +77,6 @@ class Posed(NamedTuple):
         site = None if seen is None else Site(*seen[:2], *map(float, seen[2:]), **kinds)
         return cls(profile, rise, gravity, density, critical, unit, given, falls, site)
 
-    def cut(self) -> Cut | None:
-        """Where a fall's bed could be levelled off."""
-        if self.site is None or not self.falls:
-            return None
-        crest = self.site.y.max() - self.site.y[0]
-        if not 0 < crest < (self.site.depth if self.given else np.inf):
-            return None
-        return None if self.is_a_trickle else Cut.of(self.site.x, self.site.y, self._critical)
-
-    @property
-    def is_a_trickle(self) -> bool:
-        assert self.site is not None
-        return self.site.y.max() - self.site.y[0] > _HIGHEST * self._critical
-
-    @property
-    def _critical(self) -> float:
-        """A fall's critical depth, by long-wave theory if its discharge is not given."""
-        assert self.site is not None
-        y, depth = self.site.y, self.site.depth
-        return depth * critical_froude((y.max() - y[0]) / depth) ** (2 / 3) if self.given else depth
-
     def cut_up_as(self, shallower: "Posed") -> "Posed":
         """With a polygon's faces in the same pieces, so that both compile once."""
         if not isinstance(self.profile, Polygon):
@@ -121,7 +99,7 @@ class Posed(NamedTuple):
         """It may start from a flow that is `near` the answer."""
         (mesh, tol, solver), site = options, self.site
         if site is not None:
-            site = site if cut is None else site._replace(**cut.kept(site.x, site.y))
+            site = site if cut is None else cut.kept(site)
             site.require_possible()
         origin = self._origin(options)
         bed = self._bed(origin, cut)
@@ -141,6 +119,15 @@ class Posed(NamedTuple):
             raise ConvergenceError(self.site.explain(error, defaults), error.status) from None
         return self._in_metres(solution, bed, origin, cut)
 
+    def shortened(self, options: Options, cuts: list[Cut]) -> ChannelFlow:
+        """By the first of the cuts that serves. A crest's may not, and then the bed is whole."""
+        for cut in cuts:
+            if not cut.ramp:
+                return self.solved(options, cut)
+            with contextlib.suppress(ConvergenceError), limited(PATIENCE):
+                return self.solved(options, cut)
+        return self.solved(options)
+
     def doubt(self, flow: ChannelFlow) -> str | None:
         seen = known((flow, self.profile))
         return None if seen is None or is_staging() else unrealistic(*seen)
@@ -152,7 +139,8 @@ class Posed(NamedTuple):
             raise ValueError(
                 "Under jit or vmap, channel needs a mesh, because array shapes cannot depend on "
                 "its numbers. Put the bed's highest sample at x = 0, solve once outside, and pass "
-                "that flow's mesh: channel(profile, …, mesh=flow.mesh)."
+                "that flow's mesh: channel(profile, …, mesh=flow.mesh). If its surface stopped "
+                "short, pass Mesh.auto of a HydraulicFall over the whole bed in upstream depths."
             )
         # The unknown depth stretches the bed about the origin, so that had best be its crest.
         return self.profile.x[np.argmax(self.site.y)]
@@ -166,8 +154,8 @@ class Posed(NamedTuple):
         if not self.falls:
             return Bed(froude=(self.critical / self.unit) ** 1.5, shape=shape)
         problem = (HydraulicFall if self.given else Weir)(shape=shape)
-        if shared and isinstance(shape, Polygon):
-            y, critical = known((shape.y, self._critical / self.unit))
+        if shared and self.site and isinstance(shape, Polygon):
+            y, critical = known((shape.y, self.site.critical_of_a_fall / self.unit))
             before = np.arange(len(y) - 1) < np.argmax(y)
             depths = critical + before * (y.max() - np.minimum(y[:-1], y[1:]))
             depths *= np.where(np.minimum(y[:-1], y[1:]) == y.max(), _ON_A_LEVEL_CREST, 1)
@@ -185,11 +173,14 @@ class Posed(NamedTuple):
             shape = jax.tree.structure(solved.shape).unflatten(lengths)
             # Its constructor would cut the faces up afresh.
             solution = replace(solution, problem=replace(HydraulicFall(shape=shape), shape=shape))
-        sheet = None
+        sheet = Whole()
         if cut is not None:
             x, y, known_unit = known((self.profile.x - origin, self.rise, unit))
             stop = cut.stop_on(x / known_unit, y / known_unit - 1)
             sheet = Sheet.on(solution, stop, self.rise[-1] / unit - 1)
+            ramp = float(known(bed.x[-2]) / known_unit) if cut.ramp else None
+            if ramp is not None and sheet.folds_to(solution, ramp) < FEWEST_FOLDS:
+                raise ConvergenceError("The stream is too near critical along the crest.")
         units = (upstream, self.gravity, self.density, origin, self.profile.y[0] + unit)
         upstream, gravity, density, x, y = (n if is_traced(n) else float(n) for n in units)
-        return ChannelFlow(solution, upstream, gravity, density, x, y, _sheet=sheet)
+        return ChannelFlow(solution, upstream, gravity, density, x, y, _followed=sheet)

@@ -1,5 +1,6 @@
 """The rating curve of a weir."""
 
+import contextlib
 import re
 import warnings
 from collections.abc import Iterator
@@ -13,12 +14,13 @@ from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile, highest
-from ..._solve.effort import PATIENCE, limited
+from ..._solve.effort import PATIENCE, SLOW, limited, one_of
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
 from .checks import no_crest
 from .flow import ChannelFlow
 from .posed import SI, Options, Posed
+from .sheet import Cut
 
 if TYPE_CHECKING:
     import xarray
@@ -75,7 +77,8 @@ def rating(
     points = [Posed.checked(profile, values[i], None, gravity, density) for i in flowing]
     outcomes = _each_from_the_last(points, Options(mesh, tol, solver))
     refusals = []
-    with progress_bar("Rating", len(points), unit=" points") as bar:
+    bar = progress_bar("Rating", len(points), unit=" points")
+    with bar, one_of(len(points), "rating") as finished:
         for i, (outcome, said) in zip(flowing, outcomes, strict=True):
             if isinstance(outcome, ChannelFlow):
                 for name, column in columns.items():
@@ -86,6 +89,7 @@ def rating(
             for note in said:  # notes that differ only in their numbers are one
                 notes.setdefault(re.sub(r"[-+.,\de]+", "", note), []).append((values[i], note))
             bar.update()
+            finished()
     if len(refusals) == len(values):  # so the fault is not in a discharge
         raise refusals[0]
     if mesh is not None:  # its estimate is of the Froude number, and the head is a difference
@@ -117,21 +121,38 @@ def _each_from_the_last(
     points: list[Posed], options: Options
 ) -> Iterator[tuple[ChannelFlow | Exception, list[str]]]:
     """Each flow or failure, with its notes. A rating needs no surface far downstream."""
-    cuts = [posed.cut() if options.mesh is None else None for posed in points]
-    whole = [
-        posed for posed, cut in zip(points, cuts, strict=True) if not (cut or posed.is_a_trickle)
+    cuts = [Cut.each(posed.site) if options.mesh is None else [] for posed in points]
+    alone = [
+        bool(its or (posed.site and posed.site.is_a_trickle))
+        for posed, its in zip(points, cuts, strict=True)
     ]
+    alike = [posed for posed, apart in zip(points, alone, strict=True) if not apart]
     near, limit = None, PATIENCE if options.mesh is None else np.inf
-    for posed, cut in zip(points, cuts, strict=True):
-        with warnings.catch_warnings(record=True) as caught, limited(limit):
-            warnings.simplefilter("always", RuntimeWarning)
+    for posed, its, apart in zip(points, cuts, alone, strict=True):
+        with _holding_notes() as said, limited(limit):
             try:
-                if not (cut or posed.is_a_trickle):
-                    outcome = near = posed.cut_up_as(whole[-1]).solved(options, near=near)
+                if apart:
+                    outcome = posed.shortened(options, its)
                 else:
-                    outcome = posed.solved(options, cut)
-                said = [str(w.message) for w in caught if w.category is RuntimeWarning]
+                    outcome = near = posed.cut_up_as(alike[-1]).solved(options, near=near)
                 said += filter(None, [posed.doubt(outcome)])
             except (ConvergenceError, ValueError) as error:
                 outcome, said = error, [str(error)]
         yield outcome, said
+
+
+@contextlib.contextmanager
+def _holding_notes() -> Iterator[list[str]]:
+    """All but a note of slowness, which is of no use later."""
+    held, show = [], warnings.showwarning
+
+    def hold(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is RuntimeWarning and not re.match(SLOW, str(message)):
+            held.append(str(message))
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", f"(?!{SLOW})", RuntimeWarning)
+        warnings.showwarning = hold
+        yield held

@@ -1,7 +1,8 @@
 """Leaving out the far part of a supercritical sheet, which cannot change the flow upstream.
 
 A disturbance fades up such a sheet by e in every depth or so. So the bed is levelled off some way
-past the crest, and the stream far downstream is found from its energy and its momentum.
+past the crest, and the stream far downstream is found from its energy and its momentum. A long,
+level crest carries such a sheet too, since the stream goes critical at its first edge.
 """
 
 from typing import Any, NamedTuple
@@ -12,17 +13,22 @@ import numpy as np
 from jaxtyping import Array
 
 from ..._numerics.compiling import brief_jit
-from ..._numerics.control import namespace
+from ..._numerics.control import namespace, on_host
 from ..._numerics.values import known, replace
 from ..._parts.channel import Channel
 from ..._plots.flow import Picture
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Levelled, Profile
 from ..._solve.solution import Solution
+from .checks import Site
 
+STOP, FLOOR = "sheet/stop", "sheet/floor"  # its keys in a stored file
+FEWEST_FOLDS = 12.0  # between the stop and a ramp
 _CLEAR = 1.0  # critical depths below the crest, from where no later crest could control the stream
 # The e-folds past there at which the surface stops, the bed starts to level off, and it is level.
 _FOLDS = np.array([12.0, 32.0, 48.0])
+_ON_A_CREST = np.array([12.0, 44.0])  # critical depths along it: the stop, and the end that it gets
+_RAMP = 6 - 0.3j  # critical depths, down from that end; the sheet's bend at a sharp drop is slow
 _SAMPLES = 4097  # along the bed, closer together near the crest
 _PASSES = 16  # each gains nearly a digit of a sheet's depth
 
@@ -33,39 +39,54 @@ class Cut(NamedTuple):
     stop: float
     levelling: float
     level: float
+    ramp: complex = 0j  # a last face that is added there, in metres
 
     @classmethod
-    def of(cls, x: np.ndarray, y: np.ndarray, critical: float) -> "Cut | None":
-        """By long-wave theory, for about this critical depth. None if the bed is too short."""
-        z = (x + 1j * (y - y.max())) / critical
+    def each(cls, site: Site | None) -> list["Cut"]:
+        """Those that a fall's bed is long enough for, the shortest first."""
+        if site is None or not site.falls or not site.can_spill or site.is_a_trickle:
+            return []
+        z = (site.x + 1j * (site.y - site.y.max())) / site.critical_of_a_fall
         along = np.append(0.0, np.cumsum(abs(np.diff(z))))
-        i = np.flatnonzero(z.imag > -_CLEAR)[-1]
+        crest, i = np.argmax(z.imag), np.flatnonzero(z.imag > -_CLEAR)[-1]
         if i == len(z) - 1:
-            return None
-        start = np.interp(_CLEAR, -z.imag[i : i + 2], along[i : i + 2])
+            return []
+        clear, cuts = np.interp(_CLEAR, -z.imag[i : i + 2], along[i : i + 2]), []
+        never_rises = (np.diff(z.imag[crest : i + 1]) <= 0).all()
+        if site.straight and never_rises and clear > along[crest] + _ON_A_CREST[1]:
+            stop, end = np.interp(along[crest] + _ON_A_CREST, along, np.arange(len(z))).tolist()
+            cuts.append(cls(stop, end, end, _RAMP * site.critical_of_a_fall))
+        return cuts + cls._past(clear, z, along)
+
+    @classmethod
+    def _past(cls, start: float, z: np.ndarray, along: np.ndarray) -> list["Cut"]:
+        """By long-wave theory, in critical depths."""
         distance = start + np.expm1(np.linspace(0, np.log1p(along[-1] - start), _SAMPLES))
         speed = np.sqrt(1 - 2 * np.interp(distance, along, z.imag))
         rates = speed / Channel(True).settling(speed**3)
         folds = np.append(0.0, np.cumsum(rates[:-1] * np.diff(distance)))
         if folds[-1] < _FOLDS[-1]:
-            return None
+            return []
         places = np.interp(np.interp(_FOLDS, folds, distance), along, np.arange(len(z)))
-        return cls(*map(float, places))
+        return [cls(*places.tolist())]
 
     def applied(self, bed: Profile | Polygon) -> Polygon | Levelled:
         if isinstance(bed, Profile):
             ends = [_at(bed.x, place) for place in (self.levelling, self.level)]
             return Levelled(bed, namespace(bed).stack(ends))
         # A very short last face would be badly integrated.
-        whole = int(self.levelling)
+        xp, whole = namespace(bed), int(self.levelling)
         place = max(self.levelling, min(whole + (self.level - self.levelling) / 2, whole + 1))
-        x, y = (namespace(bed).append(v[: whole + 1], _at(v, place)) for v in (bed.x, bed.y))
+        added = np.array([0, self.ramp] if self.ramp else [0j])
+        x = xp.append(bed.x[: whole + 1], _at(bed.x, place) + added.real)
+        y = xp.append(bed.y[: whole + 1], _at(bed.y, place) + added.imag)
         return replace(bed, x=x, y=y, _pieces=None)
 
-    def kept(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        """The samples up to where the bed is level."""
+    def kept(self, site: Site) -> Site:
+        """With the samples up to where the bed is level."""
         count = int(np.ceil(self.level))
-        return {n: np.append(v[:count], _at(v, self.level)) for n, v in (("x", x), ("y", y))}
+        x, y = (np.append(v[:count], _at(v, self.level)) for v in (site.x, site.y))
+        return site._replace(x=x, y=y)
 
     def stop_on(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.array([_at(x, self.stop), _at(y, self.stop)])
@@ -76,11 +97,40 @@ def _at(values: Any, place: float) -> Any:
     return values[i] + (place - i) * (values[i + 1] - values[i])
 
 
-class Sheet(eqx.Module):
-    """What a solution over a levelled bed says of the true one. Lengths are its own."""
+class Whole(eqx.Module):
+    """How much of a solution is the true flow: all of it. Lengths are the solution's own."""
+
+    @property
+    def on_surface(self) -> slice:
+        return slice(None)
+
+    @property
+    def on_bed(self) -> slice:
+        return slice(None)
+
+    def floor_of(self, solution: Solution) -> Any:
+        """The y at which the true bed ends."""
+        return on_host(solution.bed_y)[..., -1]
+
+    def far(self, solution: Solution) -> tuple[Array, Array]:
+        """The depth downstream and the drag, of the true bed."""
+        return solution.downstream_depth, solution.drag
+
+    def shown(self, solution: Solution, values: Array, *points: Array) -> Array:
+        return values
+
+    def cropped(self, solution: Solution, picture: Picture) -> Picture:
+        return picture
+
+    def stored(self) -> dict[str, Any]:
+        return {}
+
+
+class Sheet(Whole):
+    """What a solution over a levelled bed says of the true one."""
 
     stop: Any  # x and y on the bed, past which it is not the true flow
-    floor: Any  # the y at which the true bed ends
+    floor: Any
     nodes: int = eqx.field(static=True)  # of the surface, and then of the bed, up to the stop
     bed_points: int = eqx.field(static=True)
 
@@ -90,7 +140,35 @@ class Sheet(eqx.Module):
         counts = (int(np.argmin(np.hypot(x - stop[0], y - stop[1]))) + 1 for x, y in lines)
         return cls(stop, floor, *counts)
 
-    def hides(self, solution: Solution, x: Any, y: Any = None) -> Array:
+    @property
+    def on_surface(self) -> slice:
+        return slice(self.nodes)
+
+    @property
+    def on_bed(self) -> slice:
+        return slice(self.bed_points)
+
+    def floor_of(self, solution: Solution) -> Any:
+        return self.floor
+
+    def far(self, solution: Solution) -> tuple[Array, Array]:
+        return _downstream(solution.froude, self.floor)
+
+    def shown(self, solution: Solution, values: Array, *points: Array) -> Array:
+        return jnp.where(self._hides(solution, *points), jnp.nan, values)
+
+    def stored(self) -> dict[str, Any]:
+        return {STOP: self.stop, FLOOR: self.floor}
+
+    def folds_to(self, solution: Solution, x: float) -> float:
+        """By which a disturbance at x has faded at the stop. The numbers are known."""
+        places, phi, tau, froude = known((solution.x, solution.phi, solution.tau, solution.froude))
+        between = slice(self.nodes - 1, max(np.argmax(places > x), self.nodes))
+        inertia = froude**2 * np.exp(3 * tau[between])
+        rates = (inertia > 1) / Channel(True).settling(inertia)
+        return float(np.trapezoid(rates, phi[between]))
+
+    def _hides(self, solution: Solution, x: Any, y: Any = None) -> Array:
         """Whether points are past the stop, which on a vertical face is below it."""
         past = x > jnp.max(solution.x[: self.nodes])
         if y is None:
@@ -102,7 +180,7 @@ class Sheet(eqx.Module):
 
     def cropped(self, solution: Solution, picture: Picture) -> Picture:
         surface, lines, on_bed = picture.surface[: self.nodes], picture.streamlines, None
-        hidden = np.asarray(self.hides(solution, lines.real, lines.imag))
+        hidden = np.asarray(self._hides(solution, lines.real, lines.imag))
         if picture.bed_pressure is not None:
             x, pressure = picture.bed_pressure
             on_bed = x[x < self.stop[0]], pressure[x < self.stop[0]]
@@ -116,7 +194,7 @@ class Sheet(eqx.Module):
 
 
 @brief_jit
-def downstream(froude: Array, floor: Array) -> tuple[Array, Array]:
+def _downstream(froude: Array, floor: Array) -> tuple[Array, Array]:
     """The depth of a supercritical stream with the same head over that floor, and the drag."""
     depth = 0.0 * froude
     for _ in range(_PASSES):

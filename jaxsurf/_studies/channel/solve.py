@@ -14,8 +14,9 @@ from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, limited
 from ..._solve.status import ConvergenceError
 from ..._wording import phrase, station
-from .flow import ChannelFlow
+from .flow import ChannelFlow, stops_short
 from .posed import Options, Posed
+from .sheet import Cut
 
 
 def channel(
@@ -53,13 +54,15 @@ def channel(
 
 
 def _as_far_as_is_quick(posed: Posed, options: Options) -> ChannelFlow:
-    cut = posed.cut() if options.mesh is None else None
-    if cut is None:
+    cuts = Cut.each(posed.site) if options.mesh is None else []
+    if not cuts:
         return posed.solved(options)
     if posed.work(options) < PATIENCE:
         with contextlib.suppress(ConvergenceError), limited(PATIENCE):
             return posed.solved(options)
-    flow = posed.solved(options, cut)
+    flow = posed.shortened(options, cuts)
+    if not stops_short(flow):
+        return flow
     warnings.warn(
         f"The surface is followed only as far as {station(np.max(known(flow.x)))}, where the "
         f"bed is at {float(known(flow.bed_y)[-1]):.6g} m. The thin sheet beyond is slow or hard "
