@@ -21,6 +21,23 @@ class Bump(eqx.Module):
         return self.height * jnp.exp(-(x**2))
 
 
+class Cushion(js.Forcing):
+    draught: Any
+    wind: Any
+
+    def extent(self) -> tuple[float, float]:
+        return -6.0, 6.0
+
+    def unknowns(self) -> dict[str, float]:
+        return {"lift": 0.0}
+
+    def pressure(self, surface: Any) -> jax.Array:
+        return (surface.unknowns["lift"] + self.wind * surface.theta) * jnp.exp(-(surface.x**2))
+
+    def equations(self, surface: Any) -> dict[str, jax.Array]:
+        return {"lift": surface.at(surface.y, 0.0) + self.draught}
+
+
 def _crump(height: Any) -> js.Polygon:
     return js.Polygon([-0.6, 0, 1.5], [0, height, 0])
 
@@ -58,6 +75,11 @@ KINDS = {
         lambda strength, height: js.Pressure(froude=1.5, strength=strength, bed=_crump(height)),
         {"strength": 0.02, "height": 0.1},
         _FAST,
+    ),
+    "forcing": Kind(
+        lambda froude, **numbers: js.Forced(froude, Cushion(**numbers)),
+        {"froude": 0.7, "wind": 0.1, "draught": 0.02},
+        _DEEP,
     ),
     "plate": Kind(js.Plate, {"froude": 3.5}, (0, 1300, 0, 0.4)),
     "step": Kind(js.Step, {"froude": 0.5, "height": 0.05}, _SLOW),

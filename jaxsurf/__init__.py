@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from ._problems.bed import Bed, HydraulicFall
     from ._problems.obstacles import CurvedStep, Step, Triangle
     from ._problems.plate import Plate
-    from ._problems.pressure import Pressure
+    from ._problems.pressure import Forced, Pressure
+    from ._shapes.forcing import Forcing
     from ._shapes.polygon import Polygon
     from ._shapes.profile import Profile
     from ._shapes.reading import read_profile
@@ -43,6 +44,8 @@ __all__ = [
     "DenseSchur",
     "FarFieldSchur",
     "Fit",
+    "Forced",
+    "Forcing",
     "HydraulicFall",
     "Mesh",
     "NewtonKrylov",
@@ -74,7 +77,8 @@ _MODULES = {
     "._problems.bed": "Bed HydraulicFall",
     "._problems.obstacles": "CurvedStep Step Triangle",
     "._problems.plate": "Plate",
-    "._problems.pressure": "Pressure",
+    "._problems.pressure": "Forced Pressure",
+    "._shapes.forcing": "Forcing",
     "._shapes.polygon": "Polygon",
     "._shapes.profile": "Profile",
     "._shapes.reading": "read_profile",

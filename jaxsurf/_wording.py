@@ -2,6 +2,8 @@
 
 import contextlib
 import contextvars
+import inspect
+import warnings
 from collections.abc import Iterator
 from typing import SupportsFloat
 
@@ -49,3 +51,11 @@ def phrase(python: str, command: str) -> str:
 def option(name: str, value: object = "") -> str:
     """`depth=` or `--depth`; with a value, `depth=2` or `--depth 2`."""
     return phrase(f"{name}={value}", f"--{name.replace('_', '-')} {value}".rstrip())
+
+
+def warn(message: str) -> None:
+    """A RuntimeWarning, at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("jaxsurf.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, level)

@@ -25,7 +25,7 @@ PAGES = {
     "docs/channels.md": "test_channel",
     "docs/files.md": "test_tables",
     "docs/batches.md": "test_batches",
-    "docs/contributing.md": "test_pressure",
+    "docs/forcing.md": "test_forced",
     "docs/reference.md": "test_pressure",
 }
 GALLERY = {
@@ -47,6 +47,7 @@ EXAMPLES = {
     "test_polygon": "HydraulicFall",
     "test_mapped": "Step CurvedStep",
     "test_plate": "Plate",
+    "test_forced": "Forced Forcing",
 }
 
 
@@ -79,17 +80,6 @@ def test_a_page_that_prints_something_else_fails(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", [beside(home, page) for page, home in PAGES.items() if home])
 def test_a_page(page, tmp_path):
     assert "js" in pages.run(page, tmp_path)
-
-
-@pytest.mark.slow
-def test_the_worked_part_has_derivatives_and_a_plot(tmp_path):
-    names = pages.run("docs/contributing.md", tmp_path)
-
-    def height(draught):
-        return js.solve(names["Hovercraft"](froude=np.array(0.7), draught=draught)).elevation(0.0)
-
-    assert jax.grad(height)(0.02) == pytest.approx(-1, abs=1e-6)
-    assert "applied pressure" in names["solution"].plot().axes[0].get_legend().texts[0].get_text()
 
 
 @pytest.mark.parametrize("entry", [beside(home, entry) for entry, home in GALLERY.items()])

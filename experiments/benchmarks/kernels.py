@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxsurf as js
+from jaxsurf._internal.compiling import jit
 from jaxsurf._mesh.mesh import grid_of
-from jaxsurf._numerics.compiling import jit
 from jaxsurf._parts.system import System
 from jaxsurf._problems.base import flow_of
 

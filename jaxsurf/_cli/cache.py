@@ -1,8 +1,6 @@
 """The folder in which the command keeps compiled code between runs."""
 
-import concurrent.futures
 import contextlib
-import importlib
 import pathlib
 from collections.abc import Iterator
 
@@ -10,7 +8,7 @@ import jax
 import platformdirs
 
 from .._files.private import private_folder
-from .._numerics.compiling import library
+from .._internal.compiling import library
 from .executables import Executables
 
 
@@ -41,22 +39,3 @@ def _folder() -> pathlib.Path | None:
         with contextlib.suppress(OSError):  # as in a read-only home, which only costs time
             return private_folder(pathlib.Path(named or platformdirs.user_cache_path("jaxsurf")))
     return None
-
-
-@contextlib.contextmanager
-def importing(module: str) -> Iterator[None]:
-    """In a thread. With a cache it starts when Python is idle, or it would only hold that up."""
-    kept = library.get()
-    idle = kept.idle if isinstance(kept, Executables) else None
-
-    def work() -> None:
-        if idle is None or idle.wait():
-            importlib.import_module(module)
-
-    with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        pool.submit(work)
-        try:
-            yield
-        finally:
-            if idle is not None:
-                idle.set()

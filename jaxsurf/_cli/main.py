@@ -1,7 +1,6 @@
 """The `jaxsurf` command."""
 
 import argparse
-import contextlib
 import json
 import os
 import warnings
@@ -15,7 +14,6 @@ from .._files.atomic import replacing, require_writable
 from .._files.writing import suffix_of
 from .._wording import command_line
 from .arguments import parser
-from .cache import importing
 from .interrupts import STOPPED
 from .outcome import Outcome
 from .streams import note, say, spell_out_symbols
@@ -53,9 +51,7 @@ def _run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     if arguments.plot:
         os.environ["MPLBACKEND"] = "agg"
-    # The import takes half a second, which passes while XLA works.
-    with importing("matplotlib.pyplot") if arguments.plot else contextlib.nullcontext():
-        outcome: Outcome = arguments.run(arguments)
+    outcome: Outcome = arguments.run(arguments)
     print(json.dumps(outcome.record) if arguments.json else outcome.text, flush=True)
     if arguments.out:
         outcome.save(arguments.out)

@@ -7,7 +7,7 @@ import numpy as np
 from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 
 _STRONGEST_DAMPING = 0.6  # ν; a wave's decay, ν/(1 + ν²) a radian, gains little beyond it
 _SLOW_WIDTH = 0.12  # of an absorber of 8 waves, which lets under 1e-7 of a wave through
@@ -25,8 +25,6 @@ class Ends(NamedTuple):
 
     def damping(self, phi: Array) -> Array:
         """ν, the coefficient of a surface pressure that is proportional to the slope."""
-
-        xp = namespace(self, phi)
 
         def ramp(distance: Array, length: Array) -> Array:
             return xp.where(length > 0, distance / xp.where(length > 0, length, 1.0), 0.0)
@@ -52,11 +50,10 @@ class Ends(NamedTuple):
 
     def seen_as_slow(self, wavenumber: Array) -> Array:
         """The share of a wave that the downstream slow modes take for a change of level."""
-        return namespace(self, wavenumber).exp(-((_SLOW_WIDTH * self.right * wavenumber) ** 2) / 2)
+        return xp.exp(-((_SLOW_WIDTH * self.right * wavenumber) ** 2) / 2)
 
 
 def smooth_step(t: Array) -> Array:
     """0 for t ≤ 0 and 1 for t ≥ 1, with every derivative continuous."""
-    xp = namespace(t)
     t = xp.clip(t, 1e-3, 1 - 1e-3)
     return (1 + xp.tanh((1 / (1 - t) - 1 / t) / 2)) / 2

@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 from .._numerics.interpolation import interpolate
 from .ends import Ends
 from .grid import AbstractGrid
@@ -39,7 +39,6 @@ class Grading(eqx.Module):
 
 def count(rate: Any, foci: Any, phi: Any) -> Any:
     """ξ, up to a constant. φ may be complex."""
-    xp = namespace(rate, foci, phi)
     return rate * phi + sum(w * xp.arcsinh((phi - c) / d) for c, d, w in foci)
 
 
@@ -89,18 +88,14 @@ class GradedGrid(AbstractGrid):
 
     def _terms(self, phi: Array) -> tuple[Array, Array, Array]:
         """φ − c, d and w, with the foci along a last axis."""
-        xp = namespace(self.grading.foci, phi)
         c, d, w = xp.expand_dims(self.grading.foci.T, tuple(range(1, np.ndim(phi) + 1)))
         return xp.expand_dims(phi, -1) - c, d, w
 
     def spacing_at(self, phi: Array) -> Array:
-        xp = namespace(self.stop, phi)
         offset, d, w = self._terms(phi)
         return 1 / (self.grading.rate + xp.sum(w / xp.hypot(offset, d), -1))
 
     def index(self, phi: Array) -> Array:
-        xp = namespace(self.stop, phi)
-
         def summed(phi: Array) -> Array:
             offset, d, w = self._terms(phi)
             return xp.sum(w * xp.arcsinh(offset / d), -1)
@@ -116,7 +111,7 @@ class GradedGrid(AbstractGrid):
         return SHORTEST * (self.stop - self.start), 1 / SHORTEST
 
     def part(self, ends: Ends, n: int, order: int) -> "GradedGrid":
-        xp, (rate, foci, points, _) = namespace(self, ends), jax.tree.leaves(self.grading)
+        rate, foci, points, _ = jax.tree.leaves(self.grading)
         first, last = self.index(xp.stack([ends.start - ends.left, ends.stop + ends.right]))
         points, scale = interpolate(points, 2 * xp.linspace(first, last, 2 * n - 1)), n - 1
         scale /= last - first

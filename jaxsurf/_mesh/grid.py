@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._numerics.control import namespace
+from .._internal.tracing import eagerly, xp
 from .._numerics.interpolation import interpolate
 from .._numerics.values import Module
 from . import stencils
@@ -122,7 +122,7 @@ class AbstractGrid(Module):
     @property
     def weights(self) -> Nodes:
         """Of the trapezoid rule in φ."""
-        return trapezoid_weights(self.n, namespace(self.stop)) * self.node_spacing
+        return trapezoid_weights(self.n) * self.node_spacing
 
     def average(self, values: Nodes) -> Midpoints:
         return stencils.average(values, self.order)
@@ -132,7 +132,7 @@ class AbstractGrid(Module):
 
     def gradient(self, values: Nodes) -> Nodes:
         """The slope at the nodes, to second order."""
-        return namespace(values).gradient(values) / self.node_spacing
+        return xp.gradient(values) / self.node_spacing
 
     def running(self, values: Nodes) -> Nodes:
         """The integral from the first node."""
@@ -181,13 +181,13 @@ class AbstractGrid(Module):
 
     def roughness(self, values: Nodes) -> Array:
         """The relative error of the stencils, as a root mean square over the values' spectrum."""
-        xp = namespace(values)
         n, i = self.n, xp.arange(float(self.n))
         taper = smooth_step(xp.minimum(i, n - 1 - i) / max(min(_TAPER, n / 4), n / 64))
         values = values * taper / (xp.max(xp.abs(values)) + 1e-300)
         length = fft_length(n) // 2
         power = xp.abs(xp.fft.rfft(values, length)) ** 2
-        error = 1 - stencils.symbols(2 * np.pi * np.fft.rfftfreq(length), self.order)[0]
+        with eagerly():
+            error = 1 - stencils.symbols(2 * np.pi * np.fft.rfftfreq(length), self.order)[0]
         return xp.sqrt(xp.sum(power * error**2) / (xp.sum(power) + 1e-300))
 
 
@@ -205,7 +205,7 @@ class UniformGrid(AbstractGrid):
 
     @property
     def nodes(self) -> Nodes:
-        return self.start + self.node_spacing * namespace(self.stop).arange(float(self.n))
+        return self.start + self.node_spacing * xp.arange(float(self.n))
 
     @property
     def midpoints(self) -> Midpoints:

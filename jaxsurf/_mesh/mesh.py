@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._numerics.control import on_host
+from .._internal.tracing import eagerly, known, on_host
 from .._numerics.values import (
     alone,
     as_count,
@@ -18,7 +18,6 @@ from .._numerics.values import (
     as_positive,
     as_real,
     finite,
-    known,
     replace,
     require_fixed,
 )
@@ -137,11 +136,12 @@ class Mesh(eqx.Module):
         waves = 0.0 if min_waves in (None, 0) else as_positive(min_waves, "min_waves")
         shapes, members = zip(*(one._layouts(waves) for one in problems), strict=True)
         layouts = [layout.finer(_UNCHECKED) for each in members for layout in each]
-        if not listed and shapes[0]:
-            return _covering_each(layouts, shapes[0])
-        if len(layouts) == 1:
-            return covering(layouts[0])
-        mesh = covering(union(layouts))
+        with eagerly():
+            if not listed and shapes[0]:
+                return _covering_each(layouts, shapes[0])
+            if len(layouts) == 1:
+                return covering(layouts[0])
+            mesh = covering(union(layouts))
         for one in problems:
             one._adapt(mesh)
         return mesh
@@ -154,7 +154,8 @@ class Mesh(eqx.Module):
         grading = known(self._design.grading)
         if grading is None or grading.rate.ndim:
             raise ValueError("A graded mesh cannot be refined in a batch, or under jit or vmap.")
-        return chosen(finer, (grading.rate, grading.foci))
+        with eagerly():
+            return chosen(finer, (grading.rate, grading.foci))
 
 
 def node_count(layout: Layout, fewest: int = 0) -> tuple[int, bool]:

@@ -1,13 +1,13 @@
 """Integrals of a kernel against values at the nodes."""
 
 import abc
-from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import scipy
 from jaxtyping import Array, Complex
 
+from .._internal.tracing import xp
 from .stencils import Midpoints, Nodes, average
 
 SHORTEST = 1e-10  # of a graded mesh's length: the least distance at which its kernels are right
@@ -103,6 +103,6 @@ def fft_length(n: int) -> int:
     return 2 * (scipy.fft.next_fast_len(n - 1, real=True) or n)
 
 
-def trapezoid_weights(n: int, xp: Any = jnp) -> Nodes:
+def trapezoid_weights(n: int) -> Nodes:
     i = xp.arange(n)
     return xp.where((i == 0) | (i == n - 1), 0.5, 1.0).astype(float)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 
 Nodes = Float[Array, " n"]
 Midpoints = Float[Array, " n-1"]
@@ -36,7 +36,7 @@ def stencil(kind: str, order: int) -> np.ndarray:
 
 
 def _apply(values: Nodes, kind: str, order: int, odd_ends: bool) -> Midpoints:
-    xp, ghosts = namespace(values), order // 2 - 1
+    ghosts = order // 2 - 1
     if ghosts:
         left, right = values[ghosts:0:-1], values[-2 : -ghosts - 2 : -1]
         if odd_ends:
@@ -57,13 +57,11 @@ def difference(values: Nodes, order: int) -> Midpoints:
 
 def running_integral(values: Nodes, order: int) -> Nodes:
     """The integral from the first node, over the spacing."""
-    xp = namespace(values)
     return xp.concatenate([xp.zeros(1), xp.cumsum(_apply(values, "mean", order, odd_ends=True))])
 
 
 def symbols(angle: Array | np.ndarray, order: int) -> tuple[Array, Array]:
     """What `average` and `difference` make of a wave of `angle` radians a node, over the truth."""
-    xp = namespace(angle)
     half = np.arange(order // 2) + 0.5
     phases = angle[..., None] * xp.broadcast_to(half, (*angle.shape, len(half)))
     value = 2 * xp.cos(phases) @ _weights("value", order)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from .compiling import jit
-from .control import choose, namespace, on_host, repeat
+from .._internal.compiling import jit
+from .._internal.tracing import on_host, xp
+from .control import choose, repeat
 from .newton import Ending, NewtonKrylov, Root, find_root
 from .stats import Stats, in_turn, no_work
 from .systems import AbstractSystem
@@ -114,7 +115,7 @@ class Aim(NamedTuple):
 
 
 def aim(walk: Walk) -> Aim:
-    xp, guessing, left = namespace(walk), walk.guess_at > 0, walk.goal - walk.at
+    guessing, left = walk.guess_at > 0, walk.goal - walk.at
     at = xp.where(1.1 * walk.step >= left, walk.goal, walk.at + walk.step)
     careful = (walk.step < _HARD_STEP) & (left > _LAST_STEP)
     at = xp.where(careful, xp.minimum(at, walk.at + 2 * left / 3), at)
@@ -131,7 +132,7 @@ def correct(path: AbstractPath, solver: NewtonKrylov, aimed: Aim) -> Root:
 
 def judge(walk: Walk, aimed: Aim, root: Root, strain: Any = 0.0) -> Walk:
     """Accept or refuse a step, and choose the next. The path refuses one by a `strain` above 1."""
-    xp, guessing, endless = namespace(walk, root), walk.guess_at > 0, walk.goal == np.inf
+    guessing, endless = walk.guess_at > 0, walk.goal == np.inf
     found = (root.ending == int(Ending.converged)) & (strain <= 1)
     easy = root.stats.newton_steps <= xp.where(endless, _EASY_EXACT, _EASY_ROUGH)
     growth = xp.clip(_USUAL_STRAIN / (strain + 1e-9), _MOST_SHRINKING, xp.where(easy, _GROWTH, 1))
@@ -170,4 +171,4 @@ def follow(
         show(walk)
         return walk
 
-    return repeat(lambda walk: walk.going, shown, walk, path)
+    return repeat(lambda walk: walk.going, shown, walk)

@@ -1,69 +1,59 @@
-"""Control flow that runs in Python on known values, and is compiled on traced ones.
+"""Control flow that runs in Python eagerly, and is compiled under a transformation.
 
-Code that is written with these takes the same steps eagerly as under `jit` or `vmap`. Eagerly it
-compiles nothing, and Ctrl-C stops it.
+Code that is written with these takes the same steps either way. Eagerly it compiles nothing, and
+Ctrl-C stops it.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
+from jaxtyping import Array
 
-from .values import is_staging, is_traced
+from .._internal.tracing import tracing
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def namespace(*values: Any) -> Any:
-    """jax.numpy if any of the values is traced, and otherwise NumPy."""
-    return jnp if is_traced(values) else np
+def may_be(condition: Any) -> bool:
+    """False only if it is known to be, so that work which depends on it can be left out."""
+    return tracing() or bool(condition)
 
 
 def choose(condition: Any, chosen: T, otherwise: T) -> T:
     """One of two pytrees of the same form."""
-    if is_traced(condition):
+    if tracing():
         return jax.tree.map(functools.partial(jnp.where, condition), chosen, otherwise)
     return chosen if condition else otherwise
 
 
-def repeat(condition: Callable[[T], Any], body: Callable[[T], T], carry: T, inputs: Any) -> T:
-    """Apply `body` while `condition` holds. `inputs` are the values that `body` closes over."""
-    if is_traced((carry, inputs)) or is_staging():
+def repeat(condition: Callable[[T], Any], body: Callable[[T], T], carry: T) -> T:
+    """Apply `body` while `condition` holds."""
+    if tracing():
         return lax.while_loop(condition, body, carry)
     while condition(carry):
         carry = body(carry)
     return carry
 
 
-def iterate(step: Callable[[T], T], start: T, count: int, inputs: Any) -> T:
-    """Apply `step` so many times. `inputs` are the values that it closes over."""
-    if is_traced((start, inputs)):
+def iterate(step: Callable[[T], T], start: T, count: int) -> T:
+    """Apply `step` so many times. This can be differentiated."""
+    if tracing():
         return lax.scan(lambda carry, _: (step(carry), None), start, length=count)[0]
     return functools.reduce(lambda carry, _: step(carry), range(count), start)
 
 
-def hosted(function: Callable[P, T]) -> Callable[P, T]:
-    """For code written with `namespace`, whose compiling would cost far more than its running."""
-    traced = jax.jit(function)
+def when(needed: Array, compute: Callable[[Array], T], operand: Array, otherwise: T) -> T:
+    """`compute(operand)` if needed. Under `vmap` it is skipped if no member needs it.
 
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        if is_traced((args, kwargs)):
-            return traced(*args, **kwargs)
-        args, kwargs = on_host((args, kwargs))
-        with np.errstate(all="ignore"):  # as in JAX, a branch that is not taken may be NaN
-            return function(*args, **kwargs)
+    A batched `lax.cond` would always run it, so this is a loop of at most one pass.
+    """
 
-    return call
+    def once(carry: tuple) -> tuple:
+        # The barrier stops the compiler from hoisting the work out of the loop.
+        return jnp.array(False), compute(lax.optimization_barrier((carry[0], operand))[1])
 
-
-def on_host(values: T) -> T:
-    """Known values in NumPy, where arithmetic on them compiles nothing."""
-    if is_traced(values):
-        return values
-    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, values)
+    return lax.while_loop(lambda carry: carry[0], once, (needed, otherwise))[1]

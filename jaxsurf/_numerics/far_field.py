@@ -3,7 +3,7 @@
 import equinox as eqx
 import numpy as np
 
-from .devices import on_cpu
+from .._internal.devices import on_cpu
 from .exponentials import rough_rates
 from .jacobian import Jacobian
 from .operators import AbstractInverse

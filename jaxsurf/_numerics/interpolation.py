@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
-from .control import iterate, namespace
-from .values import detach
+from .._internal.tracing import detach, xp
+from .control import iterate
 
 POINTS = 12  # the order of the default stencils, so that interpolating loses nothing
 _STRETCH = 8  # samples; two peaks that are closer are not resolved
@@ -37,14 +37,12 @@ class Polynomials(NamedTuple):
         return value
 
     def derivative(self) -> "Polynomials":
-        xp = namespace(self)
         tail = self.coefficients[..., 1:, :]
         powers = xp.broadcast_to(xp.arange(1.0, tail.shape[-2] + 1)[:, None], tail.shape)
         return Polynomials(tail * powers, self.centre)
 
     def solve(self, target: Array | float, start: Array, reach: float = 1.0) -> Array:
         """The positions within `reach` of `start` at which the polynomials equal `target`."""
-        xp = namespace(self, target, start)
         slope = self.derivative()
 
         def newton(position: Array) -> Array:
@@ -54,11 +52,10 @@ class Polynomials(NamedTuple):
             return xp.clip(position - step, start - reach, start + reach)
 
         start = detach(start)
-        return iterate(newton, start, 4, (self, target))
+        return iterate(newton, start, 4)
 
 
 def polynomials(values: Float[Array, "... n"], near: Float[Array, " positions"]) -> Polynomials:
-    xp = namespace(values, near)
     first = xp.clip(xp.floor(near).astype(int) - (POINTS // 2 - 1), 0, values.shape[-1] - POINTS)
     samples = xp.take(values, first[None, :] + xp.arange(POINTS)[:, None], axis=-1, mode="clip")
     coefficients = xp.broadcast_to(_to_coefficients().T, (*samples.shape[:-1], POINTS)) @ samples
@@ -69,13 +66,12 @@ def interpolate(
     values: Float[Array, "... n"], position: Float[Array, " positions"]
 ) -> Float[Array, "... positions"]:
     """The values at fractional indices, holding the end values beyond the samples."""
-    position = namespace(position).clip(position, 0, values.shape[-1] - 1)
+    position = xp.clip(position, 0, values.shape[-1] - 1)
     return polynomials(values, position)(position)
 
 
 def maximum(values: Float[Array, " n"], among: Array) -> Float[Array, ""]:
     """The largest value between the samples that the mask `among` picks."""
-    xp = namespace(values, among)
     count = len(values)
     # The highest sample need not belong to the highest peak, so each stretch offers its own.
     rank = xp.where(among, detach(values), -xp.inf)

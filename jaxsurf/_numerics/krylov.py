@@ -9,8 +9,7 @@ import lineax as lx
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .compiling import when
-from .control import choose
+from .control import choose, when
 
 Vector = Float[Array, " n"]
 Linear = Callable[[Vector], Vector]

@@ -11,14 +11,14 @@ import optimistix as optx
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, PyTree
 
-from .compiling import when
+from .control import when
 from .far_field import FarFieldSchur
 from .krylov import KrylovResult, Linear, Vector, gmres
 from .operators import AbstractInverse
 from .schur import AbstractPreconditioner
 from .stats import Stats, in_turn
 from .systems import AbstractSystem, Structure, rms
-from .values import as_count, as_number, as_positive
+from .values import as_count, as_number, as_positive, replace
 
 _REFACTOR_ABOVE = 6e-2  # a step this large, relative to the unknowns, costs GMRES more iterations
 _LOOSEST_LINEAR = 0.1  # a looser linear solve costs more Newton steps than it saves cycles
@@ -104,6 +104,10 @@ class NewtonKrylov(optx.AbstractRootFinder):
         self.max_steps = as_count(max_steps, "max_steps", 1)
         self.max_gmres_iterations = as_count(max_gmres_iterations, "max_gmres_iterations", 1)
         self.norm = optx.rms_norm
+
+    def _on_device(self, cpu: bool) -> tuple["NewtonKrylov", bool]:
+        recipe = self.preconditioner.on_device(cpu)
+        return replace(self, preconditioner=recipe), recipe.in_turn(cpu)
 
     # The methods below are optimistix's protocol. `options["structure"]` may describe the
     # equations, and `options["rtol"]` may loosen the tolerance.

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from .krylov import Vector
 from .operators import AbstractInverse
-from .small import entry, small_inverse, stored, times
+from .small import entry, inverse, times
 from .wide_band import Chain, Passing, Stacked, from_blocks, to_blocks
 
 
@@ -49,9 +49,9 @@ def factor_by_scan(chain: Chain) -> AbstractInverse:
     def eliminate(x: Array, i: Array) -> tuple[Array, tuple]:
         (s, u, w), (t, v), (lam, z) = chain.equations(i), rightward.at(i), leftward.at(i)
         ux, tx = u @ x, t[:, None] * x
-        pivot = small_inverse(s + ux @ z)
+        pivot = inverse(s + ux @ z)
         q, v = pivot @ -(w + ux * lam[None, :]), v + tx @ z
-        return v @ q + tx * lam[None, :], stored(chain.n, u, pivot, v, q)
+        return v @ q + tx * lam[None, :], (u, pivot, v, q)
 
     x = jnp.zeros((len(rightward.picks), len(leftward.picks)))
     _, (u, pivots, v, q) = lax.scan(eliminate, x, jnp.arange(chain.blocks))

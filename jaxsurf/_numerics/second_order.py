@@ -18,7 +18,7 @@ from .exponentials import rough_fit, rough_rates
 from .jacobian import Band, Blocks, previous
 from .krylov import Vector
 from .schur import AbstractSchurInverse, Elimination
-from .small import small_inverse, stored, times
+from .small import inverse, times
 
 RATE_RATIO = 2.0  # which fits the kernel well enough for a million nodes
 
@@ -90,11 +90,11 @@ def factor_second_order(band: Band, blocks: Blocks, block_size: int) -> Abstract
         s = jnp.where(jnp.outer(real, real) > 0, s, identity)
         own = jnp.stack([row, below * first])
         ux = jnp.concatenate([from_left, own.T], axis=1) @ x
-        pivot = small_inverse(s + ux @ z)
+        pivot = inverse(s + ux @ z)
         q = -pivot @ (real[:, None] * w + ux * decay_right[None, :])
         tx = decay_left[:, None] * x
         v = jnp.concatenate([v_shared, column[None, :], last[None, :]]) + tx @ z
-        return v @ q + tx * decay_right[None, :], (own, *stored(n, pivot, q, v))
+        return v @ q + tx * decay_right[None, :], (own, pivot, q, v)
 
     # Identity rows in front fill the first block.
     parts = jnp.pad(_local_parts(blocks, elimination, shares), ((0, 0), (-n % m, 0)))

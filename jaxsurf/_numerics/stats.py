@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from .values import known
+from .._internal.tracing import known
 
 
 class Stats(eqx.Module):

@@ -1,20 +1,18 @@
-"""Telling known numbers from traced ones, and checking the numbers that users pass."""
+"""Checking the numbers that users pass."""
 
 import contextlib
 import copy
 import decimal
-import functools
 import numbers
 from typing import Any
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax.core import Tracer
 from jaxtyping import Array, PyTree
 
+from .._internal.tracing import is_traced, known
 from .units import magnitude
 
 _NOT_AMOUNTS = (bool, np.timedelta64)  # though they count as integers
@@ -44,7 +42,7 @@ def as_real(value: Any, name: str, unit: str | None = None) -> Array:
     leaves = jax.tree.leaves(value)
     if any(map(np.ma.is_masked, leaves)):
         raise ValueError(f"{name} has masked entries. Leave them out, or fill them.")
-    traced = any(isinstance(leaf, Tracer) for leaf in leaves)
+    traced = is_traced(leaves)
     try:
         array: Any = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError):
@@ -90,7 +88,7 @@ def as_fixed(value: Any, name: str, unit: str | None = None) -> np.ndarray:
 
 def as_count(value: Any, name: str, least: int) -> int:
     """Convert to a Python int of at least `least`. A whole float such as 1e4 is accepted."""
-    if isinstance(value, Tracer):
+    if is_traced(value):
         raise ValueError(f"{name} sets the shape of arrays, so it cannot be a traced value.")
     with contextlib.suppress(ValueError):
         number = _entry(value, name)
@@ -109,8 +107,8 @@ def as_number(value: Any, name: str) -> float:
 
 def as_positive(value: Any, name: str, unit: str | None = None) -> float:
     """The same, for a number above 0."""
-    require_fixed(as_real(value, name, unit), name)
-    return float(as_scale(value, name, unit))
+    require_fixed(number := as_scale(value, name, unit), name)
+    return float(number)
 
 
 def as_scale(value: Any, name: str, unit: str | None = None) -> Array:
@@ -126,37 +124,6 @@ def as_scale(value: Any, name: str, unit: str | None = None) -> Array:
 def alone(number: Any) -> Any:
     """An array of one element, as `scipy.optimize` passes, is that number."""
     return number.reshape(()) if np.shape(number) == (1,) else number
-
-
-def detach(tree: PyTree) -> PyTree:
-    """Drop derivatives. Under plain `jax.grad` this leaves known values."""
-    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, Tracer) else x, tree)
-
-
-def is_traced(tree: PyTree) -> bool:
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
-
-
-def is_staging() -> bool:
-    """Whether operations are being recorded for compilation, even those on known values."""
-    return isinstance(jax.device_put(_on_a_device()), Tracer)
-
-
-@functools.cache
-def _on_a_device() -> Array:
-    with jax.core.eval_context():
-        return jax.device_put(np.float32(0))
-
-
-def known(tree: PyTree) -> Any:
-    """The same tree in NumPy, or None if `jit` or `vmap` hides any of its values.
-
-    It drops derivatives, so it is for checks and choices, never for numbers that reach a result.
-    """
-    tree = detach(tree)
-    if is_traced(tree):
-        return None
-    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
 
 
 def finite(value: Array) -> Array:

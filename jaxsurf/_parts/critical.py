@@ -13,8 +13,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
-from .._numerics.control import iterate, namespace
+from .._numerics.control import iterate
 from .hydraulics import LongWave, critical_froude, depth
 from .part import AbstractBed, AbstractRegime, AbstractWeir
 from .records import State, Stream
@@ -33,7 +34,7 @@ class Critical(AbstractRegime):
     grows_from_rest: ClassVar[bool] = False  # there is no fall over no bed to continue from
 
     def froude(self, state: State) -> Array:
-        return namespace(state).exp(state.scalars["log_froude"])
+        return xp.exp(state.scalars["log_froude"])
 
     def unit(self, state: State) -> Array | float:
         return self._unit(self.froude(state))
@@ -54,7 +55,7 @@ class Critical(AbstractRegime):
         """Where the discharge is this share of the most that its head over the crest could pass."""
         spare_head = 1.5 * (share ** (-2 / 3) - 1)
         both = depth(1.0, -crest - spare_head, False) ** -1.5, share * critical_froude(crest)
-        return namespace(self, crest).where(self.in_critical_depths, *both)
+        return xp.where(self.in_critical_depths, *both)
 
     def theory(self, bed: AbstractBed) -> LongWave:
         crest, last = bed.crest()
@@ -85,7 +86,7 @@ class Critical(AbstractRegime):
             unit = self._unit(froude)
             return self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise), _SLOWER)
 
-        froude = iterate(improved, jnp.full((), _SLOWEST), 2, self)
+        froude = iterate(improved, jnp.full((), _SLOWEST), 2)
         track = bed.track(grid, self._unit(froude))
         past = jnp.arange(len(track.rise)) > jnp.argmax(track.rise)
         speed = 1 / depth(froude, track.rise, past)

@@ -15,11 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import known, xp
 from .._mesh.layout import Density, Focus, Layout
 from .._mesh.mesh import Mesh, without_upstream_absorber
 from .._mesh.stencils import Midpoints
-from .._numerics.control import namespace
-from .._numerics.values import known
 from .hydraulics import LongWave
 from .part import Inlet
 from .records import Need, Report, Stream
@@ -35,7 +34,7 @@ class Edge(Inlet):
     walled: ClassVar[bool] = True
 
     def tau(self, froude: Array, fraction: Array | float) -> Array:
-        return namespace(self, froude, fraction).log1p(-2 * self.offset * fraction / froude**2) / 2
+        return xp.log1p(-2 * self.offset * fraction / froude**2) / 2
 
     def cauchy_term(self, stream: Stream) -> Midpoints | float:
         if stream.grid.order == 2:  # the paper leaves the edge as it is

@@ -3,20 +3,18 @@
 import functools
 from typing import Any, NamedTuple
 
-import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.compiling import brief_jit
+from .._internal.tracing import eagerly, is_staging, known, on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Line
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Nodes
-from .._numerics.compiling import brief_jit
-from .._numerics.control import namespace
-from .._numerics.values import Module, is_staging, known, replace
+from .._numerics.values import Module, replace
 from .hydraulics import LongWave
 from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
 from .records import BedLine, Need, Products, State, Stream
@@ -61,9 +59,9 @@ class Flow(Module):
 
     def blank(self, grid: AbstractGrid) -> State:
         """Every unknown, in an undisturbed stream."""
-        return self.blank_on(grid.n, namespace(self, grid))
+        return self.blank_on(grid.n)
 
-    def blank_on(self, n: int, xp: Any = np) -> State:
+    def blank_on(self, n: int) -> State:
         still = xp.zeros(n)
         state = State(still, still, {}, {})
         for part in self.parts:
@@ -99,14 +97,13 @@ class Flow(Module):
 
     def wavenumber(self, state: State) -> Array:
         """In φ, of small waves at the downstream end, or 0 if there are none."""
-        xp = namespace(self, state)
         speed = xp.exp(state.tau[-len(state.tau) // 4 :].mean())
         k = self.water.wavenumber(self.regime.froude(state) ** 2 * speed**3)
         return xp.where(self.hides_waves(state), 0.0, k)
 
     def hides_waves(self, state: State) -> Any:
         """Whether its waves are below round-off, and so need not be resolved."""
-        fastest = self.regime.froude(state) ** 2 * namespace(state).exp(3 * state.tau.max())
+        fastest = self.regime.froude(state) ** 2 * xp.exp(3 * state.tau.max())
         return not self.surface.makes_waves and self.water.hides_waves(fastest)
 
     def describe(self, grid: AbstractGrid, state: State) -> Description:
@@ -134,33 +131,24 @@ class Flow(Module):
 
     def theory(self) -> LongWave:
         """The numbers are known. Raises ValueError if the stream cannot pass the bed."""
-        with jax.core.eval_context():
-            theory = self.regime.theory(self.bed)
-            k = float(self.water.wavenumber(np.float64(theory.froude) ** 2))
-            theory = self.bed.stretch(
-                theory._replace(wavenumber=k, calm=not self.surface.makes_waves)
-            )
+        theory = self.regime.theory(self.bed)
+        k = float(self.water.wavenumber(np.float64(theory.froude) ** 2))
+        theory = self.bed.stretch(theory._replace(wavenumber=k, calm=not self.surface.makes_waves))
         return theory.from_origin() if self.surface.sets_origin else theory
 
     def layout(self, waves: float = 0.0) -> Layout:
-        """What a mesh that holds at least so many free waves needs."""
-        flow: Flow | None = known(self)
-        if flow is None:
-            raise ValueError(
-                "A mesh cannot be chosen under jit or vmap, which hide the problem's numbers. "
-                "Make one outside, such as Mesh.auto(problem) at typical values, and pass it: "
-                "solve(problem, mesh)."
-            )
+        """What a mesh that holds at least so many free waves needs. The numbers are known."""
+        flow = on_host(self)
         theory = flow.theory()
-        with jax.core.eval_context():
-            need = functools.reduce(_both, (part.need(theory) for part in flow.parts))
-        return flow.inlet.trimmed(flow.water.layout(theory, need, waves))
+        need = functools.reduce(_both, (part.need(theory) for part in flow.parts))
+        return flow.inlet.trimmed(flow.water.meshing.layout(theory, need, waves))
 
     def adapt(self, mesh: Mesh) -> Mesh:
         """A user's mesh as this flow uses it. Raises ValueError if the two make no sense."""
         flow: Flow | None = known(self)
         if flow is not None and not is_staging():
-            flow.theory()
+            with eagerly():
+                flow.theory()
         for part in self.parts:
             mesh = part.adapt(mesh)
         return mesh

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
+
+HIDDEN = 30.0  # the least wavenumber of waves, exp(−k) of a bed's size, that round-off hides
 
 
 class LongWave(NamedTuple):
@@ -42,7 +44,6 @@ class LongWave(NamedTuple):
 
 def depth(froude: Any, rise: Any, supercritical: Any) -> Any:
     """The depth over a bed that has risen so far; or the critical depth, if it chokes the flow."""
-    xp = namespace(froude, rise, supercritical)
     head = xp.maximum(1 + froude**2 / 2 - rise, 1.5 * froude ** (2 / 3))
     angle = xp.arccos(xp.clip(1 - 6.75 * froude**2 / head**3, -1, 1))
     return head / 3 * (1 + 2 * xp.cos((angle - xp.where(supercritical, 2 * math.pi, 0)) / 3))
@@ -54,7 +55,6 @@ def choking_height(froude: Any) -> Any:
 
 def critical_froude(height: Any) -> Any:
     """The subcritical Froude number that a crest of this height, from 0 to 1, just chokes."""
-    xp = namespace(height)
     return (2 * xp.cos((xp.arccos(xp.clip(height, 1e-9, 1 - 1e-6) - 1) - 2 * math.pi) / 3)) ** 1.5
 
 
@@ -92,3 +92,15 @@ def require_submerged(froude: float, x: np.ndarray, rise: np.ndarray) -> None:
             "The bed breaks the surface: shape must stay below 1, the upstream depth, but rises "
             f"{rise[crest]:.4g} above its upstream level at x = {x[crest]:.4g}."
         )
+
+
+def channel_wavenumber(inertia: Any) -> Any:
+    """Of small steady waves, where `inertia` is the local F². It is 0 if there are none."""
+    wavy = inertia < 1 - 1e-9
+    inertia = xp.where(wavy, inertia, 0.5)
+    # A Padé approximation to the root of inertia · k = tanh k, and then Newton's method.
+    k = xp.sqrt((1 - inertia) * (1 + inertia + inertia**2)) / inertia
+    for _ in range(4):
+        tanh = xp.tanh(k)
+        k = k - (inertia * k - tanh) / (inertia - (1 - tanh**2))
+    return xp.where(wavy, k, 0.0)

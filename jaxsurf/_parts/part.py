@@ -4,7 +4,6 @@ Every method has a default that adds nothing, so a part states only its own phys
 """
 
 import abc
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -13,20 +12,51 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import known, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Line
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, grid_of
 from .._mesh.products import AbstractCauchyKernel
 from .._mesh.stencils import Midpoints, Nodes
-from .._numerics.control import namespace
-from .._numerics.values import Module, known
+from .._numerics.values import Module
+from .far_waves import AbstractFarWaves
 from .hydraulics import LongWave
+from .meshing import AbstractMeshing
 from .records import BedLine, Need, Products, Report, State, Stream, Track
 
 
-class Part(Module):
+class Meshed(Module):
+    """What a part asks of a mesh. The numbers are known, except in `adapt`."""
+
     integrals: ClassVar[int] = 0  # of the water's `Products` that it uses, besides the surface's
+
+    def need(self, theory: LongWave) -> Need:
+        return Need()
+
+    def numbers(self, n: int) -> int:
+        """The size of its own working arrays on n nodes, if that is large."""
+        return 0
+
+    def adapt(self, mesh: Mesh) -> Mesh:
+        """A user's mesh as this part uses it. Raises ValueError if it cannot."""
+        return mesh
+
+
+class Advised(Module):
+    """What a part tells its user. The numbers are known."""
+
+    def advice(self, fraction: float, froude: float) -> str:
+        """What it means that no solution was found past this fraction of the forcing."""
+        return ""
+
+    def doubt(self) -> str | None:
+        """A warning, if it may not be what its user meant."""
+        return None
+
+
+class Part(Meshed, Advised):
+    """Its physics: unknowns, terms, equations and forces."""
 
     def rest(self, state: State) -> State:
         """The state with this part's unknowns added, as they are with no forcing."""
@@ -47,35 +77,14 @@ class Part(Module):
     def report(self, stream: Stream) -> Report:
         return Report()
 
-    def need(self, theory: LongWave) -> Need:
-        """The numbers are known, here and in `advice`."""
-        return Need()
-
-    def numbers(self, n: int) -> int:
-        """The size of its own working arrays on n nodes, if that is large."""
-        return 0
-
-    def advice(self, fraction: float, froude: float) -> str:
-        """What it means that no solution was found past this fraction of the forcing."""
-        return ""
-
-    def doubt(self) -> str | None:
-        """A warning, if it may not be what its user meant. The numbers are known."""
-        return None
-
-    def adapt(self, mesh: Mesh) -> Mesh:
-        """A user's mesh as this part uses it. Raises ValueError if it cannot."""
-        return mesh
-
 
 class AbstractWater(Part):
     length_name: eqx.AbstractClassVar[str]  # of the unit of length
+    meshing: eqx.AbstractClassVar[AbstractMeshing]
+    far: eqx.AbstractClassVar[AbstractFarWaves]
     lowest_psi: eqx.AbstractClassVar[float]  # the stream function at the bottom
-    # d log(amplitude, wavelength)/dδ of small waves on a current e^δ that dies away downstream.
-    response: eqx.AbstractClassVar[tuple[float, float]]
     # Whatever the forcing, downstream. If not, Newton's method would take a change for a shift.
     keeps_its_speed: eqx.AbstractClassVar[bool]
-    window_power: eqx.AbstractClassVar[int]  # of the sin² that weighs the waves of a train
 
     @property
     @abc.abstractmethod
@@ -92,45 +101,6 @@ class AbstractWater(Part):
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         """The τ that sets the wavelength at each place."""
 
-    @abc.abstractmethod
-    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
-        """For a mesh that holds at least so many free waves."""
-
-    @abc.abstractmethod
-    def length_order(self, steepness: float) -> float:
-        """At which a domain's error falls with its length, for waves so steep (or NaN)."""
-
-    @abc.abstractmethod
-    def clearance(self, wavenumber: Array) -> Array | float:
-        """The φ, besides a few waves, in which a disturbance fades enough for a rough solve."""
-
-    @abc.abstractmethod
-    def fading(self, wavenumber: Array, distance: Array) -> Array:
-        """The share of a local disturbance that is left at this distance, among waves."""
-
-    @abc.abstractmethod
-    def far_size(self, size: Array, current: Array, weights: Array, levelled: Array) -> Array:
-        """The amplitude and wavelength far downstream, from those of each wave and its mean τ.
-
-        The waves run from crest to crest, and in between from trough to trough.
-        """
-
-    def is_at_its_fold(self, steepness: float) -> bool:
-        """Whether a train whose far waves are so steep can carry no more."""
-        return False
-
-    def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
-        """The part of a planned layout that a flow with steep waves needs."""
-        return layout
-
-    def settling(self, inertia: Array) -> Array:
-        """The φ over which the level returns by a factor e, if it does so exponentially; or 0."""
-        return 0 * inertia
-
-    def far_crest(self, amplitude: Array, steepness: Array) -> Array | float:
-        """The height of the crests far downstream, if they may still be rising toward it."""
-        return -math.inf
-
     def hides_waves(self, inertia: Any) -> Any:
         """Whether a bed's waves are below round-off, if this is the greatest F² e^{3τ}."""
         return False
@@ -138,10 +108,6 @@ class AbstractWater(Part):
     def surface_angle(self, stream: Stream) -> Nodes:
         """θ as the integral takes it."""
         return stream.state.theta
-
-    def far_drag(self, drag: Array, size: Array, froude: Array, y: Nodes) -> Array:
-        """The drag, given the size of the waves far downstream between absorbing ends (or NaN)."""
-        return drag
 
     def level_at_inlet(self, theta: Nodes) -> Array | bool:
         return True
@@ -203,9 +169,13 @@ class Surface(Part):
     sets_origin: ClassVar[bool] = False  # whether x = 0 is its point φ = 0
     makes_waves: ClassVar[bool] = False  # of its own, which the depth does not weaken
 
+    def localised(self, stream: Stream) -> "Surface":
+        """For the preconditioner: about this stream, a pressure that each node alone decides."""
+        return self
+
     def pressure_at(self, x: Array, phi: Callable[[], Array]) -> Array:
         """At these points, whose potentials are `phi()`."""
-        return namespace(x).zeros_like(x)
+        return xp.zeros_like(x)
 
 
 class Inlet(Part):

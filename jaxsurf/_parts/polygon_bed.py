@@ -14,11 +14,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._internal.tracing import known, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, grid_of
-from .._numerics.control import namespace
 from .._numerics.rows import by_rows
-from .._numerics.values import known
 from .corners import Corners
 from .hydraulics import LongWave, depth_after, require_submerged
 from .mapped_bed import COARSE, FINE, AbstractMappedBed
@@ -44,7 +43,7 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         return dataclasses.replace(self, floating=True)
 
     def _lengths(self, fraction: Array | float = 1.0) -> Array:
-        return namespace(self, fraction).hypot(self.runs, fraction * self.rises)
+        return xp.hypot(self.runs, fraction * self.rises)
 
     def _to_anchor(self, values: Array) -> Array:
         """The sum over the faces before it."""
@@ -98,13 +97,13 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
 
     def _corners(self, unit: Any) -> tuple[Array, Array, Array]:
         """Their arclength, x and rise, in upstream depths."""
-        xp, size = namespace(self, unit), self.size / unit
+        size = self.size / unit
         steps = (self._lengths(), self.runs, self.rises)
         distance, x, rise = (size * xp.cumsum(xp.append(0.0, step)) for step in steps)
         return distance, x + self.anchor_x / unit - size * self._to_anchor(self.runs), rise
 
     def track(self, grid: AbstractGrid | None, unit: Any) -> Track:
-        xp, (corners, x, rise) = namespace(self, unit), self._corners(unit)
+        corners, x, rise = self._corners(unit)
         distance = xp.linspace(-_FLOOR, corners[-1] + _FLOOR, _SAMPLES)
         rise, anchor = xp.interp(distance, corners, rise), (corners[self.anchor], x[self.anchor])
         angles = xp.pad(xp.arctan2(self.rises, self.runs), 1)

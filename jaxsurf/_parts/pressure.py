@@ -13,7 +13,7 @@ from jaxtyping import Array
 from .._mesh.layout import PART_FOCI, Density
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
-from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, survey, upright, varying_part
+from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, Survey, survey, upright, varying_part
 from .hydraulics import LongWave
 from .part import Surface, require_origin
 from .records import Need, Report, Stream
@@ -47,40 +47,50 @@ class AppliedPressure(Surface):
         return stream.fraction * self.strength * slope
 
     def report(self, stream: Stream) -> Report:
-        grid, state, shape = stream.grid, stream.state, self.shape(self._argument(stream))
+        shape = self.shape(self._argument(stream))
         # The undisturbed surface, y = 0, lies under the pressure that acts far upstream.
         ambient = jax.lax.stop_gradient(self.shape(jnp.array(_FAR_UPSTREAM)))
         level = jnp.isfinite(ambient) & (abs(shape[0] - ambient) < abs(ambient) / 2)
         pressure = self.strength * (shape - jnp.where(level, shape[0], 0.0))
-        return Report(
-            drag=-grid.weights @ (pressure * jnp.exp(-state.tau) * jnp.sin(state.theta)),
-            pressure=pressure,
-            blockage=stream.froude**2 * jnp.max(pressure),
-            roughness=grid.roughness(shape - shape[0]),
-            forced=varying_part(grid.nodes, shape),
-        )
+        return patch_report(stream, pressure, shape - shape[0])
 
     def need(self, theory: LongWave) -> Need:
         patch = survey(self.shape)
         phi = theory.potential(patch.s[::STRIDE]) if self.in_x else patch.s[::STRIDE]
-        transform = patch.slope_transform(theory.wavenumber)
-        density = Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI)
-        if density.rate > _UNGATHERED * density.peak and (fault := upright(self.shape)):
+        need = patch_need(patch, phi, theory.wavenumber)
+        if need.density.rate > _UNGATHERED * need.density.peak and (fault := upright(self.shape)):
             raise ValueError(
                 f"The pressure has {fault[0]} at {fault[1]:.6g}, and more such than any mesh can "
                 "hold. Round them off."
             )
-        return Need(
-            phi[0],
-            phi[-1],
-            density,
-            f"the pressure has detail only {2 * math.pi / patch.wavenumber:.2g} long",
-            steepness=2 * abs(float(self.strength)) * transform / math.pi,
-            faintness=_FAINTEST + transform / (1e-300 + np.ptp(patch.values)),
-        )
+        return need._replace(steepness=abs(float(self.strength)) * need.steepness)
 
     def advice(self, fraction: float, froude: float) -> str:
         return f"The last solution was at strength = {fraction * self.strength:.4g}. Try less."
 
     def adapt(self, mesh: Mesh) -> Mesh:
         return require_origin(mesh, "pressure patch") if isinstance(self.shape, Gaussian) else mesh
+
+
+def patch_report(stream: Stream, pressure: Nodes, shape: Nodes) -> Report:
+    grid, (tau, theta, *_) = stream.grid, stream.state
+    return Report(
+        drag=-grid.weights @ (pressure * jnp.exp(-tau) * jnp.sin(theta)),
+        pressure=pressure,
+        blockage=stream.froude**2 * jnp.max(pressure),
+        roughness=grid.roughness(shape),
+        forced=varying_part(grid.nodes, shape),
+    )
+
+
+def patch_need(patch: Survey, phi: np.ndarray, wavenumber: float) -> Need:
+    """Of a pressure whose samples, by strides, lie at these φ."""
+    transform = patch.slope_transform(wavenumber)
+    return Need(
+        phi[0],
+        phi[-1],
+        Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI),
+        f"the pressure has detail only {2 * math.pi / patch.wavenumber:.2g} long",
+        steepness=2 * transform / math.pi,
+        faintness=_FAINTEST + transform / (1e-300 + np.ptp(patch.values)),
+    )

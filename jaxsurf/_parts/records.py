@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import equinox as eqx
 from jaxtyping import Array
 
+from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.layout import Density
 from .._mesh.products import AbstractProduct
 from .._mesh.stencils import Nodes
-from .._numerics.control import namespace
 
 
 class State(NamedTuple):
@@ -58,7 +58,7 @@ class BedLine(eqx.Module):
         """The part under the free nodes, which lie at x."""
         if self.on_nodes:
             return self.x[..., free], self.y[..., free]
-        return namespace(self, x).clip(self.x, x[..., :1], x[..., -1:]), self.y
+        return xp.clip(self.x, x[..., :1], x[..., -1:]), self.y
 
 
 class Report(NamedTuple):
@@ -98,6 +98,5 @@ class Track(NamedTuple):
     anchor: tuple[Any, Any]  # a distance, and the φ there
 
     def potential(self, speed: Any) -> Any:
-        xp = namespace(self, speed)
         phi = xp.cumsum(xp.append(0.0, xp.diff(self.distance) * (speed[1:] + speed[:-1]) / 2))
         return phi + self.anchor[1] - xp.interp(self.anchor[0], self.distance, phi)

@@ -8,7 +8,8 @@ plate's branch, so it is held as f/f_max = v (2 − v), in which v rises steadil
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._numerics.control import iterate, namespace
+from .._internal.tracing import xp
+from .._numerics.control import iterate
 
 _STEEPEST = 0.131  # of the series, which is just past the fold
 _MOST_FLUX = 1.03  # a finite train's fold overshoots f_max, and stands for the wave that has it
@@ -35,7 +36,6 @@ _POWERS = np.stack([np.polynomial.chebyshev.cheb2poly(series)[::-1] for series i
 
 
 def _at(series: int, squared: Array) -> Array:
-    xp = namespace(squared)
     return xp.polyval(_POWERS[series], 2 * xp.minimum(squared / _STEEPEST**2, 1.0) - 1)
 
 
@@ -46,7 +46,6 @@ def crest(amplitude: Array, steepness: Array) -> Array:
 
 def off_current(size: Float[Array, "2 waves"], current: Array, weights: Array) -> Float[Array, "2"]:
     """The amplitude and wavelength at speed 1 of waves at speeds exp(`current`), or NaN."""
-    xp = namespace(size, current, weights)
     squared = (2 * size[0] / size[1]) ** 2
     v = squared * _at(0, squared)
     each = v * (2 - v) * xp.exp(6 * current), xp.log(size[1] * _at(1, squared)) - 2 * current
@@ -55,6 +54,6 @@ def off_current(size: Float[Array, "2 waves"], current: Array, weights: Array) -
     root = xp.where(flux < 1, xp.sqrt(xp.where(flux < 1, 1 - flux, 1.0)), 0.0)
     far = xp.where(v < 1, flux / (1 + root), 1 + root)
     # v/s² varies slowly, so each pass gains over a digit.
-    squared = iterate(lambda squared: far / _at(0, squared), squared, 12, far)
+    squared = iterate(lambda squared: far / _at(0, squared), squared, 12)
     wavelength = xp.exp(log_length) / _at(1, squared)
     return xp.where(exists, xp.stack([xp.sqrt(squared) / 2, 1.0]) * wavelength, xp.nan)

@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from .._internal.tracing import xp
 from .._mesh.blocks import Rows, surface_jacobian
 from .._mesh.grid import AbstractGrid
 from .._mesh.sliding import Drift, Fields, Train
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.continuation import AbstractPath
-from .._numerics.control import namespace
 from .._numerics.krylov import Linear, Vector
 from .._numerics.operators import AbstractInverse, Triangular
 from .._numerics.schur import AbstractPreconditioner
@@ -38,12 +38,11 @@ def pack(state: State) -> Vector:
 
 
 def _joined(*parts: Any) -> Vector:
-    xp = namespace(parts)
     return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(parts)])
 
 
 def unpack(flow: Flow, grid: AbstractGrid, y: Vector, fraction: Array | float = 1.0) -> State:
-    xp, blank = namespace(flow, y, fraction), flow.blank(grid)
+    blank = flow.blank(grid)
     named, form = jax.tree.flatten((blank.fields, blank.scalars))
     sizes = [grid.n - 1, grid.n - 1, *(leaf.size for leaf in named)]
     tau, theta, *rest = xp.split(xp.asarray(y), np.cumsum(sizes[:-1]))
@@ -95,23 +94,24 @@ class System(AbstractSystem):
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water
-        state = stream.state
+        state, surface = stream.state, self.flow.surface.localised(stream)
+        banded = replace(self, flow=replace(self.flow, surface=surface))
 
         def local(grid: AbstractGrid, tau: Nodes, theta: Nodes) -> Rows:
             moved = stream._replace(grid=grid, state=state._replace(tau=tau, theta=theta))
             cauchy = grid.average(tau) - self.products.along.local(theta)
             cauchy -= self.flow.inlet.cauchy_term(moved)
             drift = self.drift(tau, theta) if self.drift else (0.0, 0.0)
-            return self._bernoulli(moved) - drift[0], cauchy - drift[1]
+            return banded._bernoulli(moved) - drift[0], cauchy - drift[1]
 
         def wavenumber() -> Array:
             current = water.mean_current(self.grid, state.tau)
             return water.wavenumber(stream.froude**2 * jnp.exp(3 * current))
 
         jacobian = surface_jacobian(self.grid, local, state[:2], water.kernel, wavenumber)
-        surface, size = recipe.factor(jacobian), len(state.fields) * self.grid.n
+        inverse, size = recipe.factor(jacobian), len(state.fields) * self.grid.n
         # The only field is a bed's angle, which the surface feels across the channel.
-        return Triangular(surface, self.products.across, size) if size else surface
+        return Triangular(inverse, self.products.across, size) if size else inverse
 
     def _surface(self, vector: Vector) -> Fields:
         return vector[: 2 * (self.grid.n - 1)].reshape(2, -1)
@@ -165,11 +165,6 @@ class Approach(AbstractPath):
     @classmethod
     def to(cls, flow: Flow, grid: AbstractGrid) -> "Approach":
         return cls(flow, grid, None if flow.regime.grows_from_rest else pack(flow.rest(grid)))
-
-    @classmethod
-    def like(cls, flow: Flow, grid: AbstractGrid) -> "Approach":
-        """Of the same shapes, to compile for."""
-        return cls(flow, grid, None if flow.regime.grows_from_rest else pack(flow.blank(grid)))
 
     def system(self, at: Array) -> System:
         system = System(self.flow.approaching(at), self.grid, at)

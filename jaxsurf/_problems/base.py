@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,11 +11,12 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import eagerly, known, xp
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
-from .._numerics.control import namespace
-from .._numerics.values import alone, finite, known, replace, require_float64
+from .._numerics.values import alone, finite, replace, require_float64
 from .._parts.flow import Flow
+from .._shapes.profile import Profile
 from .._shapes.shapes import batch_shape
 
 
@@ -36,11 +37,15 @@ class AbstractProblem(eqx.Module):
     def _parts(self) -> Flow:
         """Its shapes are ready."""
 
+    def _as_it_ended(self, pressure: Callable[[], Profile]) -> "AbstractProblem":
+        """Without any code of the user's that sees the flow, given the solved pressure in φ."""
+        return self
+
     def _layouts(self, waves: float) -> tuple[tuple[int, ...], list[Layout]]:
         (problem, shape), layouts = _as_batch(self), []
         for index, member in _members(problem, shape):
             try:
-                layouts.append(flow_of(prepared(member)).layout(waves))
+                layouts.append(_layout(prepared(member), waves))
             except ValueError as error:
                 if not shape:
                     raise
@@ -60,6 +65,17 @@ class AbstractProblem(eqx.Module):
                     f"{type(self).__name__}: {requirement.name} must be {requirement.range}, "
                     f"but got {known(requirement.value)}."
                 )
+
+
+def _layout(ready: AbstractProblem, waves: float) -> Layout:
+    if (problem := known(ready)) is None:
+        raise ValueError(
+            "A mesh cannot be chosen under jit or vmap, which hide the problem's numbers. Make one "
+            "outside, such as Mesh.auto(problem) at typical values, and pass it: "
+            "solve(problem, mesh)."
+        )
+    with eagerly():
+        return flow_of(problem).layout(waves)
 
 
 def _as_batch(problem: AbstractProblem) -> tuple[AbstractProblem, tuple[int, ...]]:
@@ -83,8 +99,9 @@ def _members(problem: AbstractProblem, shape: tuple[int, ...]) -> Iterator[tuple
 
 
 def _shapes(problem: AbstractProblem) -> dict[dataclasses.Field, Any]:
-    values = {field: getattr(problem, field.name) for field in dataclasses.fields(problem)}
-    return {field: v for field, v in values.items() if "ready" in field.metadata and callable(v)}
+    fields = (field for field in dataclasses.fields(problem) if "ready" in field.metadata)
+    values = {field: getattr(problem, field.name) for field in fields}
+    return {field: value for field, value in values.items() if not isinstance(value, int | None)}
 
 
 def single(problem: AbstractProblem) -> AbstractProblem:
@@ -111,7 +128,7 @@ def prepared(problem: AbstractProblem) -> AbstractProblem:
 def flow_of(problem: AbstractProblem) -> Flow:
     """The parts of a prepared problem. `valid` repeats its checks, for numbers that were hidden."""
     holds = [requirement.holds for requirement in problem._requirements()]
-    valid = namespace(holds).array(holds, bool).all()
+    valid = xp.array(holds, bool).all()
     return dataclasses.replace(problem._parts(), valid=valid)
 
 

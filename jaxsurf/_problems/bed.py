@@ -6,7 +6,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 from .._numerics.values import as_real
 from .._parts.channel import Channel, LevelBed, OffCritical
 from .._parts.critical import Critical
@@ -32,7 +32,7 @@ def ready_bed(shape: Shape) -> AbstractShape:
 def bed_part(bed: Any) -> AbstractBed:
     """For a shape that is ready, or for 0."""
     if isinstance(bed, Polygon):
-        xp, (x, y) = namespace(bed), cut_up(bed)
+        x, y = cut_up(bed)
         return PolygonBed(np.ones(()), xp.diff(x), xp.diff(y), xp.argmax(y), x[xp.argmax(y)])
     return SmoothBed(bed) if isinstance(bed, AbstractShape) else LevelBed()
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 from .._numerics.values import as_real, finite
 from .._parts.curved_bed import CurvedBed
 from .._parts.flow import Flow
@@ -105,7 +105,7 @@ class Triangle(AbstractProblem):
         return [off_critical(self.froude), _submerged(self.froude, self.height), angle]
 
     def _parts(self) -> Flow:
-        run = 1 / namespace(self.angle).tan(self.angle)
+        run = 1 / xp.tan(self.angle)
         return over(_faces(self.height, [run, run], [1.0, -1.0]), self.froude)
 
 
@@ -117,6 +117,5 @@ def _submerged(froude: Array, height: Array) -> Requirement:
 
 def _faces(height: Array, runs: list, rises: list[float]) -> PolygonBed:
     """Faces in units of `height`, which is negative for their mirror image. One ends at x = 0."""
-    xp = namespace(height, runs)
     sign, one = xp.where(height < 0, -1.0, 1.0), np.ones((), int)
     return PolygonBed(sign * height, xp.array(runs), sign * xp.array(rises), one, np.zeros(()))

@@ -1,7 +1,8 @@
-"""A stream under a patch of pressure."""
+"""A stream under a patch of pressure, which is given or depends on the flow."""
 
 import dataclasses
 import numbers
+from collections.abc import Callable
 from typing import Any, Literal, cast
 
 import equinox as eqx
@@ -9,11 +10,15 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._numerics.values import as_real, finite, is_traced
+from .._internal.tracing import is_traced
+from .._numerics.values import as_real, finite, replace
 from .._parts.deep import DeepWater
 from .._parts.flow import Flow
-from .._parts.part import GivenFroude
+from .._parts.forced import ForcedSurface
+from .._parts.part import GivenFroude, Surface
 from .._parts.pressure import AppliedPressure
+from .._shapes.forcing import Forcing, as_forcing, ready_forcing
+from .._shapes.profile import Profile
 from .._shapes.shapes import Gaussian, Shape, as_shape, ready
 from .base import AbstractProblem, Requirement, off_critical, positive
 from .bed import as_bed, bed_part, over, ready_bed
@@ -62,22 +67,75 @@ class Pressure(AbstractProblem):
             raise ValueError(f'coordinate must be "phi" or "x", but got {coordinate!r}.')
         self.froude, self.strength = as_real(froude, "froude"), as_real(strength, "strength")
         self.shape = Gaussian() if shape is None else as_shape(shape)
-        self.coordinate, self.bed = coordinate, None if bed is None else _bed_or_level(bed)
+        self.coordinate, self.bed = coordinate, _bed_or_level(bed)
 
     def _requirements(self) -> list[Requirement]:
-        froude = positive("froude", self.froude) if self.bed is None else off_critical(self.froude)
-        return [froude, Requirement("strength", self.strength, finite(self.strength), "finite")]
+        return [
+            _froude(self),
+            Requirement("strength", self.strength, finite(self.strength), "finite"),
+        ]
 
     def _parts(self) -> Flow:
-        if self.bed is None:
-            flow = Flow(DeepWater(), GivenFroude(self.froude))
-        else:
-            flow = over(bed_part(self.bed).under_pressure(), self.froude)
-        surface = AppliedPressure(self.strength, self.shape, in_x=self.coordinate == "x")
-        return dataclasses.replace(flow, surface=surface)
+        return _under(self, AppliedPressure(self.strength, self.shape, self.coordinate == "x"))
+
+
+class Forced(AbstractProblem):
+    """A stream under a `Forcing`, which is [a pressure of your own](forcing.md).
+
+    Its lengths, `froude` and `bed` are as for `Pressure`. Its solution has `unknowns`. Once stored,
+    it loads as the `Pressure` that it ended with.
+
+    Examples:
+        >>> class Cushion(js.Forcing):
+        ...     draught: float
+        ...     def extent(self):
+        ...         return -6.0, 6.0
+        ...     def unknowns(self):
+        ...         return {"lift": 0.0}
+        ...     def pressure(self, surface):
+        ...         return surface.unknowns["lift"] * jnp.exp(-surface.phi**2)
+        ...     def equations(self, surface):
+        ...         return {"lift": surface.at(surface.y, 0.0) + self.draught}
+        >>> print(f"{js.solve(js.Forced(0.7, Cushion(0.02))).elevation(0.0):.6f}")
+        -0.020000
+    """
+
+    froude: Float[Array, ""]
+    forcing: Any = eqx.field(metadata={"ready": ready_forcing})
+    bed: Any = eqx.field(default=None, metadata={"ready": ready_bed})
+
+    def __init__(
+        self, froude: ArrayLike, forcing: Forcing, bed: Shape | Literal[0] | None = None
+    ) -> None:
+        self.froude, self.forcing = as_real(froude, "froude"), as_forcing(forcing)
+        self.bed = _bed_or_level(bed)
+
+    def _requirements(self) -> list[Requirement]:
+        return [_froude(self)]
+
+    def _parts(self) -> Flow:
+        return _under(self, ForcedSurface(self.forcing))
+
+    def _as_it_ended(self, pressure: Callable[[], Profile]) -> Pressure:
+        plain = Pressure(froude=1.0, strength=1.0, shape=pressure())
+        return replace(plain, froude=self.froude, bed=self.bed)
+
+
+def _froude(problem: Pressure | Forced) -> Requirement:
+    deep = problem.bed is None
+    return positive("froude", problem.froude) if deep else off_critical(problem.froude)
+
+
+def _under(problem: Pressure | Forced, surface: Surface) -> Flow:
+    if problem.bed is None:
+        return Flow(DeepWater(), GivenFroude(problem.froude), surface=surface)
+    flow = over(bed_part(problem.bed).under_pressure(), problem.froude)
+    return dataclasses.replace(flow, surface=surface)
 
 
 def _bed_or_level(bed: Any) -> Any:
+    if bed is None:
+        return None
     if _is_zero(bed):
         return _Level()
     if not callable(bed):

@@ -1,6 +1,5 @@
 """A bed of straight faces."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._numerics.control import namespace
-from .._numerics.values import as_real, as_scale, is_traced, known, replace
-from .._wording import InputError, phrase
+from .._internal.tracing import is_traced, known, xp
+from .._numerics.values import as_real, as_scale, replace
+from .._wording import InputError, phrase, warn
 from .profile import Profile
 from .shapes import AbstractShape
 from .smoothing import smooth
@@ -104,11 +103,9 @@ def _straightened(x: Any, y: Any) -> tuple[Array, Array]:
             f"with {phrase('Profile(x, y).smoothed(length)' + lean, '--smooth LENGTH')}."
         )
     if (moved := moved_by(x, y, kept)) > ROUND_OFF * np.ptp(y):
-        warnings.warn(
+        warn(
             f"The {len(x)} points are taken as {len(kept)} corners, since they lie within "
-            f"{moved:.2g} of the straight faces between those.",
-            RuntimeWarning,
-            stacklevel=4,
+            f"{moved:.2g} of the straight faces between those."
         )
     return x[kept], y[kept]
 
@@ -168,7 +165,7 @@ def in_few_sizes(polygon: Polygon, depths: np.ndarray) -> Polygon:
 
 def cut_up(polygon: Polygon) -> tuple[Array, Array]:
     """x and y at the ends of the pieces."""
-    xp, pieces = namespace(polygon), np.array(pieces_of(polygon))
+    pieces = np.array(pieces_of(polygon))
     np.add.at(pieces, np.arange(-sum(pieces) % _PIECES_AT_ONCE) % len(pieces), 1)
     face = np.repeat(np.arange(len(pieces)), pieces)
     share = np.concatenate([np.arange(count) / count for count in pieces])

@@ -9,9 +9,10 @@ import scipy
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.compiling import brief_jit
+from .._internal.tracing import known
 from .._mesh.ends import smooth_step
-from .._numerics.compiling import brief_jit
-from .._numerics.values import as_real, as_scale, known
+from .._numerics.values import as_real, as_scale
 from .shapes import AbstractShape
 from .smoothing import smooth
 

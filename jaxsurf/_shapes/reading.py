@@ -1,12 +1,12 @@
 """A shape from a file."""
 
 import os
-import warnings
 
 import numpy as np
 
 from .._files.surveys import profile_notes
 from .._files.tables import read_samples
+from .._wording import warn
 from .polygon import Polygon
 from .profile import Profile
 
@@ -34,5 +34,5 @@ def read_profile(
         raise ValueError(f"straight must be True or False, but got {straight!r}.")
     samples = read_samples(path, x, y, corners=bool(straight))
     for note in profile_notes(samples):
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
+        warn(note)
     return (Polygon if straight else Profile)(samples.x, samples.y)

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal, Var
 from jaxtyping import Array, ArrayLike
 
-from .._numerics.compiling import brief_jit
+from .._internal.compiling import brief_jit
+from .._internal.identity import Program, definer, is_ours
+from .._internal.jaxprs import evaluated, input_ranks, with_literals_lifted
+from .._internal.tracing import is_traced
 from .._numerics.units import magnitude
-from .._numerics.values import as_real, is_traced
-from .identity import Program, definer, is_ours
+from .._numerics.values import as_real
 
 Shape = Callable[[Array], Array]
 
@@ -66,15 +66,14 @@ class TracedShape(AbstractShape):
     def __call__(self, s: ArrayLike) -> Array:
         def at(point: Array) -> Array:
             inputs = *self.parameters, *jax.lax.stop_gradient(self.literals or ()), point
-            return jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *inputs)[0]
+            return evaluated(self.program, self.constants, *inputs)[0]
 
         s = jnp.asarray(s, float)
         return jax.vmap(at)(s.ravel()).reshape(s.shape)
 
     def _batch_shape(self) -> tuple[int, ...]:
-        jaxpr: Any = self.program.jaxpr
-        pairs = zip(jax.tree.leaves(self), (*jaxpr.constvars, *jaxpr.invars), strict=False)
-        return next((np.shape(x)[: np.ndim(x) - one.aval.ndim] for x, one in pairs), ())
+        pairs = zip(jax.tree.leaves(self), input_ranks(self.program), strict=False)
+        return next((np.shape(x)[: np.ndim(x) - rank] for x, rank in pairs), ())
 
 
 def as_shape(shape: Any, name: str = "shape") -> Shape:
@@ -127,24 +126,7 @@ def ready(shape: Any) -> AbstractShape:
     traced = trace(shape)
     if not isinstance(traced, TracedShape) or traced.literals is not None or traced.program.opaque:
         return traced
-    return TracedShape(traced.constants, traced.parameters, *_lifted(traced.program))
-
-
-@functools.lru_cache(64)
-def _lifted(program: Program) -> tuple[Program, tuple[np.ndarray, ...]]:
-    """The program with its literal floats as arguments before its last, and their values."""
-    jaxpr, values = program.jaxpr, {}
-
-    def lifted(atom: Any) -> Any:
-        kind = atom.aval
-        if not (isinstance(atom, Literal) and jnp.issubdtype(kind.dtype, jnp.inexact)):
-            return atom
-        values[variable := Var(kind)] = np.array(atom.val, kind.dtype)
-        return variable
-
-    equations = [one.replace(invars=[*map(lifted, one.invars)]) for one in jaxpr.eqns]
-    inputs = [*jaxpr.invars[:-1], *values, jaxpr.invars[-1]]
-    return Program(jaxpr.replace(invars=inputs, eqns=equations)), tuple(values.values())
+    return TracedShape(traced.constants, traced.parameters, *with_literals_lifted(traced.program))
 
 
 def batch_shape(shape: Any) -> tuple[int, ...]:
@@ -170,6 +152,17 @@ class Survey(NamedTuple):
     values: np.ndarray
     wavenumber: float  # above which its slope has a negligible spectrum
 
+    @classmethod
+    def of(cls, s: np.ndarray, values: np.ndarray) -> "Survey":
+        spectrum = abs(np.fft.rfft(np.diff(values), 4 * (SAMPLES - 1)))
+        k = 2 * np.pi * np.fft.rfftfreq(4 * (SAMPLES - 1), s[1] - s[0])
+
+        def band(share: float) -> float:
+            return k[min(np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1, len(k) - 1)]
+
+        # A shape with a kink has no such wavenumber. Refinement then takes over from a modest one.
+        return cls(s, values, float(min(band(1e-4), 2.5 * band(0.1))))
+
     def slope_transform(self, k: float) -> float:
         """|∫ shape′(s) exp(iks) ds|."""
         # On equal steps the phase is a sum, over the rows and the columns of a table of them.
@@ -188,7 +181,7 @@ class Survey(NamedTuple):
 
 STRIDE = 4  # of a survey's samples, which is fine enough for its third differences
 _TABLE = 128, 256  # steps, which find a feature a thousandth as wide as its distance from 0
-_SAMPLES = _TABLE[0] * _TABLE[1] + 1
+SAMPLES = _TABLE[0] * _TABLE[1] + 1
 _CLOSE = 8  # of those steps on each side, which a closer look spans
 _STEEPER = 10  # times; the foot of a semicircle then looks 45 times steeper, and a kink no steeper
 _MARKED = 0.01  # of a shape's range; a lesser jump may go unseen, and refinement then judges it
@@ -213,9 +206,9 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     shape: AbstractShape = structure.unflatten(leaves)
     span = shape._span()
     if span is None:
-        s = np.sinh(np.linspace(-1, 1, _SAMPLES) * np.arcsinh(_REACH))
+        s = np.sinh(np.linspace(-1, 1, SAMPLES) * np.arcsinh(_REACH))
     else:
-        s = np.linspace(*span, _SAMPLES)
+        s = np.linspace(*span, SAMPLES)
     values = np.asarray(_sample(shape, s))
     good = np.isfinite(values)
     # A formula may overflow far from where it matters, but not near the origin.
@@ -224,7 +217,7 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
         raise ValueError(f"shape must be finite, but is not at {bad[np.argmin(abs(bad))]:.6g}.")
     s, variation = s[good], np.cumsum(np.append(0.0, abs(np.diff(values[good]))))
     if variation[-1] == 0:
-        return Survey(np.linspace(-1, 1, _SAMPLES), np.full(_SAMPLES, values[good][0]), 1.0)
+        return Survey(np.linspace(-1, 1, SAMPLES), np.full(SAMPLES, values[good][0]), 1.0)
 
     def holding(share: float) -> np.ndarray:
         i, j = np.searchsorted(variation / variation[-1], [share, 1 - share])
@@ -234,27 +227,20 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     core = holding(1e-2)
     reach = 6 * (core[1] - core[0])
     low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
-    s = np.linspace(low, high, _SAMPLES)
+    s = np.linspace(low, high, SAMPLES)
     values = np.asarray(_sample(shape, s))
     if max(np.ptp(values[:_CLOSE]), np.ptp(values[-_CLOSE:])) > _MARKED * np.ptp(values):
         # Nodes can be gathered at a sheer edge only if both of its sides are seen.
-        s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, _SAMPLES)
+        s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, SAMPLES)
         values = np.asarray(_sample(shape, s))
-    spectrum = abs(np.fft.rfft(np.diff(values), 4 * (_SAMPLES - 1)))
-    k = 2 * np.pi * np.fft.rfftfreq(4 * (_SAMPLES - 1), s[1] - s[0])
-
-    def band(share: float) -> float:
-        return k[min(np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1, len(k) - 1)]
-
-    # A shape with a kink has no such wavenumber. Refinement then takes over from a modest one.
-    return Survey(s, values, float(min(band(1e-4), 2.5 * band(0.1))))
+    return Survey.of(s, values)
 
 
 def upright(shape: AbstractShape) -> tuple[str, float] | None:
     """Words for a jump or an infinite slope in a shape with known numbers, and where it is."""
     s, values, _ = survey(shape)
     i = int(np.argmax(abs(np.diff(values))))
-    close = np.linspace(s[i] - _CLOSE * (s[1] - s[0]), s[i] + _CLOSE * (s[1] - s[0]), _SAMPLES)
+    close = np.linspace(s[i] - _CLOSE * (s[1] - s[0]), s[i] + _CLOSE * (s[1] - s[0]), SAMPLES)
     changes = abs(np.diff(_sample(shape, close)))
     steepening = changes.max() / (close[1] - close[0]) / (abs(values[i + 1] - values[i]) + 1e-300)
     if not (steepening * (s[1] - s[0]) > _STEEPER and changes.sum() > _MARKED * np.ptp(values)):

@@ -14,8 +14,8 @@ from jax import lax
 from jax.scipy.special import erfc
 from jaxtyping import Array
 
-from .._numerics.compiling import jit
-from .._numerics.values import known
+from .._internal.compiling import jit
+from .._internal.tracing import known
 
 _BLURS = ((3, 1), (-3, 2), (1, 3))  # the weight and the power of each G
 _KNOTS_PER_LENGTH = 12  # so the shortest ripple that is left has a dozen

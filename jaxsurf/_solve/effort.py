@@ -10,7 +10,6 @@ import dataclasses
 import itertools
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,6 +19,7 @@ from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
 from .._numerics.stats import Stats
 from .._parts.flow import Flow
+from .._wording import warn
 from .memory import needed_bytes
 from .status import ConvergenceError
 
@@ -89,7 +89,7 @@ def noting(
         account.noted, why = True, f"it needs {mesh.n:,} nodes, because {cause}"
         if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
             why = f"it has {scalars} unknowns besides its nodes', such as a polygon's faces"
-        _warn(f"This solve will take {_duration(expected)} or more on two cores: {why}.")
+        warn(f"This solve will take {_duration(expected)} or more on two cores: {why}.")
     return _keeping(account)
 
 
@@ -102,7 +102,7 @@ def one_of(count: int, study: str) -> Iterator[Callable[[], None]]:
         done, taken = next(ended), time.monotonic() - account.began
         if account.spent > 2 * PATIENCE and done < count and not account.noted:
             account.noted = True
-            _warn(
+            warn(
                 f"This {study} is slow: {done} of its {count} points took {_duration(taken)}, so "
                 f"the rest may take {_duration(taken / done * (count - done))}."
             )
@@ -134,7 +134,7 @@ def spend(nodes: int, steps: float, each: float, fraction: float) -> None:
         if fraction == 1:
             why, state = account.cause, f"It is checking the flow on {nodes:,} nodes"
         left = taken / max(fraction, 0.1)
-        _warn(
+        warn(
             f"This solve is slow, because {why}. {state}, and may take another "
             f"{_duration(left)}, or several times that if it needs a finer mesh."
         )
@@ -142,7 +142,3 @@ def spend(nodes: int, steps: float, each: float, fraction: float) -> None:
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -8,7 +8,7 @@ import numpy as np
 from .._mesh.grid import AbstractGrid
 from .._mesh.twins import COARSER, SHORTER, coarser, shorter
 from .._parts.flow import Flow
-from .figures import relative_change, round_off
+from .figures import relative_change, round_off, unknowns_change
 from .measure import Measured
 
 _ORDERS = (10.0, 2.0)  # in the spacing: two coarse meshes show no more, and a kink gives no less
@@ -41,11 +41,12 @@ def errors_of(
             return np.inf
         ours, theirs = fine.result.figures, twin.result.figures
         derived = abs(flow.regime.derived(theirs) / flow.regime.derived(ours) - 1)
-        return max(relative_change(ours, theirs, np.asarray(fine.result.y)), float(derived))
+        unknowns = unknowns_change(fine.result.state, twin.result.state)
+        return max(relative_change(ours, theirs, np.asarray(fine.result.y)), derived, unknowns)
 
     # The spectrum tells how fast the error falls with the spacing. Trust it only so far.
     fall = 1.0 if coarse is None else 2 * fine.verdict.error / (coarse.verdict.error + 1e-300)
-    order = flow.water.length_order(float(fine.result.figures["steepness"]))
+    order = flow.water.meshing.length_order(float(fine.result.figures["steepness"]))
     rates = np.clip(fall, *COARSER ** -np.array(_ORDERS)), SHORTER**order
     spacing, length = (
         change(twin) * r / (1 - r) for twin, r in zip((coarse, short), rates, strict=True)

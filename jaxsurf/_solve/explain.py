@@ -37,7 +37,10 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
     """One that the status tells."""
     verdict, reached = found.measured.verdict, _reached(flow, found)
     if status == Status.invalid_input:
-        return "No solution was found: the shape is not finite everywhere on the mesh."
+        return (
+            "No solution was found: a shape or a forcing is not finite everywhere on the mesh. A "
+            "forcing's extent should hold each x that it gives to surface.at."
+        )
     if np.isinf(found.error) and status == Status.stalled:
         return (
             f"No steady solution was found. There is one on {found.mesh.n} nodes, but its waves "

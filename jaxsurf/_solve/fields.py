@@ -7,12 +7,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from .._internal.compiling import jit
+from .._internal.tracing import detach, hosted, tracing, xp
 from .._mesh.interior import Interior, Point
 from .._mesh.mesh import Mesh, free_nodes, grid_of
-from .._numerics.compiling import jit
-from .._numerics.control import hosted, namespace
 from .._numerics.interpolation import polynomials
-from .._numerics.values import detach
 from .._parts.flow import Flow
 from .measure import Result
 
@@ -24,7 +23,6 @@ _BATCH_NUMBERS = 2**18  # points times nodes, which bounds the memory
 
 @hosted
 def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
-    xp = namespace(xs, ys, x)
     n, solved, failure = len(xs), ~xp.isnan(ys[0]), ys[0]
     # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
     xs, ys = xp.where(solved, xs, xp.arange(float(n))), xp.where(solved, ys, 0.0)
@@ -32,7 +30,7 @@ def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
     inside = xp.clip(points, xs[0], xs[-1])
     inside = xp.where(inside == points, points, inside)
     # Where the surface overhangs, it is highest where it first reaches x.
-    reached = lax.cummax(detach(xs)) if xp is jnp else xp.maximum.accumulate(xs)
+    reached = lax.cummax(detach(xs)) if tracing() else xp.maximum.accumulate(xs)
     near = xp.clip(xp.searchsorted(reached, inside) - 1, 0, n - 2).astype(float) + 0.5
     y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
     defined = (points <= xs[-1]) | (is_level(theta) & (points > xs[-1]))

@@ -5,10 +5,12 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 from .._parts.flow import Flow
+from .._parts.forced import unknowns_in
 from .._parts.records import State
 
+_LEAST = 1e-9  # of an unknown, below which it is taken for 0
 _NOISE = 3e-15  # of the disturbance: what round-off and Newton's method leave in a wave's slope
 
 
@@ -48,9 +50,17 @@ def in_order(figures: Mapping[str, Any]) -> dict[str, Any]:
     return {name: figures[name] for name in FIGURES if name in figures}
 
 
+def unknown_figures(state: State) -> dict[str, Any]:
+    """Each number among a forcing's unknowns, by a dotted name."""
+    return {
+        f"unknowns.{name}{list(i) or ''}": value[i]
+        for name, value in sorted(unknowns_in(state).items())
+        for i in np.ndindex(value.shape)
+    }
+
+
 def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
     """What each figure's error is relative to: the figure itself, or its floor."""
-    xp = namespace(figures, y)
     height = xp.max(abs(y))
     forced = xp.maximum(height, abs(figures.get("obstacle_height", 0.0)))
     sizes = {"force": (forced / figures["froude"]) ** 2, "number": height / figures["wavelength"]}
@@ -60,7 +70,7 @@ def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
 
 def round_off(figures: Mapping[str, Any], state: State) -> Any:
     """In the wavelength, of waves that are faint beside the disturbance that they lie on."""
-    xp, slope = namespace(figures, state), np.pi * figures["steepness"]
+    slope = np.pi * figures["steepness"]
     return xp.where(slope > 0, _NOISE * xp.max(abs(state.tau)) / xp.where(slope > 0, slope, 1), 0)
 
 
@@ -72,6 +82,13 @@ def relative_change(one: Mapping[str, Any], other: Mapping[str, Any], y: np.ndar
         if np.isfinite(value):  # a wave that only one of them can measure has no better bound
             changes.append(change if np.isfinite(change) else _unmeasured(one, height))
     return float(max(changes))
+
+
+def unknowns_change(one: State, other: State) -> float:
+    """The same for a forcing's unknowns. An array is judged by its largest entry."""
+    ours, theirs = unknowns_in(one), unknowns_in(other)
+    changes = (abs(v - theirs[name]).max() / (abs(v).max() + _LEAST) for name, v in ours.items())
+    return float(max(changes, default=0.0))
 
 
 def _unmeasured(figures: Mapping[str, Any], height: float) -> float:

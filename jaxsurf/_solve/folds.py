@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._internal.tracing import on_host
 from .._numerics.continuation import LEAST_STEP, AbstractPath, Aim, Walk, correct
-from .._numerics.control import on_host
 from .._numerics.newton import Ending, NewtonKrylov
 
 _RTOL = 1e-9  # a continuation's own solutions are rough, and may even lie past the fold

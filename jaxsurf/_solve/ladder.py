@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._internal.tracing import on_host, xp
 from .._mesh.ends import Ends
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import DEFAULT_ORDER, FEWEST_CHOSEN
-from .._numerics.control import namespace, on_host
 from .._numerics.krylov import Vector
 from .._parts.flow import Flow
 from .._parts.system import unpack
@@ -31,11 +31,6 @@ def rung_sizes(grid: AbstractGrid) -> list[int]:
     return [first * 2 ** round(math.log2(gain) * i / count) + 1 for i in range(count)]
 
 
-def like_first_rung(grid: AbstractGrid) -> AbstractGrid:
-    """Of the same shapes, to compile for."""
-    return _rung(grid, grid.ends, rung_sizes(grid)[0])
-
-
 def _rung(grid: AbstractGrid, ends: Ends, n: int) -> AbstractGrid:
     # The paper's scheme is kept, whose cut end is unlike that of a higher order.
     return grid.part(ends, n, 2 if grid.order == 2 else DEFAULT_ORDER)
@@ -44,8 +39,8 @@ def _rung(grid: AbstractGrid, ends: Ends, n: int) -> AbstractGrid:
 def rungs(flow: Flow, grid: AbstractGrid, rest: Vector) -> list[AbstractGrid]:
     low, high = on_the_way(flow, grid, rest).forced
     k = flow.wavenumber(unpack(flow, grid, rest))
-    xp, ends, sizes = namespace(low), grid.ends, rung_sizes(grid)
-    wavelength, clear = wavelength_of(k), flow.water.clearance(k)
+    ends, sizes = grid.ends, rung_sizes(grid)
+    wavelength, clear = wavelength_of(k), flow.water.meshing.clearance(k)
     start = xp.maximum(ends.start, low - _UPSTREAM_WAVES[0] * wavelength - clear)
     left = xp.minimum(_UPSTREAM_WAVES[1] * wavelength, start - grid.start)
     cut = (ends.right == 0) & (ends.stop < high + _NEAR_CUT * wavelength + clear)
@@ -74,5 +69,4 @@ def stages(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
 
 def wavelength_of(wavenumber: Any) -> Any:
     """0 if there are no waves."""
-    xp = namespace(wavenumber)
     return xp.where(wavenumber > 0, 2 * np.pi / xp.where(wavenumber > 0, wavenumber, 1.0), 0.0)

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.stencils import Nodes
-from .._numerics.control import namespace
 from .._numerics.interpolation import maximum
 from .._parts.flow import Description, Flow
 from .._parts.records import State
@@ -35,7 +35,7 @@ def length_error(
     figures: Mapping[str, Array],
 ) -> Array:
     """Relative, as `error_estimate` is. It is rough, and errs on the large side."""
-    xp, phi, ends, (low, high) = namespace(state), grid.nodes, grid.ends, seen.forced
+    phi, ends, (low, high) = grid.nodes, grid.ends, seen.forced
     (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y)
     height, measured, behind = xp.max(abs(seen.y)), train.amplitude > 0, ends.stop - high
     # Waves that could not be measured are no steeper than the surface where they would be.
@@ -76,12 +76,10 @@ def length_error(
 
 
 def _most(values: Nodes, among: Array) -> Array:
-    xp = namespace(values, among)
     return xp.max(xp.where(among, values, 0.0), axis=-1)
 
 
 def _tone(values: Nodes, phase: Nodes) -> Array:
-    xp = namespace(values, phase)
     return xp.hypot(values @ xp.cos(phase), values @ xp.sin(phase))
 
 
@@ -92,7 +90,7 @@ def _decays(grid: AbstractGrid, k: Array) -> Nodes:
 
 def _false_wave(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
     """The amplitude that the first node and the upstream absorber's own pressure send out."""
-    xp, phi = namespace(state), grid.nodes
+    phi = grid.nodes
     upstream = phi < grid.ends.start
     decays = xp.where(upstream, _decays(grid, k), 0.0)
     decayed = grid.running(decays)
@@ -104,18 +102,18 @@ def _false_wave(grid: AbstractGrid, state: State, seen: Description, k: Array) -
 
 def _local(flow: Flow, grid: AbstractGrid, seen: Description, k: Array, distance: Array) -> Array:
     """The local disturbance so far behind the forcing. It is read upstream, clear of the waves."""
-    xp, phi, low = namespace(seen), grid.nodes, seen.forced[0]
+    phi, low = grid.nodes, seen.forced[0]
     read = xp.minimum(distance, xp.minimum(low - grid.ends.start, (low - phi[0]) / 2))
-    there, here = flow.water.fading(k, xp.maximum(xp.stack([distance, read]), 0.0))
+    there, here = flow.water.far.fading(k, xp.maximum(xp.stack([distance, read]), 0.0))
     among = (phi[None, :] <= low - read[:, None]) & (low > phi[0])
     return _most(abs(seen.y)[None, :], among) * there / (here + 1e-300)
 
 
 def _outflow(flow: Flow, grid: AbstractGrid, train: Train, amplitude: Array) -> Array:
     """The share of the waves' size that the downstream end changes, from afar."""
-    xp, phi, ends = namespace(amplitude), grid.nodes, grid.ends
+    phi, ends = grid.nodes, grid.ends
     _, _, window, k, _ = train.stretch
-    reach = window @ flow.water.fading(k, xp.maximum(ends.stop + ends.right / 2 - phi, 0.0))
+    reach = window @ flow.water.far.fading(k, xp.maximum(ends.stop + ends.right / 2 - phi, 0.0))
     uncut = xp.exp(-grid.weights @ xp.where(phi > ends.stop, _decays(grid, k), 0.0))
     # The mean level shifts where steep waves are damped. Levelling takes out most of that, but
     # in a short absorber it takes some of the waves too.
@@ -128,12 +126,12 @@ def _missed_crest(
     flow: Flow, grid: AbstractGrid, seen: Description, train: Train, figures: Mapping[str, Array]
 ) -> Array:
     """The surface may rise higher outside the free part; or its last crests may be lifted."""
-    xp, phi, highest = namespace(seen), grid.nodes, figures["max_height"]
+    phi, highest = grid.nodes, figures["max_height"]
     # Waves that could not be measured still carry the drag.
     carried = 2 * figures["froude"] * xp.sqrt(abs(figures["drag"])) * train.too_short
     unmeasured = carried, carried * train.stretch.k / np.pi
     sizes = zip((train.amplitude, train.steepness), unmeasured, strict=True)
-    far = flow.water.far_crest(*(xp.where(train.amplitude > 0, *size) for size in sizes))
+    far = flow.water.far.crest(*(xp.where(train.amplitude > 0, *size) for size in sizes))
     absorbed = _most(seen.y, (phi > grid.ends.stop) & ~(train.amplitude > 0))
     top = xp.argmax(xp.where(grid.free, seen.y, -np.inf))
     late = (far > 0) & (phi[top] > (seen.forced[1] + grid.ends.stop) / 2)
@@ -145,9 +143,9 @@ def _cut_tails(
     flow: Flow, grid: AbstractGrid, state: State, seen: Description, scale: Mapping[str, Array]
 ) -> Array:
     """A stream in a channel returns to its level by degrees, which the end nodes cut short."""
-    xp, phi, theta = namespace(state), grid.nodes, state.theta
+    phi, theta = grid.nodes, state.theta
     inertia = flow.regime.froude(state) ** 2 * xp.exp(3 * xp.stack([state.tau[0], state.tau[-1]]))
-    before, after = flow.water.settling(inertia)
+    before, after = flow.water.far.settling(inertia)
     first = phi <= xp.minimum(phi[0] + before, (phi[0] + seen.forced[0]) / 2)
     height = xp.max(abs(seen.y)) + 1e-300
     # A dip does not change the greatest height.
@@ -169,9 +167,9 @@ def _unsettled_level(
     flow: Flow, grid: AbstractGrid, state: State, train: Train, amplitude: Array
 ) -> Array:
     """The waves that leak into the mean level; or, with none, what it has still to change."""
-    xp, phi = namespace(state), grid.nodes
+    phi = grid.nodes
     _, _, window, k, wavy = train.stretch
     leaked = amplitude * _tone(window, k * phi)
-    length = flow.water.settling(flow.regime.froude(state) ** 2 * xp.exp(3 * state.tau[-1]))
+    length = flow.water.far.settling(flow.regime.froude(state) ** 2 * xp.exp(3 * state.tau[-1]))
     slope = _most(abs(state.theta), phi > grid.ends.stop - _INLET_LAYER)
     return xp.where(wavy, leaked, slope * length * xp.exp(-state.tau[-1]))

@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.compiling import brief_jit
+from .._internal.tracing import hosted, on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.stencils import Nodes
-from .._numerics.compiling import brief_jit
 from .._numerics.continuation import Halt, Walk
-from .._numerics.control import hosted, namespace, on_host
 from .._numerics.interpolation import maximum
 from .._numerics.krylov import Vector
 from .._parts.flow import Description, Flow
 from .._parts.records import BedLine, State
-from .._parts.system import pack, unpack
+from .._parts.system import unpack
 from .length import length_error
 from .status import Status
 from .waves import Train, Waves, measure_waves
@@ -77,15 +77,11 @@ def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Verdict:
     return on_host(_judge(flow, grid, y, *_NOT_BEGUN)[2])
 
 
-def prepare_to_measure(flow: Flow, grid: AbstractGrid) -> None:
-    _judge.prepare(flow, grid, pack(flow.blank(grid)), *_NOT_BEGUN)
-
-
 @hosted
 def _measured(
     flow: Flow, grid: AbstractGrid, state: State, seen: Description, verdict: Verdict
 ) -> Measured:
-    xp, train = namespace(state), measure_waves(flow, grid, state, seen)
+    train = measure_waves(flow, grid, state, seen)
     faint = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
     result = result_of(flow, grid, state, seen, train, faint)
     if verdict.length is not None:
@@ -108,8 +104,6 @@ def failed(measured: Measured, status: Status) -> Measured:
 
 
 def _blank_unless_converged(result: Result, verdict: Verdict) -> Result:
-    xp = namespace(result, verdict)
-
     def if_converged(values: Array) -> Array:
         values = xp.asarray(values)
         blank = xp.full((), np.nan if values.dtype == float else 0, values.dtype)
@@ -126,16 +120,16 @@ def result_of(
     train: Train,
     faint: Array | None,
 ) -> Result:
-    xp, froude = namespace(state), flow.regime.froude(state)
+    froude = flow.regime.froude(state)
     # An automatic mesh stands for the endless stream, whose crests may rise toward a limit.
     rising = (grid.ends.levelling > 0) & (train.amplitude > 0)
     size = (xp.where(rising, figure, 0.0) for figure in (train.amplitude, train.steepness))
-    highest, limit = maximum(seen.y, grid.free), flow.water.far_crest(*size)
+    highest, limit = maximum(seen.y, grid.free), flow.water.far.crest(*size)
     figures = {
         "froude": froude,
         "drag": seen.drag
         if faint is None
-        else flow.water.far_drag(seen.drag, faint, froude, seen.y),
+        else flow.water.far.drag(seen.drag, faint, froude, seen.y),
         "max_height": xp.where(rising, xp.maximum(highest, limit), highest),
         "amplitude": train.amplitude,
         "wavelength": train.wavelength,

@@ -4,17 +4,17 @@ import contextlib
 import contextvars
 import functools
 import pathlib
-import sys
 import threading
 from collections.abc import Iterator
 
 import numpy as np
 import psutil
 
+from .._internal.devices import on_cpu, usable_devices
+from .._internal.others import worker_limits
 from .._mesh.graded import GradedGrid
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, is_graded
-from .._numerics.devices import on_cpu, usable_devices
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._wording import InputError
@@ -52,7 +52,7 @@ def device_bytes() -> int:
     stats = usable_devices()[0].memory_stats() or {}
     if "bytes_limit" in stats:
         return stats["bytes_limit"]
-    return min([psutil.virtual_memory().total, *cgroup_limits(), *_worker_limits()])
+    return min([psutil.virtual_memory().total, *cgroup_limits(), *worker_limits()])
 
 
 @contextlib.contextmanager
@@ -94,16 +94,6 @@ def _limit_files(process: pathlib.Path) -> Iterator[pathlib.Path]:
             below = group.relative_to(root).parts if group.is_relative_to(root) else ()
             for depth in range(len(below) + 1):
                 yield pathlib.Path(folder, *below[:depth], _LIMIT_FILES[system])
-
-
-def _worker_limits() -> list[int]:
-    """The limit at which Dask ends the worker that runs this task, if there is one."""
-    distributed = sys.modules.get("distributed")
-    try:
-        limit = distributed and distributed.get_worker().memory_manager.memory_limit
-    except ValueError:  # not on a worker
-        return []
-    return [limit] if limit else []
 
 
 def fits(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) -> bool:

@@ -6,12 +6,13 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.compiling import jit
 from .._mesh.mesh import Mesh, free_nodes, potentials
-from .._numerics.compiling import jit
 from .._parts.flow import Flow
+from .._parts.forced import unknowns_in
 from .._plots.flow import Curve, Picture
 from .._problems.base import flow_of, prepared
-from .contents import Contents
+from .contents import Contents, applied_pressure
 from .fields import placed, pressure
 from .measure import Result
 
@@ -64,13 +65,6 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
     )
 
 
-def applied_pressure(result: Result) -> np.ndarray:
-    """At the nodes, by Bernoulli's equation. The numbers are known."""
-    head = np.expm1(2 * np.asarray(result.state.tau)) / 2
-    left = -np.asarray(result.y) / float(result.figures["froude"]) ** 2 - head
-    return np.where(abs(left) > 1e-12 * abs(head).max(), left, 0.0)  # or round-off
-
-
 @jit
 def _positions(flow: Flow, mesh: Mesh, result: Result, w: Array) -> Array:
     interior, shift = placed(flow, mesh, result)
@@ -95,5 +89,6 @@ def _title(contents: Contents) -> str:
     problem = contents.problem
     numbers = {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
     numbers["froude"] = contents.result.figures["froude"]
+    numbers |= unknowns_in(contents.result.state)
     shown = (f"{n} = {v:.5g}" for n, v in numbers.items() if getattr(v, "ndim", None) == 0)
     return f"{type(problem).__name__}: {', '.join(shown)}"

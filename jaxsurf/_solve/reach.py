@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import hosted, tracing
 from .._mesh.grid import AbstractGrid, UniformGrid
-from .._numerics.continuation import LEAST_STEP, Walk, aim, correct, follow
-from .._numerics.control import choose, hosted, repeat
+from .._numerics.continuation import LEAST_STEP, Walk, follow
+from .._numerics.control import choose, may_be, repeat
 from .._numerics.far_field import FarFieldSchur
 from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov
-from .._numerics.values import is_staging, is_traced
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack, unpack
 from .effort import per_step, spend, steps_in
-from .ladder import ABSORBING_WAVES, like_first_rung, rung_sizes, rungs, stages, wavelength_of
-from .measure import MOST_ERROR, on_the_way, prepare_to_measure
+from .ladder import ABSORBING_WAVES, rung_sizes, rungs, stages, wavelength_of
+from .measure import MOST_ERROR, on_the_way
 from .memory import needed_bytes, reserving
 from .progress import progress_bar
 from .transfer import Seed, transfer
@@ -48,7 +48,7 @@ def advance(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, walk: Walk) ->
     ):
 
         def show(walk: Walk) -> None:
-            if not is_traced(walk.at):
+            if not tracing():
                 bar.update(float(walk.at) - bar.n)
                 steps = steps_in(walk.stats) - steps_in(stats.pop())
                 stats.append(walk.stats)
@@ -76,10 +76,8 @@ def reach(
     cut: bool = False,
 ) -> Walk:
     """Solve on `grid`, which may `cut` its waves off. A large one is reached by a ladder."""
-    hidden, travel = is_traced((flow, grid, seed)) or is_staging(), _with_detour if cut else advance
+    hidden, travel = tracing(), _with_detour if cut else advance
     laddered = bool(rung_sizes(grid)) and not (seed is not None and hidden)
-    if not hidden:
-        _prepare(flow, grid, solver, laddered and seed is None)
     start = setting_out(flow, grid, None, least_step)
     if not laddered:
         return travel(flow, grid, solver, _seeded(flow, grid, start, seed))
@@ -97,16 +95,6 @@ def reach(
     least_step = choose(stalled, min(_CONFIRMING_STEP * grid.n, _FAR_SHORT), least_step)
     walk = _seeded(flow, grid, Walk.starting(start.y, least_step), below.seed)
     return travel(flow, grid, solver, walk).after(below.walk)
-
-
-def _prepare(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, laddered: bool) -> None:
-    """Newton's method takes longest to compile, so it starts before the rest is traced."""
-    way = [(like_first_rung(grid), _for_rungs(solver))] if laddered else []
-    for one, its_solver in [*way, (grid, solver)]:
-        start = Walk.starting(pack(flow.blank(one)))
-        correct.prepare(Approach.like(flow, one), its_solver, aim(start))
-    for one, _ in [(grid, solver), *way]:
-        prepare_to_measure(flow, one)
 
 
 def _for_rungs(solver: NewtonKrylov) -> NewtonKrylov:
@@ -139,7 +127,7 @@ def _up_the_ladder(
     for rung in rungs(flow, grid, start.y):
         rest = pack(flow.rest(rung))
         holds = on_the_way(flow, rung, rest).error < TRUSTED
-        if is_traced(holds) or holds:
+        if may_be(holds):
             walk = Walk.starting(rest, choose(holds, LEAST_STEP, np.inf))
             walk = _seeded(flow, rung, walk, last and last.seed)
             walk = travel(flow, rung, solver, walk._replace(rtol=np.array(_GUESS_RTOL)))
@@ -182,10 +170,10 @@ def _with_detour(flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, start: Wa
         onward = choose(first, held, arrived & (leg.number == 1))
         best = choose(first | (arrived & (leg.number == 2)), walk, leg.best)
         following = choose(first, grid.spread(grid.stop + right, right), grid)
-        if is_traced(onward) or onward:
+        if may_be(onward):
             walk = setting_out(flow, following, seed, choose(first, LEAST_STEP, np.inf)).after(walk)
         walk = walk._replace(rtol=start.rtol)
         return _Leg(choose(onward, leg.number + 1, 3), following, walk, best)
 
     first = _Leg(np.zeros((), int), grid, start, start)
-    return repeat(lambda leg: leg.number < 3, travel, first, flow).best
+    return repeat(lambda leg: leg.number < 3, travel, first).best

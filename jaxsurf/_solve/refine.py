@@ -6,15 +6,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._internal.threads import side_by_side
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, grid_of, node_count
 from .._numerics.continuation import LEAST_STEP, Halt, Walk
 from .._numerics.newton import NewtonKrylov
-from .._numerics.threads import side_by_side
 from .._parts.flow import Flow
 from .errors import Errors, errors_of, twins
 from .measure import Measured, failed, measure, on_the_way
-from .memory import fits, require_memory
+from .memory import fits
 from .plan import Plan
 from .reach import FURTHER, TRUSTED, advance, from_a_guess, reach, roughness, setting_out
 from .status import Status
@@ -46,7 +46,6 @@ class Found(NamedTuple):
 
 def find(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None) -> tuple[Plan, Walk]:
     """Raise the forcing, moving to a finer mesh whenever this one is what holds it back."""
-    require_memory(flow, first.mesh, solver, first.layout.cause)
     walk = reach(flow, grid_of(first.mesh), solver, seed, SCOUTING_STEP)
     plan, gain = first, np.inf
     if walk.at < 1:
@@ -75,7 +74,7 @@ def _on_fewer_waves(flow: Flow, plan: Plan, solver: NewtonKrylov, walk: Walk) ->
     """A stalled walk goes on with its nodes drawn in, as a long train slides far at each step."""
     grid = grid_of(plan.mesh)
     seed, forced = Seed.of(flow, grid, walk), on_the_way(flow, grid, walk.y).forced
-    layout = flow.water.cropped(plan.layout, forced, float(flow.wavenumber(seed.state)))
+    layout = flow.water.meshing.cropped(plan.layout, forced, float(flow.wavenumber(seed.state)))
     if walk.at == 0 or layout == plan.layout:
         return plan, walk
     short = Plan.of(layout, min(node_count(layout.finer(2))[0], plan.mesh.n))
@@ -125,7 +124,7 @@ def refine(flow: Flow, first: Plan, solver: NewtonKrylov, walk: Walk, tol: float
             walk = advance(
                 flow, grid, solver, start._replace(rtol=enough_for(attempt.measured, tol))
             )
-        elif not flow.water.is_at_its_fold(float(attempt.measured.result.figures["steepness"])):
+        elif not flow.water.far.is_at_its_fold(float(attempt.measured.result.figures["steepness"])):
             walk = reach(flow, grid, solver, attempt.way)
         elif (walk := from_a_guess(flow, grid, solver, attempt.way)).at < 1:
             lost.append(grid)  # so only the last mesh's ends held the flow up
@@ -224,7 +223,7 @@ def _better_plans(
         layout, stretch = plan.sharpened(measured.result.state, errors.spacing / goal), 1.0
         # A mesh that is too coarse says nothing of the length.
         if not hopeless and errors.length > max(goal, errors.spacing * (errors.spacing > _ROUGH)):
-            order = flow.water.length_order(float(measured.result.figures["steepness"]))
+            order = flow.water.meshing.length_order(float(measured.result.figures["steepness"]))
             stretch = np.clip((errors.length / goal) ** (1 / order), *_STRETCHES)
             layout = layout.spanning(grid_of(plan.mesh).ends)
             layout = layout.longer(stretch, measured.verdict.forced)

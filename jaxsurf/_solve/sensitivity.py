@@ -1,20 +1,19 @@
 """The derivatives of a solved flow, which was found and measured without them."""
 
-import warnings
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.deferred import with_derivatives
+from .._internal.tracing import is_traced
 from .._mesh.grid import AbstractGrid
-from .._numerics.deferred import with_derivatives
 from .._numerics.implicit import as_root, poison, shield
 from .._numerics.krylov import Vector
 from .._numerics.newton import NewtonKrylov
-from .._numerics.values import is_traced
 from .._parts.flow import Flow
 from .._parts.system import System
+from .._wording import warn
 from .measure import Measured, Result, result_of
 from .waves import faint_size, measure_waves
 
@@ -53,10 +52,8 @@ def _result(
 
 
 def _warn() -> None:
-    warnings.warn(
+    warn(
         "The derivative of this flow is NaN, because GMRES did not converge on its linear "
         "system. Try the default preconditioner, or a larger `restart` and "
-        "`max_gmres_iterations`. At a fold there is no derivative.",
-        RuntimeWarning,
-        stacklevel=2,
+        "`max_gmres_iterations`. At a fold there is no derivative."
     )

@@ -10,16 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.tracing import known, on_host, xp
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
-from .._numerics.control import namespace, on_host
 from .._numerics.stats import Stats
-from .._numerics.values import as_real, known
+from .._numerics.values import as_real
+from .._parts.forced import unknowns_in
 from .._parts.records import BedLine
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .contents import Contents
 from .fields import elevation, pressure, velocity
-from .figures import in_order
+from .figures import in_order, unknown_figures
 from .measure import Result
 from .picture import picture_of
 from .refine import Found
@@ -134,6 +135,11 @@ class Solution(eqx.Module):
         return self._result.waves
 
     @property
+    def unknowns(self) -> dict[str, Array]:
+        """Those of a `Forcing`, by name. It is empty for any other flow."""
+        return unknowns_in(self._result.state)
+
+    @property
     def bed_x(self) -> Float[Array, " points"]:
         """Points along the bed under the surface, in H. Deep water has none."""
         return self._bed("bed_x").under(free_nodes(self.mesh), self.x)[0]
@@ -217,13 +223,13 @@ class Solution(eqx.Module):
 
 def solution_of(problem: AbstractProblem, found: Found) -> Solution:
     result, verdict, _ = found.measured
-    error = namespace(found.error).asarray(found.error, float)
+    error = xp.asarray(found.error, float)
     numbers = jax.device_put((found.walk.stats, error, verdict.status, result))
     return Solution(problem, found.mesh, *numbers)
 
 
 def figures_of(solution: Solution) -> dict[str, Array]:
-    return in_order(solution._result.figures)
+    return in_order(solution._result.figures) | unknown_figures(solution._result.state)
 
 
 def contents_of(solution: Solution) -> Contents:

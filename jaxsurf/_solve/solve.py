@@ -1,20 +1,19 @@
 """The one verb."""
 
-import functools
-import warnings
-
 import equinox as eqx
 import jax
 import numpy as np
 
+from .._internal.deferred import deferred
+from .._internal.tracing import detach, eagerly, is_staging, is_traced, on_host
 from .._mesh.mesh import Mesh, grid_of, single_mesh, stands_for_a_stream
 from .._numerics.continuation import Walk
-from .._numerics.deferred import deferred
 from .._numerics.newton import NewtonKrylov
-from .._numerics.values import as_positive, detach, is_staging, is_traced, require_float64
+from .._numerics.values import as_positive, require_float64
 from .._parts.flow import Flow
 from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared, single
+from .._wording import warn
 from .effort import lift_limit, noting
 from .explain import failure
 from .measure import measure
@@ -66,36 +65,54 @@ def solve(
     ready = prepared(problem)
     flow = flow_of(ready)
     fixed, seed = detach((flow, None if guess is None else seed_from(guess)))
-    eager = not (is_staging() or is_traced((fixed, seed, detach(mesh))))
-    for doubt in filter(None, (part.doubt() for part in fixed.parts if eager)):
-        _warn(doubt, stacklevel=3)
-    if mesh is not None:
-        mesh = flow.adapt(mesh)
+    mesh = mesh and flow.adapt(mesh)
+    inputs = fixed, detach(mesh), seed
+    if not (is_staging() or is_traced(inputs)):
+        with eagerly():
+            found = _solve_known(solver, *on_host(inputs), guess and detach(guess.mesh), tol, throw)
+    elif mesh is not None:
         require_memory(fixed, mesh, solver)
-        found = (solve_on if eager else _solve_hidden)(solver, fixed, detach(mesh), seed)
-        found = found._replace(mesh=mesh)
-    elif eager:
-        first = plan(fixed, guess and seed and (detach(guess.mesh), seed.state))
-        tol = as_positive(tol, "tol")
-        require_memory(fixed, first.mesh, solver, first.layout.cause)
-        with noting(fixed, first.mesh, solver, first.layout.cause):
-            found = solve_to(fixed, first, solver, seed, tol)
+        found = deferred(solve_on, solver, inputs, _unsolved)
     else:
         raise ValueError(
             "Under jit or vmap, solve needs a mesh, because array shapes cannot depend on the "
             "problem's numbers. Make one outside and pass it: mesh = Mesh.auto(problem), then "
             "solve(problem, mesh)."
         )
-    if eager:
-        if throw and not found.measured.converged:
-            raise failure(fixed, found._replace(mesh=detach(found.mesh)), solver)
-        _warn_of_caveats(found, np.inf if mesh else tol)
+    found = found._replace(mesh=mesh or found.mesh)
     result = differentiable(flow, grid_of(found.mesh), solver, found.walk.y, found.measured)
     found = found._replace(measured=found.measured._replace(result=result))
     # A pytree shape with a function among its leaves could not be returned from jit.
     return solution_of(
         problem if all(map(eqx.is_array, jax.tree.leaves(problem))) else ready, found
     )
+
+
+def _solve_known(
+    solver: NewtonKrylov,
+    flow: Flow,
+    mesh: Mesh | None,
+    seed: Seed | None,
+    seeds_mesh: Mesh | None,
+    tol: float,
+    throw: bool,
+) -> Found:
+    """It can choose a mesh, warn and raise."""
+    for doubt in filter(None, (part.doubt() for part in flow.parts)):
+        warn(doubt)
+    if mesh is not None:
+        require_memory(flow, mesh, solver)
+        found, tol = solve_on(solver, flow, mesh, seed), np.inf
+    else:
+        tol = as_positive(tol, "tol")
+        first = plan(flow, seed and seeds_mesh and (seeds_mesh, seed.state))
+        require_memory(flow, first.mesh, solver, first.layout.cause)
+        with noting(flow, first.mesh, solver, first.layout.cause):
+            found = solve_to(flow, first, solver, seed, tol)
+    if throw and not found.measured.converged:
+        raise failure(flow, found, solver)
+    _warn_of_caveats(found, tol)
+    return found
 
 
 def solve_on(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
@@ -108,11 +125,8 @@ def _found(flow: Flow, mesh: Mesh, walk: Walk) -> Found:
     return Found(mesh, walk, measured, measured.verdict.error)
 
 
-def _solve_hidden(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
-    def unsolved(flow: Flow, mesh: Mesh, _: Seed | None) -> Found:
-        return _found(flow, mesh, Walk.starting(pack(flow.blank(grid_of(mesh)))))
-
-    return deferred(solve_on, solver, (flow, mesh, seed), unsolved)
+def _unsolved(flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
+    return _found(flow, mesh, Walk.starting(pack(flow.blank(grid_of(mesh)))))
 
 
 def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:
@@ -136,8 +150,7 @@ def check_arguments(
 
 
 def _warn_of_caveats(found: Found, tol: float) -> None:
-    """The numbers are known."""
-    measured, warn = found.measured, functools.partial(_warn, stacklevel=4)
+    measured = found.measured
     if measured.converged and not found.error <= tol:
         warn(
             f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "
@@ -153,7 +166,3 @@ def _warn_of_caveats(found: Found, tol: float) -> None:
             "The mesh holds no whole wave downstream of the forcing, or its waves have not "
             "settled, so the amplitude, wavelength and steepness are NaN. Lengthen it."
         )
-
-
-def _warn(message: str, stacklevel: int = 2) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)

@@ -1,4 +1,4 @@
-"""A solution as the arrays of an `.npz` file. docs/reference.md gives the format."""
+"""A solution as the arrays of an `.npz` file. docs/formats.md gives the format."""
 
 import json
 import os
@@ -12,12 +12,13 @@ import numpy as np
 from .._files.archive import write_arrays
 from .._files.atomic import replacing
 from .._files.writing import SAVED, suffix_of, write_csv
+from .._internal.tracing import is_traced
 from .._mesh.graded import MOST_FOCI
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, chosen, design_of, grid_of
 from .._numerics.stats import Stats
-from .._numerics.values import is_traced
 from .._parts.flow import Flow
+from .._parts.forced import is_of_a_forcing
 from .._parts.records import BedLine, State
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.stored import problem_arrays, rebuilt_problem
@@ -53,7 +54,7 @@ def save(
 
 def _arrays(contents: Contents) -> Arrays:
     result, mesh = contents.result, contents.mesh
-    state, (header, arrays) = result.state, problem_arrays(contents.problem)
+    state, (header, arrays) = result.state, problem_arrays(contents.as_it_ended)
     header["mesh"] = {"n": mesh.n, "order": mesh.order, "absorb": mesh.absorb}
     arrays |= {"mesh/start": mesh.start, "mesh/stop": mesh.stop}
     if design := design_of(mesh):
@@ -101,6 +102,9 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
         {name: take(f"unknowns/{name}", like.shape, finite=True) for name, like in group.items()}
         for group in (blank.fields, blank.scalars)
     )
+    stored = (key.removeprefix("unknowns/") for key in arrays if key.startswith("unknowns/"))
+    for name in filter(is_of_a_forcing, stored):
+        scalars[name] = take(f"unknowns/{name}", arrays[f"unknowns/{name}"].shape, finite=True)
     names = [name for name, figure in FIGURES.items() if bed is not None or not figure.of_the_bed]
     figures = {name: take(name, finite=not FIGURES[name].of_the_waves) for name in names}
     if bed is not None:

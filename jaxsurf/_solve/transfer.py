@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import equinox as eqx
 from jaxtyping import Array
 
+from .._internal.tracing import hosted, on_host, tracing, xp
 from .._mesh.ends import smooth_step
 from .._mesh.grid import AbstractGrid
 from .._numerics.continuation import Walk
-from .._numerics.control import hosted, namespace, on_host
+from .._numerics.control import may_be
 from .._numerics.interpolation import interpolate, polynomials
 from .._numerics.krylov import Vector
-from .._numerics.values import is_traced
 from .._parts.flow import Flow
 from .._parts.records import State
 from .._parts.system import pack, unpack
@@ -33,7 +33,6 @@ class Seed(NamedTuple):
 
 def _last_period(grid: AbstractGrid, theta: Array) -> tuple[Array, Array]:
     """The φ of the last trough well inside the free part, and the period before it (or 0)."""
-    xp = namespace(theta)
     phi, ends = grid.nodes, grid.ends
     limit = ends.stop - xp.where(ends.right > 0, 0.0, _CUT_LAYER * (grid.stop - grid.start))
     rising = (theta[:-1] < 0) & (theta[1:] >= 0) & (phi[1:] < limit)
@@ -48,7 +47,6 @@ def _last_period(grid: AbstractGrid, theta: Array) -> tuple[Array, Array]:
 @hosted
 def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
-    xp = namespace(seed)
     old, new, phi, known = seed.grid.ends, grid.ends, grid.nodes, seed.state
     # The seed may be of another kind of flow, which shares only some of the unknowns.
     state, sizes = flow.blank(grid), {name: value.shape for name, value in known.scalars.items()}
@@ -59,7 +57,7 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     if len(alike) + len(shared) < len(state.scalars) + len(state.fields):
         state = flow.rest(grid)
     state = on_host(state).adding(**alike)
-    if not is_traced((seed.grid, grid)) and eqx.tree_equal(seed.grid, grid):
+    if not tracing() and eqx.tree_equal(seed.grid, grid):
         return pack(State(known.tau, known.theta, state.fields | shared, state.scalars))
     fields = state.fields | {name: seed.grid.at(values, phi) for name, values in shared.items()}
 
@@ -75,7 +73,7 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     waves = xp.clip(waves, 0, xp.where(extra < 0, 1, extra))
     whole, back = xp.floor(waves), xp.where(extra < 0, extra, 1) * period
     surface = seed.grid.at(xp.stack(known[:2]), phi - whole * back)
-    if is_traced(extra) or extra:
+    if may_be(extra):
         onward = seed.grid.at(xp.stack(known[:2]), phi - (whole + 1) * back)
         surface += smooth_step(waves - whole)[None, :] * (onward - surface)
     return pack(State(surface[0], surface[1], fields, state.scalars))

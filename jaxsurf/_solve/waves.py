@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._internal.tracing import detach, tracing, xp
 from .._mesh.grid import AbstractGrid
-from .._numerics.control import namespace
+from .._numerics.control import may_be
 from .._numerics.interpolation import polynomials
-from .._numerics.values import detach, is_traced
 from .._parts.flow import Description, Flow
 from .._parts.part import AbstractWater
 from .._parts.records import State
@@ -66,12 +66,11 @@ class _Crests(NamedTuple):
 
 
 def _bump(phi: Array, low: Array, high: Array) -> Array:
-    xp = namespace(phi, low, high)
     return xp.sin(xp.pi * xp.clip((phi - low) / (high - low), 0, 1)) ** 2
 
 
 def _stretch(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Stretch:
-    xp, (ends, forced) = namespace(state), detach((grid.ends, seen.forced))
+    ends, forced = detach((grid.ends, seen.forced))
     length = xp.maximum(ends.stop - forced[1], 1e-3 * (ends.stop - ends.start))
     low, high = forced[1] + 0.15 * length, ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length)
     window = (_bump(grid.nodes, low, high) ** 6 + 1e-100) * grid.weights
@@ -88,12 +87,11 @@ def _most_waves(grid: AbstractGrid) -> int:
 def _crests(
     grid: AbstractGrid, state: State, seen: Description, low: Array, high: Array
 ) -> _Crests:
-    xp = namespace(state)
     phi, up = grid.nodes, state.theta > 0
     turns = (up[:-1] != up[1:]) & (phi[:-1] >= low) & (phi[1:] <= high)
     turns &= xp.arange(grid.n - 1) >= xp.argmax(turns & up[:-1])  # start at a crest
     most, passed = _most_waves(grid), xp.cumsum(turns, dtype=float)
-    most = most if is_traced(turns) else min(most, int(passed[-1]) // 2 + 1)
+    most = most if tracing() else min(most, int(passed[-1]) // 2 + 1)
     near = xp.searchsorted(passed, xp.arange(1.0, 2 * most + 2)) % len(turns) + 0.5
     fields = xp.stack([state.theta, seen.x, seen.y, grid.running(state.tau), phi])
     curves = polynomials(fields, near)
@@ -114,7 +112,7 @@ def _harmonics(
 
     Also the wavenumber in φ, and the second harmonic over the first.
     """
-    xp, window = namespace(state), stretch.window
+    window = stretch.window
     phi, slowness = grid.nodes - window @ grid.nodes, xp.exp(-state.tau)
     rise = slowness * xp.sin(state.theta)
     scale = detach(xp.max(xp.abs(window * rise))) + 1e-100
@@ -138,7 +136,7 @@ def _harmonics(
     crest = xp.abs(first) + xp.real(third * phase**3 + fifth * phase**5)
     run = window @ (slowness * xp.cos(state.theta))
     size = xp.stack([2 * crest * scale / k, 2 * xp.pi / k * run])
-    size *= xp.exp(-xp.array(water.response) * (window @ state.tau))
+    size *= xp.exp(-xp.array(water.far.response) * (window @ state.tau))
     return size, k, xp.abs(second / first)
 
 
@@ -149,7 +147,6 @@ def faint_size(flow: Flow, grid: AbstractGrid, state: State, seen: Description) 
 
 def _false_slope(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
     """A bound on the slope of the waves that round-off and the upstream end would make."""
-    xp = namespace(state)
     phi, ends = grid.nodes, grid.ends
     slope, damping = xp.abs(state.theta), xp.where(phi < ends.start, ends.damping(phi), 0.0)
     inlet = xp.minimum(phi[0] + xp.pi / k, (phi[0] + seen.forced[0]) / 2)
@@ -162,16 +159,16 @@ def _false_slope(grid: AbstractGrid, state: State, seen: Description, k: Array) 
 
 
 def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Train:
-    xp, water, phi = namespace(state), flow.water, grid.nodes
+    water, phi = flow.water, grid.nodes
     ends, forced = detach((grid.ends, seen.forced))
     low, high, window, k, wavy = stretch = _stretch(flow, grid, state, seen)
     crests = _crests(grid, state, seen, (forced[0] + forced[1]) / 2, ends.stop - 0.5 / k)
     # The small constant lets any whole wave past the forcing serve on a very short mesh.
-    weights = _bump(crests.phi, low, high) ** water.window_power + 1e-12
+    weights = _bump(crests.phi, low, high) ** water.far.window_power + 1e-12
     weights = xp.where(crests.whole & (crests.phi > forced[1]), weights, 0.0)
     counted = xp.sum(weights[::2]) > 0
     levelled, shares = ends.levelling > 0, xp.where(counted, weights, 1.0)
-    steep = water.far_size(crests.size, crests.current, shares, levelled)
+    steep = water.far.size(crests.size, crests.current, shares, levelled)
     crests, weights = jax.tree.map(lambda values: values[..., ::2], (crests, weights))
 
     # A far field that is unlike the waves themselves is a wild extrapolation, and no limit.
@@ -179,7 +176,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     # Over thousands of steeper waves, demodulation at the linear wavenumber finds nothing.
     plain = counted & (2 * xp.pi * usual > _PLAIN_SLOPE)
     gentle, measured_k, harmonic = steep, k, 1.0
-    if is_traced(plain) or not plain:
+    if may_be(~plain):
         gentle, measured_k, harmonic = _harmonics(water, grid, state, stretch)
     long = k * (high - low) > 2 * xp.pi * _FEWEST_GENTLE_WAVES
     faint = ((harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted) & ~plain
@@ -213,5 +210,5 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
         too_short=too_short,
         by_crests=real & ~(long & faint),
         stretch=stretch,
-        exposure=weights @ water.fading(k, past) / (xp.sum(weights) + 1e-100),
+        exposure=weights @ water.far.fading(k, past) / (xp.sum(weights) + 1e-100),
     )

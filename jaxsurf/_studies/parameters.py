@@ -11,7 +11,7 @@ import numpy as np
 from jax.tree_util import DictKey, GetAttrKey, SequenceKey
 from jaxtyping import Array
 
-from .._numerics.control import namespace
+from .._internal.tracing import xp
 from .._numerics.values import as_real, require_fixed
 from .._parts.flow import Flow
 from .._problems.base import AbstractProblem, flow_of, prepared
@@ -74,7 +74,7 @@ def _put(tree: Any, slots: Sequence[Slot], values: Any) -> Any:
     for i, (leaf, corner) in enumerate(slots):
         old, new = leaves[leaf], values[i]
         if corner is not None:
-            new = namespace(old, new).where(np.arange(len(old)) == corner, new, old)
+            new = xp.where(np.arange(len(old)) == corner, new, old)
         leaves[leaf] = new
     return jax.tree.unflatten(structure, leaves)
 

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 import pytest
 
-from jaxsurf._cli import cache, executables
+from jaxsurf._cli import executables
 from jaxsurf._files.private import private_folder
-from jaxsurf._numerics import compiling
+from jaxsurf._internal import compiling
 from jaxsurf._numerics.stats import no_work
 
 # The command's own start, and then a small program, which uses LAPACK, in place of a solve.
@@ -110,18 +110,6 @@ def test_a_whole_entry_that_xla_refuses_is_compiled_again_and_replaced(traces, t
     body = pickle.dumps((name, b"no program", results))
     entry.write_bytes(hashlib.sha256(body).digest() + body)
     assert [traces(), traces()] == [1, 0]
-
-
-@pytest.mark.parametrize("cached", [False, True])
-def test_an_import_is_done_on_leaving_even_if_python_was_never_idle(tmp_path, monkeypatch, cached):
-    name = f"drawing_{cached}"
-    (tmp_path / f"{name}.py").touch()
-    monkeypatch.syspath_prepend(tmp_path)
-    token = compiling.library.set(executables.Executables(tmp_path) if cached else None)
-    with cache.importing(name):
-        assert not cached or name not in sys.modules
-    compiling.library.reset(token)
-    assert name in sys.modules
 
 
 class Trap:

@@ -24,7 +24,7 @@ def test_a_wave_is_carried_off_its_current_with_its_flux_of_action(near, far):
 def test_the_drag_passes_to_stokess_expansion_with_no_jump_in_value_or_slope(height):
     def drag(amplitude):
         size, y = np.array([amplitude, 2 * np.pi]), np.array([height])
-        return DeepWater().far_drag(amplitude**2 / 2, size, np.float64(1.0), y) / amplitude**2
+        return DeepWater().far.drag(amplitude**2 / 2, size, np.float64(1.0), y) / amplitude**2
 
     def bend(count):
         return abs(np.diff([drag(a) for a in np.geomspace(5e-4, 0.04, count)], 2)).max()

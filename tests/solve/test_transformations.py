@@ -10,8 +10,8 @@ import jaxsurf as js
 from experiments.accelerator import TOLERANCE, difference, figures_and_slopes
 from experiments.benchmarks.lowering import cuda_text, has_callback, scans
 from experiments.kinds import KINDS
+from jaxsurf._internal import deferred
 from jaxsurf._mesh.mesh import grid_of
-from jaxsurf._numerics import deferred
 from jaxsurf._solve.ladder import rung_sizes
 
 TREE = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))

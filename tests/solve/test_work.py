@@ -17,7 +17,6 @@ from jaxsurf._mesh.mesh import chosen, grid_of
 from jaxsurf._numerics import continuation
 from jaxsurf._numerics.continuation import Walk
 from jaxsurf._numerics.stats import no_work
-from jaxsurf._parts.system import System
 from jaxsurf._solve.ladder import rung_sizes, rungs
 from jaxsurf._solve.measure import measure
 from jaxsurf._solve.solution import seed_from
@@ -97,18 +96,6 @@ def test_slow_convergence_is_not_taken_for_a_fold():
 )
 def test_the_rungs_of_a_ladder(n, order, sizes):
     assert rung_sizes(grid_of(js.Mesh(-40, 50, n, order=order))) == sizes
-
-
-@pytest.mark.parametrize(("n", "rounded"), [(16385, True), (32769, False)])
-def test_only_a_small_mesh_has_its_factors_rounded(n, rounded):
-    """On 524,289 nodes the rounding stalls GMRES."""
-
-    def factors(y):
-        system = System(flow(patch()), grid_of(js.Mesh(-40, 50, n)))
-        return system.core_inverse(y, js.FarFieldSchur())
-
-    leaves = jax.tree.leaves(jax.eval_shape(factors, np.zeros(2 * n - 2)))
-    assert any(leaf.dtype == np.float32 for leaf in leaves) == rounded
 
 
 def test_a_rung_keeps_a_grading():

@@ -23,12 +23,13 @@ from flows import ROOT, compilations, flow
 from tqdm import tqdm
 
 import jaxsurf as js
+from jaxsurf._internal import travel
 from jaxsurf._numerics import continuation
 from jaxsurf._shapes.shapes import trace
 from jaxsurf._solve import measure, memory, refine
 from jaxsurf._solve.errors import twins
 from jaxsurf._solve.solution import figures_of
-from jaxsurf._studies.sweep import batch, chunk, lane, run, travel
+from jaxsurf._studies.sweep import batch, chunk, lane, run
 from jaxsurf._studies.sweep.job import Posed
 from jaxsurf._studies.sweep.points import Points
 from jaxsurf._studies.sweep.records import blank

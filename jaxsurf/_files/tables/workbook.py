@@ -4,10 +4,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+from ..._internal.others import stored_cells
 from .grid import COMMENT, Grid, StoredNumber, Uncalculated, probe
 from .messages import TableError, printable
 from .numerals import is_value
@@ -61,27 +61,11 @@ def _first_table(sheets: list[Any], stale: bool) -> Grid:
     return fallback
 
 
-def _stored_cells(sheet: Any) -> Iterator[dict[str, Any]]:
-    """Only the cells that the file lists. openpyxl's public rows are padded to the farthest."""
-    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
-
-    class Parser(WorkSheetParser):
-        def parse_cell(self, element: Any) -> Any:
-            formula = element.find(FORMULA_TAG) is not None
-            return {**super().parse_cell(element), "formula": formula}
-
-    book = sheet.parent
-    with sheet._get_source() as source:
-        parser = Parser(source, sheet._shared_strings, True, book.epoch, book._date_formats)
-        for _, cells in parser.parse():
-            yield from cells
-
-
 def _texts(sheet: Any, stale: bool) -> dict[int, dict[int, str]]:
     """The cells that hold something, by row and column. A formula gives its saved value."""
     rows: dict[int, dict[int, str]] = {}
     zeros, calculated = [], False
-    for cell in _stored_cells(sheet):
+    for cell in stored_cells(sheet):
         value, line, column = cell["value"], cell["row"], cell["column"]
         text = StoredNumber(value) if isinstance(value, float) else str(value).strip()
         if cell["formula"] and value is None and cell["data_type"] == "n":

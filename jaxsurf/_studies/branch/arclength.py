@@ -13,10 +13,10 @@ import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
+from ..._internal.compiling import jit
 from ..._mesh.ends import smooth_step
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.sliding import Drift
-from ..._numerics.compiling import jit
 from ..._numerics.continuation import AbstractPath, Aim, correct
 from ..._numerics.krylov import Linear, Vector
 from ..._numerics.newton import Ending, NewtonKrylov, Root
@@ -28,7 +28,6 @@ from ..._numerics.values import replace
 from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
-from ..._solve.measure import prepare_to_measure
 from ..._solve.memory import needed_bytes, reserving
 from ..._solve.transfer import Seed, transfer
 from ..parameters import Family
@@ -123,12 +122,6 @@ class Stepper(NamedTuple):
         coordinates, error = jax.device_get(_place(grid, state, np.asarray(y[-1])))
         return Point(grid, y, flow, state, coordinates, float(error), stats, heading)
 
-    def prepare(self, flow: Flow, grid: AbstractGrid) -> None:
-        """Start to compile a step on this grid."""
-        zero, y = np.zeros(()), np.append(pack(flow.blank(grid)), 0.0)
-        arc = _Arc(self.family, grid, np.array(self.unit), np.zeros(_COORDINATES), zero)
-        correct.prepare(arc, self.solver, Aim(zero, y, zero))
-
     def attempt(self, point: Point, at: Any, aimed: Aim) -> tuple[Root, Point | None]:
         """Newton's method on the path along the tangent at `point`, which is `at` so far along."""
         level = np.asarray(point.tangent @ point.coordinates - at)
@@ -160,8 +153,6 @@ class Stepper(NamedTuple):
 
     def moved_to(self, point: Point, grid: AbstractGrid) -> Point | None:
         """The same place on the branch, on another mesh."""
-        self.prepare(point.flow, grid)
-        prepare_to_measure(point.flow, grid)
         y = transfer(point.flow, Seed(point.grid, point.state, np.ones(())), grid)
         guess = self.point(grid, np.append(y, point.y[-1]), point.tangent, point.stats)
         return self.oriented(self.step(guess, 0.0))

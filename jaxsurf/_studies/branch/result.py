@@ -1,15 +1,16 @@
 """The result of following a branch."""
 
 import enum
-import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..._internal.tracing import eagerly
 from ..._numerics.values import as_number
 from ..._plots.branch import plot_branch
 from ..._solve.solution import Solution, figures_of
 from ..._solve.status import ConvergenceError
+from ..._wording import warn
 from .locate import Locator, Node
 
 if TYPE_CHECKING:
@@ -58,6 +59,7 @@ class Branch:
         """A `Solution` at each fold, where the parameter turns back."""
         return [node.solution for node in self._nodes if node.is_fold]
 
+    @eagerly()
     def at(self, value: float) -> list[Solution]:
         """Every solution at this value of the parameter, in order along the branch."""
         value = as_number(value, self._name)
@@ -108,15 +110,11 @@ class Branch:
 def warn_if_inexact(node: Node, tol: float | None) -> None:
     error = float(node.solution.error_estimate)
     if not node.solution.converged:
-        warnings.warn(
-            f"A point of the branch has the status {node.solution.status}, so its figures are NaN.",
-            RuntimeWarning,
-            stacklevel=4,
+        warn(
+            f"A point of the branch has the status {node.solution.status}, so its figures are NaN."
         )
     elif tol is not None and not error <= tol:
-        warnings.warn(
+        warn(
             f"A point of the branch has an estimated error of {error:.1e} on "
-            f"{node.solution.mesh.n} nodes, which misses tol={tol:g}.",
-            RuntimeWarning,
-            stacklevel=4,
+            f"{node.solution.mesh.n} nodes, which misses tol={tol:g}."
         )

@@ -1,9 +1,8 @@
 """Marching along a branch: the step length, the mesh, and when to stop."""
 
-import warnings
-
 import numpy as np
 
+from ..._internal.tracing import eagerly
 from ..._mesh.mesh import FEWEST_CHOSEN, Mesh, covering, grid_of, node_count
 from ..._numerics.continuation import Halt, Walk, aim, judge
 from ..._numerics.newton import NewtonKrylov
@@ -14,6 +13,7 @@ from ..._solve.plan import Plan, is_blunt, keeping, plan
 from ..._solve.progress import progress_bar
 from ..._solve.solution import seed_from
 from ..._solve.solve import check_arguments, solve
+from ..._wording import warn
 from ..parameters import Parameters
 from .arclength import Point, Stepper
 from .locate import Locator, Node
@@ -35,6 +35,7 @@ _STAGNANT = 1e-4  # the square of the speed at the sharpest crest that a graded 
 _NEARLY_STAGNANT = 0.1  # the same, below which a crest is what ends a branch
 
 
+@eagerly()
 def trace_branch(
     problem: AbstractProblem,
     parameter: str,
@@ -76,8 +77,6 @@ def trace_branch(
     locator = Locator(parameters, stepper, as_positive(tol, "tol") if mesh is None else None)
     flow = parameters.family.flow([np.array(value)])
     planned = None if mesh else plan(flow)
-    if planned:
-        stepper.prepare(flow, grid_of(planned.mesh))
     first = solve(parameters.problem([value]), mesh, tol=tol, solver=solver)
     point = stepper.begin(seed_from(first), value, np.sign(toward - value), first.stats)
     if point is None:
@@ -91,7 +90,7 @@ def trace_branch(
         reason = Reason(Stop.failed, f"{type(error).__name__}: {error}")
     branch = Branch(locator, nodes, str(reason))
     if reason.stop in (Stop.interrupted, Stop.failed):
-        warnings.warn(f"The branch is incomplete. {branch}", RuntimeWarning, stacklevel=2)
+        warn(f"The branch is incomplete. {branch}")
     return branch
 
 

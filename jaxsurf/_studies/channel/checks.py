@@ -1,13 +1,13 @@
 """What `channel` says of its input and of its failures, in metres and seconds."""
 
-import warnings
 from typing import NamedTuple
 
-import jax.core
 import numpy as np
 
+from ..._internal.tracing import eagerly, known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
+from ..._parts.flow import Flow
 from ..._parts.hydraulics import critical_froude
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._shapes.profile import Profile, eased
@@ -15,7 +15,7 @@ from ..._shapes.survey_checks import if_corners, missing_floor, require_smooth, 
 from ..._solve.memory import fits
 from ..._solve.plan import plan
 from ..._solve.status import ConvergenceError, Status
-from ..._wording import InputError, option, phrase, station
+from ..._wording import InputError, option, phrase, station, warn
 
 _NOTED_EASING = 1e-3  # of the bed's range of heights
 _LONGEST = 2e4  # depths; a longer bed is most likely in the wrong units
@@ -50,7 +50,8 @@ class Site(NamedTuple):
     def critical_of_a_fall(self) -> float:
         """The depth, by long-wave theory if the discharge is not given."""
         crest = (self.y.max() - self.y[0]) / self.depth
-        return self.depth * critical_froude(crest) ** (2 / 3) if self.given else self.depth
+        with eagerly():
+            return self.depth * critical_froude(crest) ** (2 / 3) if self.given else self.depth
 
     def require_possible(self) -> None:
         x, y, depth, crest = self.x, self.y, self.depth, np.argmax(self.y)
@@ -80,25 +81,25 @@ class Site(NamedTuple):
         if level := self._mistaken_level():
             if self._froude < _STILL:
                 raise InputError(f"{self._slowness()}.{level}")
-            _note(f"{self._slowness()}.{level}")
+            warn(f"{self._slowness()}.{level}")
         if not self.straight:
             require_smooth(x, y, depth, " m")
-        flow = flow_of(prepared(problem))
-        if not fits(flow, mesh := plan(flow).mesh, solver):
+        flow, mesh = first_mesh(problem)
+        if not fits(flow, mesh, solver):
             raise self._too_large(mesh)
         if not self.straight and (rough := roughness(x, y, " m")):
-            _note(f"{rough} if the solve is slow.")
+            warn(f"{rough} if the solve is slow.")
 
     def note_changes(self, shape: Profile) -> None:
         """Say where the bed that is solved differs from `shape`, the samples in depths."""
         unit, y = self.depth, np.asarray(shape.y)
         points = np.linspace(shape.x[0], shape.x[-1], 4097)
-        with jax.core.eval_context():
+        with eagerly():
             bed = eased(shape)
             spline, solved = np.asarray(bed.spline(points)), np.asarray(bed(points))
         moved = abs(solved - spline).max()
         if moved > _NOTED_EASING * np.ptp(y):
-            _note(
+            warn(
                 f"The bed's ends are not level, so they were eased to level over the last "
                 f"{unit * np.asarray(bed.lengths).max():.3g} m. That moves it by up to "
                 f"{unit * moved:.2g} m."
@@ -166,12 +167,14 @@ class Site(NamedTuple):
         )
 
 
+def first_mesh(problem: AbstractProblem) -> tuple[Flow, Mesh]:
+    problem = known(problem)
+    with eagerly():
+        return (flow := flow_of(prepared(problem))), plan(flow).mesh
+
+
 def no_crest() -> InputError:
     return InputError(
         "A stream goes critical over a crest, but this bed never rises above its upstream level. "
         f"Give both {option('discharge')} and the upstream {option('depth')}."
     )
-
-
-def _note(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=5)

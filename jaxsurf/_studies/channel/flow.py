@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from ..._internal.compiling import jit
+from ..._internal.tracing import known, xp
 from ..._mesh.mesh import Mesh
-from ..._numerics.compiling import jit
-from ..._numerics.control import namespace
 from ..._numerics.stats import Stats
-from ..._numerics.values import as_real, known
+from ..._numerics.values import as_real
 from ..._plots.flow import Curve, plot_flow
 from ..._problems.base import AbstractProblem
 from ..._problems.bed import goes_critical
@@ -252,7 +252,7 @@ class ChannelFlow(eqx.Module):
     @property
     def _depth(self) -> Array:
         """A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN."""
-        return namespace(self.upstream_depth).nan_to_num(self.upstream_depth, nan=1.0)
+        return xp.nan_to_num(self.upstream_depth, nan=1.0)
 
     @property
     def _speed(self) -> Array:

@@ -7,20 +7,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..._internal.tracing import is_staging, is_traced, known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
-from ..._numerics.values import as_scale, detach, finite, is_staging, is_traced, known, replace
-from ..._problems.base import flow_of, prepared
+from ..._numerics.values import as_scale, finite, replace
 from ..._problems.bed import Bed, HydraulicFall, Weir
 from ..._shapes.polygon import Polygon, in_depths, in_few_sizes, pieces_of, with_pieces
 from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, USUAL_STEPS, limited, per_step
-from ..._solve.plan import plan
 from ..._solve.solution import Solution
 from ..._solve.solve import check_arguments, solve
 from ..._solve.status import ConvergenceError
 from ..._wording import option
-from .checks import Site
+from .checks import Site, first_mesh
 from .flow import ChannelFlow, solution_in
 from .realism import unrealistic
 from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
@@ -86,10 +85,10 @@ class Posed(NamedTuple):
 
     def work(self, options: Options) -> float:
         """Over the whole bed, if all goes well."""
-        problem = detach(self._problem(self._bed(self._origin(options), None)))
-        flow, solver = flow_of(prepared(problem)), check_arguments(problem, None, options.solver)[2]
+        problem = self._problem(self._bed(self._origin(options), None))
+        solver = check_arguments(problem, None, options.solver)[2]
         try:
-            return USUAL_STEPS * per_step(flow, plan(flow).mesh, solver)
+            return USUAL_STEPS * per_step(*first_mesh(problem), solver)
         except ValueError:  # such as a bed that is too rough, if only far downstream
             return np.inf
 
@@ -106,7 +105,7 @@ class Posed(NamedTuple):
         problem = self._problem(bed, shared=cut is not None)
         *_, checked = check_arguments(problem, mesh, solver)
         if site is not None and mesh is None:
-            site.require_meshable(detach(problem), checked)
+            site.require_meshable(problem, checked)
         if self.site is not None and isinstance(self.profile, Profile):
             self.site.note_changes(known(self._bed(origin, None).scaled(self.unit)))
         try:

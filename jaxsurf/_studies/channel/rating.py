@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..._internal.tracing import eagerly
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
@@ -17,6 +18,7 @@ from ..._shapes.profile import Profile, highest
 from ..._solve.effort import PATIENCE, SLOW, limited, one_of
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
+from ..._wording import warn
 from .checks import no_crest
 from .flow import ChannelFlow
 from .posed import SI, Options, Posed
@@ -35,6 +37,7 @@ UNITS = {
 }
 
 
+@eagerly()
 def rating(
     profile: Profile | Polygon,
     discharge: ArrayLike,
@@ -98,7 +101,7 @@ def rating(
         columns["error_estimate"][flowed] *= np.maximum(gain, 1.0)
     for (value, note), *others in map(sorted, notes.values()):
         more = f" and {len(others)} more" * bool(others)
-        warnings.warn(f"At a discharge of {value:.4g} m²/s{more}: {note}", RuntimeWarning, 2)
+        warn(f"At a discharge of {value:.4g} m²/s{more}: {note}")
     table: dict[str, Any] = {
         name: ("discharge", columns[name], {"units": unit}) for name, unit in UNITS.items()
     }

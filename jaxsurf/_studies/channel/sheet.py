@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..._numerics.compiling import brief_jit
-from ..._numerics.control import namespace, on_host
-from ..._numerics.values import known, replace
+from ..._internal.compiling import brief_jit
+from ..._internal.tracing import eagerly, known, on_host, xp
+from ..._numerics.values import replace
 from ..._parts.channel import Channel
 from ..._plots.flow import Picture
 from ..._shapes.polygon import Polygon
@@ -56,14 +56,15 @@ class Cut(NamedTuple):
         if site.straight and never_rises and clear > along[crest] + _ON_A_CREST[1]:
             stop, end = np.interp(along[crest] + _ON_A_CREST, along, np.arange(len(z))).tolist()
             cuts.append(cls(stop, end, end, _RAMP * site.critical_of_a_fall))
-        return cuts + cls._past(clear, z, along)
+        with eagerly():
+            return cuts + cls._past(clear, z, along)
 
     @classmethod
     def _past(cls, start: float, z: np.ndarray, along: np.ndarray) -> list["Cut"]:
         """By long-wave theory, in critical depths."""
         distance = start + np.expm1(np.linspace(0, np.log1p(along[-1] - start), _SAMPLES))
         speed = np.sqrt(1 - 2 * np.interp(distance, along, z.imag))
-        rates = speed / Channel(True).settling(speed**3)
+        rates = speed / Channel.far.settling(speed**3)
         folds = np.append(0.0, np.cumsum(rates[:-1] * np.diff(distance)))
         if folds[-1] < _FOLDS[-1]:
             return []
@@ -73,9 +74,9 @@ class Cut(NamedTuple):
     def applied(self, bed: Profile | Polygon) -> Polygon | Levelled:
         if isinstance(bed, Profile):
             ends = [_at(bed.x, place) for place in (self.levelling, self.level)]
-            return Levelled(bed, namespace(bed).stack(ends))
+            return Levelled(bed, xp.stack(ends))
         # A very short last face would be badly integrated.
-        xp, whole = namespace(bed), int(self.levelling)
+        whole = int(self.levelling)
         place = max(self.levelling, min(whole + (self.level - self.levelling) / 2, whole + 1))
         added = np.array([0, self.ramp] if self.ramp else [0j])
         x = xp.append(bed.x[: whole + 1], _at(bed.x, place) + added.real)
@@ -165,7 +166,8 @@ class Sheet(Whole):
         places, phi, tau, froude = known((solution.x, solution.phi, solution.tau, solution.froude))
         between = slice(self.nodes - 1, max(np.argmax(places > x), self.nodes))
         inertia = froude**2 * np.exp(3 * tau[between])
-        rates = (inertia > 1) / Channel(True).settling(inertia)
+        with eagerly():
+            rates = (inertia > 1) / Channel.far.settling(inertia)
         return float(np.trapezoid(rates, phi[between]))
 
     def _hides(self, solution: Solution, x: Any, y: Any = None) -> Array:

@@ -1,19 +1,18 @@
 """Solving for a discharge over a surveyed bed."""
 
 import contextlib
-import warnings
 
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..._internal.tracing import known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
-from ..._numerics.values import known
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, limited
 from ..._solve.status import ConvergenceError
-from ..._wording import phrase, station
+from ..._wording import phrase, station, warn
 from .flow import ChannelFlow, stops_short
 from .posed import Options, Posed
 from .sheet import Cut
@@ -49,7 +48,7 @@ def channel(
     posed = Posed.checked(profile, discharge, depth, gravity, density)
     flow = _as_far_as_is_quick(posed, Options(mesh, tol, solver))
     if note := posed.doubt(flow):
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
+        warn(note)
     return flow
 
 
@@ -63,13 +62,11 @@ def _as_far_as_is_quick(posed: Posed, options: Options) -> ChannelFlow:
     flow = posed.shortened(options, cuts)
     if not stops_short(flow):
         return flow
-    warnings.warn(
+    warn(
         f"The surface is followed only as far as {station(np.max(known(flow.x)))}, where the "
         f"bed is at {float(known(flow.bed_y)[-1]):.6g} m. The thin sheet beyond is slow or hard "
         "to find, and cannot change the flow upstream. The drag, the force and the downstream "
         "depth are those of the whole bed"
-        + phrase(", but `problem` and `mesh` are those of a shorter one.", "."),
-        RuntimeWarning,
-        stacklevel=3,
+        + phrase(", but `problem` and `mesh` are those of a shorter one.", ".")
     )
     return flow

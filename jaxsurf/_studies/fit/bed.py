@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..._internal.tracing import eagerly
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
@@ -28,6 +29,7 @@ _MOST_APRONS = 4
 _HIGHEST_GUESS = 0.9  # of the depth; a higher weir is slow to solve, and is approached by steps
 
 
+@eagerly()
 def fit_bed(
     x: ArrayLike,
     y: ArrayLike,

@@ -16,15 +16,15 @@ import scipy
 from jax import lax
 from jaxtyping import Array, Float
 
+from ..._internal.compiling import jit
+from ..._internal.tracing import on_host
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import Mesh, free_nodes, grid_of, potentials
-from ..._numerics.compiling import jit
 from ..._numerics.continuation import Walk
-from ..._numerics.control import on_host
 from ..._numerics.implicit import as_root
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import replace
-from ..._parts.system import System, pack
+from ..._parts.system import System
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._solve.fields import elevation, is_level
 from ..._solve.measure import Measured, measure
@@ -64,9 +64,6 @@ class Model:
         except ValueError:
             return None
         if near is None:
-            directions = np.zeros((_DIRECTIONS, len(self.directions)))
-            root = self.root(pack(flow.rest(grid)))
-            _movements.prepare(root, directions[0], directions, np.array(0))
             walk = climb(flow, grid, self.solver)
         else:
             seed = Seed(grid_of(near.model.mesh), near.measured.result.state, np.ones(()))

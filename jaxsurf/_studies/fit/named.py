@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..._internal.tracing import eagerly
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive, require_fixed
@@ -33,6 +34,7 @@ _RESTARTS = 3  # the best match of the scan, and the valley on each side of it
 _IN_NULL_SPACE = 1e-4  # a parameter's part in an unseen direction, well above round-off
 
 
+@eagerly()
 def fit(
     problem: AbstractProblem,
     x: ArrayLike,

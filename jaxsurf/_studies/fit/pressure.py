@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from jaxtyping import ArrayLike, Float
 
+from ..._internal.tracing import eagerly
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
@@ -29,6 +30,7 @@ _STEEPEST_WAVE = 0.15  # just above the highest wave, 0.141
 _STEEPNESS_POINTS = 200  # six to a wave on the widest support
 
 
+@eagerly()
 def fit_pressure(
     x: ArrayLike,
     y: ArrayLike,

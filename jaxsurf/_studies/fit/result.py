@@ -1,7 +1,6 @@
 """The result of a fit, and the last steps that every fit shares."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +13,7 @@ from ..._plots.fit import FitPicture, plot_fit
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._solve.solution import Solution, contents_of
 from ..._solve.status import Status
+from ..._wording import warn
 from .meshes import Checked, checked_solve
 from .model import Point, potential_at
 from .objective import Search
@@ -66,8 +66,9 @@ class Fit:
         return self.solution.problem
 
     def applied_pressure(self, x: ArrayLike) -> Array:
-        """The pressure on the surface at any x, over ρU². It is 0 unless the flow is a Pressure."""
-        x, surface = jnp.asarray(as_real(x, "x")), flow_of(prepared(self.problem)).surface
+        """The pressure on the surface at any x, over ρU². It is 0 if none is applied."""
+        x = jnp.asarray(as_real(x, "x"))
+        surface = flow_of(prepared(contents_of(self.solution).as_it_ended)).surface
         return surface.pressure_at(x, lambda: potential_at(self.solution, x))
 
     def bed(self, x: ArrayLike) -> Array:
@@ -205,5 +206,5 @@ def report(settled: Settled, samples: Samples, errors: dict[str, float], doubt: 
         faults.append(f"The search stopped short of a minimum, with a misfit of {misfit:.3g}.")
     messages = [*faults, *([doubt] if doubt else []), *notes]
     if messages:
-        warnings.warn(" ".join(messages), RuntimeWarning, stacklevel=3)
+        warn(" ".join(messages))
     return Fit(solution, misfit, not faults, determined, errors, samples)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ..._numerics.values import as_real, is_staging, is_traced
+from ..._internal.tracing import is_traced
+from ..._numerics.values import as_real
 
 _WINDOW_GROWTH = 2.5  # a phase that is right to a fifth of a wave stays within half of one
 _LAST_GROWTH = 1.3  # a window that nearly holds all the samples is not worth a search of its own
@@ -66,7 +67,7 @@ class Samples(NamedTuple):
 
 def concrete(value: object, name: str) -> np.ndarray:
     array = as_real(value, name)
-    if is_traced(array) or is_staging():
+    if is_traced(array):
         raise ValueError(f"A fit cannot run under jit, vmap or grad, which trace {name}.")
     return np.asarray(array)
 

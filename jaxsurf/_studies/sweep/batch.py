@@ -7,15 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import jaxpr_as_fun
 from jax.sharding import Mesh as Devices
 from jax.sharding import PartitionSpec
 from jaxtyping import PyTree
 
-from ..._numerics.compiling import jit
-from ..._numerics.devices import on_cpu, over_members
+from ..._internal.compiling import jit
+from ..._internal.devices import on_cpu, over_members
+from ..._internal.jaxprs import traced_once
+from ..._internal.tracing import xp
 from ..._numerics.newton import NewtonKrylov
 from ..parameters import Family
 from .steps import Outcome, Step, take
@@ -48,7 +48,7 @@ class _Row:
         return self.structure.unflatten(leaves)
 
 
-def _in_a_row(tree: PyTree, xp: Any) -> Any:
+def _in_a_row(tree: PyTree) -> Any:
     return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)
 
 
@@ -62,8 +62,8 @@ class Batch:
         """They are dealt to the devices in turn. Idle ones fill the batch, to keep its shape."""
         count = len(self.devices)
         places = [i % count * self.depth + i // count for i in range(len(steps))]
-        rows = np.tile(_in_a_row(steps[0]._replace(idle=True), np), (count * self.depth, 1))
-        rows[places] = [_in_a_row(step, np) for step in steps]
+        rows = np.tile(_in_a_row(steps[0]._replace(idle=True)), (count * self.depth, 1))
+        rows[places] = [_in_a_row(step) for step in steps]
         rows, form = _program(self)(solver, family, _Row.like(steps[0]), rows)
         return [*map(form.tree, np.asarray(rows)[places])]
 
@@ -73,15 +73,15 @@ def _program(batch: Batch) -> Callable[..., tuple[Any, _Row]]:
     def steps(solver: NewtonKrylov, family: Family, form: _Row, rows: Any) -> tuple[Any, _Row]:
         def one(family: Family, row: Any) -> tuple[Any, _Row]:
             outcome = take(solver, family, batch.check_length, form.tree(row))
-            return _in_a_row(outcome, jnp), _Row.like(outcome)
+            return _in_a_row(outcome), _Row.like(outcome)
 
         # lineax rejects the types that arrays have under `shard_map`, so it is traced outside.
-        traced, (_, outcomes) = jax.make_jaxpr(one, return_shape=True)(family, rows[0])
+        traced, (_, outcomes) = traced_once(one, family, rows[0])
         at_once = not solver.preconditioner.in_turn(on_cpu())
 
         def on_a_device(family: Family, rows: Any) -> Any:
             def member(values: tuple) -> Any:
-                return jaxpr_as_fun(traced)(*jax.tree.leaves(values))[0]
+                return traced(*values)[0]
 
             return over_members(member, (family, rows), (False, True), at_once)
 

@@ -6,9 +6,9 @@ prepares the next steps of one while the devices take those of the other.
 
 import numpy as np
 
+from ..._internal.devices import on_cpu, usable_devices
+from ..._internal.threads import side_by_side
 from ..._mesh.mesh import stands_for_a_stream
-from ..._numerics.devices import on_cpu, usable_devices
-from ..._numerics.threads import side_by_side
 from ..._solve.memory import device_bytes, known_room, needed_bytes, reserving
 from .batch import Batch, form_of
 from .job import Job

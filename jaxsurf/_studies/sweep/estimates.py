@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..._solve.figures import unknown_figures
 from ..._solve.measure import Measured
 from ..._solve.plan import Plan
 from ..._solve.refine import Attempt, Search, enough_for, estimating, improving
@@ -64,7 +65,8 @@ class _Sizes(NamedTuple):
 
 def _sizes(one: Solved) -> _Sizes:
     (result, verdict, _), grid = one.measured, one.posed.grid
-    values = np.abs([*result.figures.values(), 1 / (verdict.error + 1e-12)])
+    figures = result.figures | unknown_figures(result.state)
+    values = np.abs([*figures.values(), 1 / (verdict.error + 1e-12)])
     return _Sizes((type(grid), grid.n, *(values > 0)), values)
 
 
@@ -86,7 +88,7 @@ def _checked(job: Job, one: Solved) -> Steps[tuple[float, np.ndarray]]:
         job, one, improving(flow, first, job.solver, attempt, job.tol, errors)
     )
     if best is None:
-        return errors.total, blank(one.point.place, PUT_ASIDE)
+        return errors.total, blank(one.point.place, PUT_ASIDE, job.unknowns)
     return errors.total, record_of(one.point.place, best[1].measured, best[2], job.tol)
 
 

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
+from ..._internal.identity import NoIdentity, Program, definer, describe_array, digest, is_ours
 from ..._mesh.mesh import Mesh
 from ..._numerics.far_field import FarFieldSchur
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import replace
 from ..._problems.base import AbstractProblem
-from ..._shapes.identity import NoIdentity, Program, definer, describe_array, digest, is_ours
+from ..._shapes.forcing import Forcing, ready_forcing
 from ..._shapes.shapes import AbstractShape, trace
 
 # No argument of ours sets optimistix's norm, and a store is the same on any device.
@@ -65,6 +66,11 @@ def _plain(value: Any) -> Any:
         if value.opaque:
             raise NoIdentity(f"the shape uses {value.opaque}")
         return value.key
+    if isinstance(value, Forcing):
+        ready = ready_forcing(value)
+        if ready.code.opaque:
+            raise NoIdentity(f"the forcing uses {ready.code.opaque}")
+        return [ready.code.key, _plain(ready.arrays)]
     if callable(value) and not isinstance(value, AbstractShape):
         return _plain(trace(value))
     if isinstance(value, eqx.Module):

@@ -20,8 +20,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..._internal.identity import is_ours
 from ..._numerics.newton import NewtonKrylov
-from ..._shapes.identity import is_ours
 from ..._shapes.profile import Profile
 from ..._shapes.shapes import Gaussian, TracedShape, trace
 from ..fit.basis import Patch

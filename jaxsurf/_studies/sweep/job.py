@@ -13,6 +13,7 @@ from ..._mesh.mesh import Mesh, grid_of
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._problems.base import flow_of
+from ..._solve.figures import unknown_figures
 from ..._solve.memory import fits
 from ..._solve.plan import Plan, plan
 from ..._solve.solve import solve_on, solve_to
@@ -29,6 +30,10 @@ class Job(NamedTuple):
     solver: NewtonKrylov
     along: int  # the parameter that changes down a lane
     smooth: bool  # whether the flow at fixed φ changes slowly enough with it to extrapolate
+
+    @property
+    def unknowns(self) -> list[str]:
+        return [*unknown_figures(flow_of(self.family.prepared).blank_on(1))]
 
     def pose(self, point: Point) -> "Posed | Status":
         """A point's flow and the mesh to start on, or the reason that there is none."""

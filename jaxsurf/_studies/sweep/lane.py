@@ -35,7 +35,9 @@ def solve_lane(job: Job, points: list[Point]) -> Steps[list[np.ndarray]]:
         waiting.reverse()
     for i, point in waiting:
         posed = poses(i)
-        records.append(blank(point.place, posed if isinstance(posed, Status) else PUT_ASIDE))
+        records.append(
+            blank(point.place, posed if isinstance(posed, Status) else PUT_ASIDE, job.unknowns)
+        )
     return records
 
 
@@ -50,7 +52,7 @@ def _walk(
             records += yield from records_of(job, run)
             run = []
         if isinstance(posed, Status):
-            records.append(blank(point.place, posed))
+            records.append(blank(point.place, posed, job.unknowns))
             continue
         if run and trusting:
             outcome = yield from _from_neighbours(job, posed, point, run)
@@ -59,7 +61,7 @@ def _walk(
             least_step = SCOUTING_STEP if job.mesh is None else LEAST_STEP
             outcome = yield from solved(posed.flow, point.values, posed.grid, least_step)
         if outcome is None:
-            records.append(blank(point.place, PUT_ASIDE))
+            records.append(blank(point.place, PUT_ASIDE, job.unknowns))
             break
         run.append(Solved(point, posed, outcome.measured))
     return records + (yield from records_of(job, run))

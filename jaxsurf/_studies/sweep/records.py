@@ -1,11 +1,12 @@
 """What a sweep keeps of each point: one row of a NumPy record array."""
 
 import enum
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._solve.figures import FIGURES
+from ..._solve.figures import FIGURES, unknown_figures
 from ..._solve.measure import Measured
 from ..._solve.status import Status
 
@@ -27,21 +28,21 @@ class Caveat(enum.IntFlag):
     misses_tol = 4
 
 
-def blank(place: Any, status: int) -> np.ndarray:
-    """Records with no figures, for one place or an array of them."""
-    record = np.zeros(np.shape(place), RECORD)
-    for name in (*FIGURES, "error_estimate"):
+def blank(place: Any, status: int, unknowns: Sequence[str] = ()) -> np.ndarray:
+    """Records with no figures, for one place or an array of them. A forcing adds its unknowns."""
+    record = np.zeros(np.shape(place), RECORD.descr + [(name, "<f8") for name in unknowns])
+    for name in (*FIGURES, "error_estimate", *unknowns):
         record[name] = np.nan
     record["place"], record["status"] = place, status
     return record
 
 
-def are_sound(records: np.ndarray, size: int) -> bool:
-    """Whether an array from a file could be records of a grid with so many points."""
+def are_sound(records: np.ndarray, table: np.ndarray) -> bool:
+    """Whether an array from a file could be records of this table."""
     return bool(
-        records.dtype == RECORD
+        records.dtype in (RECORD, table.dtype)
         and records.ndim == 1
-        and np.all((records["place"] >= 0) & (records["place"] < size))
+        and np.all((records["place"] >= 0) & (records["place"] < len(table)))
         and np.isin(records["status"], [PUT_ASIDE, *Status]).all()
         and np.all(records["caveats"] <= sum(Caveat))
     )
@@ -49,10 +50,11 @@ def are_sound(records: np.ndarray, size: int) -> bool:
 
 def record_of(place: int, measured: Measured, error: float, tol: float) -> np.ndarray:
     result, verdict, _ = measured
-    record = blank(place, int(verdict.status))
+    unknowns = unknown_figures(result.state)
+    record = blank(place, int(verdict.status), [*unknowns])
     if record["status"] != Status.converged:
         return record
-    for name, value in {**result.figures, "error_estimate": error}.items():
+    for name, value in {**result.figures, **unknowns, "error_estimate": error}.items():
         record[name] = value
     record["caveats"] = (
         Caveat.waves_too_small * bool(result.too_small)

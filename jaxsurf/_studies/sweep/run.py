@@ -4,20 +4,21 @@ import contextlib
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._internal.tracing import eagerly, is_traced
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
-from ..._numerics.values import as_positive, is_staging, is_traced
+from ..._numerics.values import as_positive
 from ..._problems.base import AbstractProblem, flow_of
 from ..._solve.figures import figure_names
 from ..._solve.progress import progress_bar
 from ..._solve.solve import check_arguments
 from ..._solve.status import Status
+from ..._wording import warn
 from ..parameters import Parameters
 from .chunk import solve_chunk
 from .fingerprint import Call
@@ -36,6 +37,7 @@ _UNDER_A_TRANSFORMATION = (
 )
 
 
+@eagerly()
 def sweep(
     problem: AbstractProblem,
     over: Mapping[str, Any],
@@ -69,7 +71,7 @@ def sweep(
     """
     problem, mesh, solver = check_arguments(problem, mesh, solver)
     tol = as_positive(tol, "tol")
-    if is_staging() or is_traced((problem, mesh)):
+    if is_traced((problem, mesh)):
         raise ValueError(_UNDER_A_TRANSFORMATION)
     if not isinstance(store, str | os.PathLike | None) or store == "":
         raise ValueError(f"store must be the path of a folder or None, but got {store!r}.")
@@ -86,8 +88,8 @@ def sweep(
     call = Call(parameters.problem(np.zeros(len(names))), points.axes, mesh, tol, solver)
     folder = None if store is None else Store(store, call)
 
-    table = Table(points)
-    finished = 0 if folder is None else sum(map(table.add, folder.read(points.size)))
+    table = Table(points, job.unknowns)
+    finished = 0 if folder is None else sum(map(table.add, folder.read(table.records)))
     if folder is not None and finished < points.size:
         folder.require_writable()
     with (
@@ -99,8 +101,8 @@ def sweep(
                 folder.write(kind, records)
             bar.update(table.add(records))
     if summary := table.summary():
-        warnings.warn(summary, RuntimeWarning, stacklevel=2)
-    return table.dataset(figure_names(flow))
+        warn(summary)
+    return table.dataset(figure_names(flow) + job.unknowns)
 
 
 def _compute(runner: Local | Cluster, table: Table) -> Generator[tuple[str, np.ndarray]]:

@@ -44,7 +44,7 @@ class Cluster:
             )
         if client.asynchronous or client.status == "closed":
             raise ValueError("client must be open, and not asynchronous.")
-        from .travel import dumps
+        from ..._internal.travel import dumps
 
         self._client, self._job = client, dumps(job)
 

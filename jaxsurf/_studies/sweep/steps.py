@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._mesh.grid import AbstractGrid
-from ..._numerics.compiling import when
 from ..._numerics.continuation import AbstractPath, Halt, Walk, aim, correct, judge
+from ..._numerics.control import when
 from ..._numerics.krylov import Vector
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow

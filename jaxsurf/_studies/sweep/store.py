@@ -3,15 +3,15 @@
 import json
 import os
 import pathlib
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._files.archive import DamagedArchive, read_arrays, write_arrays
 from ..._files.atomic import replacing, require_writable
+from ..._internal.identity import NoIdentity
 from ..._mesh.mesh import design_of
-from ..._shapes.identity import NoIdentity
+from ..._wording import warn
 from .fingerprint import Call, as_an_accelerator_wrote, fingerprint
 from .fingerprint_v1 import fingerprint_v1
 from .records import are_sound
@@ -31,7 +31,7 @@ class Store:
     def require_writable(self) -> None:
         require_writable(self._folder / _MANIFEST)
 
-    def read(self, size: int) -> Iterator[np.ndarray]:
+    def read(self, table: np.ndarray) -> Iterator[np.ndarray]:
         """The records of each chunk. A damaged file is passed over, and so is computed again."""
         for path in self._folder.glob("*.npz"):
             try:
@@ -41,7 +41,7 @@ class Store:
                 continue
             if stamp != self._stamp:
                 raise ValueError(f"{path} belongs to a different sweep. Move it out of the store.")
-            if are_sound(records, size):
+            if are_sound(records, table):
                 yield records
 
     def write(self, kind: str, records: np.ndarray) -> None:
@@ -90,11 +90,10 @@ class Store:
         different = _differences(digests, stored)
         if version == 1 and different == ["mesh"] and call.mesh and design_of(call.mesh):
             # Version 1 kept only a digest of the mesh, and Mesh.auto then chose another one.
-            message = (
+            warn(
                 f"The store {self._folder} was begun on another mesh, such as the one that "
                 "Mesh.auto gave in an earlier release. Its finished points are kept as they are."
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=4)  # the caller of sweep
             return stored
         if different:
             raise ValueError(
@@ -109,11 +108,10 @@ class Store:
         try:
             fingerprint(call)
         except NoIdentity as error:
-            message = (
+            warn(
                 f"The store {self._folder} may belong to a different sweep, because {error}. "
                 "Its results are right only if that code is what it was when they were stored."
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=5)  # the caller of sweep
 
 
 def _identified(call: Call) -> dict[str, str]:

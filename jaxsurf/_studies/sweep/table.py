@@ -31,15 +31,16 @@ _CAVEATS = {
 
 
 class Table:
-    def __init__(self, points: Points) -> None:
+    def __init__(self, points: Points, unknowns: list[str]) -> None:
         self.points = points
-        self.records = blank(np.arange(points.size), UNTRIED)
+        self.records = blank(np.arange(points.size), UNTRIED, unknowns)
         self.status = self.records["status"]
 
     def add(self, records: np.ndarray) -> int:
         """Enter records, in any order, and count the points that they finish."""
         new = records[self.status[records["place"]] < 0]
-        self.records[new["place"]] = new
+        for name in new.dtype.names or ():
+            self.records[name][new["place"]] = new[name]
         return int(np.sum(new["status"] >= 0))
 
     def dataset(self, figures: list[str]) -> "xarray.Dataset":

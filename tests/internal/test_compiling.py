@@ -5,8 +5,9 @@ import jax
 import numpy as np
 import pytest
 
-from jaxsurf._numerics import compiling, recent
-from jaxsurf._numerics.compiling import jit, when
+from jaxsurf._internal import compiling, recent
+from jaxsurf._internal.compiling import jit
+from jaxsurf._numerics.control import when
 
 
 def test_a_batch_skips_work_that_no_member_needs():

@@ -14,7 +14,7 @@ import numpy as np
 from jax.extend import linear_util
 from jax.extend.core import JaxprEqn, Primitive, new_jaxpr_eqn
 
-from ..._shapes.identity import DERIVATIVES, Program, derivative_rule, home
+from .identity import DERIVATIVES, Program, derivative_rule, home
 
 
 def dumps(value: Any) -> bytes:

@@ -4,8 +4,8 @@ import time
 import jax
 import pytest
 
-from jaxsurf._numerics.compiling import jit, library
-from jaxsurf._numerics.threads import side_by_side
+from jaxsurf._internal.compiling import jit, library
+from jaxsurf._internal.threads import side_by_side
 from jaxsurf._solve import memory
 
 

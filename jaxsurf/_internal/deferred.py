@@ -13,7 +13,7 @@ Outside `jit` a derivative runs from Python, which can then say if it failed.
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import jax.core
@@ -21,18 +21,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir, partial_eval
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import PyTree
 
 from .compiling import jit
-from .control import on_host
 from .devices import on_cpu, over_members
-from .newton import NewtonKrylov
+from .jaxprs import pruned
 from .recent import MOST_KEPT
-from .values import replace
+from .tracing import on_host
 
 Arrays = list[Any]
 Failed = Callable[[], None] | None
+
+
+class Solver(Protocol):
+    def _on_device(self, cpu: bool) -> tuple[Any, bool]:
+        """Itself as that device runs it, and whether that takes a batch's members in turn."""
+        ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +47,7 @@ class _Call:
     function: Callable[..., PyTree]
     structure: Any
 
-    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: Solver, in_turn: bool, values: Arrays) -> Arrays:
         return jax.tree.leaves(self.function(solver, *self.structure.unflatten(values)))
 
 
@@ -56,7 +61,7 @@ class _Derivative:
     outputs: tuple[int, ...]
     backward: bool = False
 
-    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: Solver, in_turn: bool, values: Arrays) -> Arrays:
         point, vectors = values[: self.count], values[self.count :]
 
         def restricted(*moving: Any) -> Arrays:
@@ -64,7 +69,7 @@ class _Derivative:
             return [results[i] for i in self.outputs]
 
         at = [point[i] for i in self.inputs]
-        function = _pruned(restricted, at)
+        function = pruned(restricted, at)
         if self.backward:
             return list(jax.vjp(function, *at)[1](vectors))
         return jax.jvp(function, at, vectors)[1]
@@ -87,7 +92,7 @@ class _Batch:
     def count(self) -> int:
         return len(self.batched)
 
-    def __call__(self, solver: NewtonKrylov, in_turn: bool, values: Arrays) -> Arrays:
+    def __call__(self, solver: Solver, in_turn: bool, values: Arrays) -> Arrays:
         batched = [*self.batched, *[True] * (len(values) - self.count)]
         # Vectors at one point are taken at once on any device, so that they share its factors.
         at_once = not (in_turn and any(self.batched))
@@ -108,24 +113,16 @@ def _changed(values: Sequence[Any], places: Sequence[int], others: Sequence[Any]
     return [changes.get(i, value) for i, value in enumerate(values)]
 
 
-def _pruned(function: Callable[..., Arrays], at: Arrays) -> Callable[..., Arrays]:
-    """Without what its outputs do not need, which JAX would differentiate before dropping it."""
-    closed = jax.make_jaxpr(function)(*at)
-    needed, _ = partial_eval.dce_jaxpr(closed.jaxpr, [True] * len(closed.out_avals), True)
-    return functools.partial(jax.core.eval_jaxpr, needed, closed.consts)
-
-
 def _shapes(values: Sequence[Any]) -> tuple:
     return tuple(jax.core.ShapedArray(value.shape, value.dtype) for value in values)
 
 
 def _traced(
-    cpu: bool, devices: int, *values: Any, program: _Program, solver: NewtonKrylov, **_: Any
+    cpu: bool, devices: int, *values: Any, program: _Program, solver: Solver, **_: Any
 ) -> Arrays:
     """Over several devices a batch may be sharded, and a loop would have each solve all of it."""
-    recipe = solver.preconditioner.on_device(cpu)
-    in_turn = devices == 1 and recipe.in_turn(cpu)
-    return program(replace(solver, preconditioner=recipe), in_turn, list(values))
+    solver, in_turn = solver._on_device(cpu)
+    return program(solver, in_turn and devices == 1, list(values))
 
 
 def _lowered(cpu: bool, context: Any, *values: Any, **options: Any) -> Any:
@@ -135,14 +132,14 @@ def _lowered(cpu: bool, context: Any, *values: Any, **options: Any) -> Any:
 
 
 @functools.lru_cache(MOST_KEPT)
-def _compiled(program: _Program, solver: NewtonKrylov) -> Callable[..., Arrays]:
+def _compiled(program: _Program, solver: Solver) -> Callable[..., Arrays]:
     def deferred(*values: Any) -> Arrays:
         return _traced(on_cpu(), 1, *values, program=program, solver=solver)
 
     return jit(deferred)
 
 
-def _run(*values: Any, program: Any, solver: NewtonKrylov, failed: Failed, **_: Any) -> Arrays:
+def _run(*values: Any, program: Any, solver: Solver, failed: Failed, **_: Any) -> Arrays:
     """On the default device, as an eager solve is."""
     results = _compiled(program, solver)(*on_host(values))
     if failed and _finite(values[program.count :]) and not _finite(results):
@@ -228,7 +225,7 @@ mlir.register_lowering(_primitive, functools.partial(_lowered, False))
 
 def deferred(
     function: Callable[..., PyTree],
-    solver: NewtonKrylov,
+    solver: Solver,
     arguments: tuple,
     like: Callable[..., PyTree],
 ) -> PyTree:
@@ -248,7 +245,7 @@ def deferred(
 
 def with_derivatives(
     function: Callable[..., PyTree],
-    solver: NewtonKrylov,
+    solver: Solver,
     arguments: tuple,
     value: PyTree,
     failed: Failed,

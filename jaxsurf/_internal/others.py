@@ -1,0 +1,31 @@
+"""What openpyxl and Dask know, but do not publish."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+
+def stored_cells(sheet: Any) -> Iterator[dict[str, Any]]:
+    """Only the cells that the file lists. openpyxl's public rows are padded to the farthest."""
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> Any:
+            formula = element.find(FORMULA_TAG) is not None
+            return {**super().parse_cell(element), "formula": formula}
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        parser = Parser(source, sheet._shared_strings, True, book.epoch, book._date_formats)
+        for _, cells in parser.parse():
+            yield from cells
+
+
+def worker_limits() -> list[int]:
+    """The limit at which Dask ends the worker that runs this task, if there is one."""
+    distributed = sys.modules.get("distributed")
+    try:
+        limit = distributed and distributed.get_worker().memory_manager.memory_limit
+    except (ValueError, AttributeError):  # not on a worker, or Dask has changed
+        return []
+    return [limit] if limit else []

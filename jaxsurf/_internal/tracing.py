@@ -1,0 +1,97 @@
+"""Whether code runs in NumPy or in JAX.
+
+Code that serves both is written with `xp`, and never looks at its values to choose. `xp` is
+jax.numpy under any JAX transformation, and NumPy outside them all, where it compiles nothing. A
+boundary that finds all of its inputs known may step outside, by `hosted` or `eagerly`.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer, eval_context
+from jax.extend.core import get_opaque_trace_state
+from jaxtyping import Array, PyTree
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+with eval_context():
+    _OUTSIDE = get_opaque_trace_state()
+
+
+def tracing() -> bool:
+    """Whether this thread is under `jit`, `vmap`, `grad` or any other transformation."""
+    return not get_opaque_trace_state() == _OUTSIDE
+
+
+@contextlib.contextmanager
+def eagerly() -> Iterator[None]:
+    """A context or a decorator, outside every transformation, for work on known values."""
+    with eval_context():
+        yield
+
+
+class _Arrays:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp if tracing() else np, name)
+
+
+xp: Any = _Arrays()
+
+
+def hosted(function: Callable[P, T]) -> Callable[P, T]:
+    """Run it in NumPy if all its arguments are known. Compiling it would cost far more."""
+    traced = jax.jit(function)
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        if is_traced((args, kwargs)):
+            return traced(*args, **kwargs)
+        args, kwargs = on_host((args, kwargs))
+        with eagerly(), np.errstate(all="ignore"):  # a branch that is not taken may be NaN
+            return function(*args, **kwargs)
+
+    return call
+
+
+def is_traced(tree: PyTree) -> bool:
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_staging() -> bool:
+    """Whether operations are being recorded for compilation, even those on known values."""
+    return tracing() and is_traced(jax.device_put(_on_a_device()))
+
+
+@functools.cache
+def _on_a_device() -> Array:
+    with eagerly():
+        return jax.device_put(np.float32(0))
+
+
+def detach(tree: PyTree) -> PyTree:
+    """Drop derivatives. Under plain `jax.grad` this leaves known values."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, Tracer) else x, tree)
+
+
+def on_host(tree: T) -> T:
+    """With its known arrays in NumPy, where arithmetic on them compiles nothing."""
+
+    def moved(x: Any) -> Any:
+        return np.asarray(x) if isinstance(x, jax.Array) and not isinstance(x, Tracer) else x
+
+    return jax.tree.map(moved, tree)
+
+
+def known(tree: PyTree) -> Any:
+    """The same tree in NumPy, or None if `jit` or `vmap` hides any of its values.
+
+    It drops derivatives, so it is for checks and choices, never for numbers that reach a result.
+    """
+    tree = detach(tree)
+    return None if is_traced(tree) else on_host(tree)
