@@ -33,4 +33,4 @@ nav:
   - Learn: [tutorial.md, gallery.md, conventions.md]
   - Guides: [channels.md, forcing.md, fitting.md, batches.md, sweeps.md, branches.md, files.md, limits.md]
   - Reference: [reference.md, command-line.md, formats.md]
-  - Background: [method.md, evidence.md, performance.md, paper.md, contributing.md]
+  - Background: [method.md, solving.md, evidence.md, performance.md, paper.md, contributing.md]

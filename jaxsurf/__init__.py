@@ -34,41 +34,6 @@ if TYPE_CHECKING:
     from ._studies.loading import load
     from ._studies.sweep import sweep
 
-__all__ = [
-    "BandedSchur",
-    "Bed",
-    "Branch",
-    "ChannelFlow",
-    "ConvergenceError",
-    "CurvedStep",
-    "DenseSchur",
-    "FarFieldSchur",
-    "Fit",
-    "Forced",
-    "Forcing",
-    "HydraulicFall",
-    "Mesh",
-    "NewtonKrylov",
-    "Plate",
-    "Polygon",
-    "Pressure",
-    "Profile",
-    "Solution",
-    "Status",
-    "Step",
-    "Triangle",
-    "channel",
-    "fit",
-    "fit_bed",
-    "fit_pressure",
-    "load",
-    "rating",
-    "read_profile",
-    "solve",
-    "sweep",
-    "trace_branch",
-]
-
 _MODULES = {
     "._mesh.mesh": "Mesh",
     "._numerics.far_field": "FarFieldSchur",
@@ -97,6 +62,7 @@ _MODULES = {
     "._studies.loading": "load",
     "._studies.sweep": "sweep",
 }
+__all__ = sorted(" ".join(_MODULES.values()).split())  # pyright: ignore[reportUnsupportedDunderAll]
 
 
 def __getattr__(name: str) -> object:

@@ -56,6 +56,6 @@ def option(name: str, value: object = "") -> str:
 def warn(message: str) -> None:
     """A RuntimeWarning, at the user's own line."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("jaxsurf.", "contextlib")):
+    while frame and frame.f_globals.get("__name__", "").startswith("jaxsurf."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, level)

@@ -23,10 +23,7 @@ import hypothesis  # noqa: E402
 import jax  # noqa: E402
 import pytest  # noqa: E402
 
-from jaxsurf._internal import (
-    compiling,  # noqa: E402
-    deferred,  # noqa: E402
-)
+from jaxsurf._internal import compiling, deferred  # noqa: E402
 from jaxsurf._solve import fields, picture, solution  # noqa: E402
 
 # The tests run each of these programs only a few times, so they are not worth optimising either.

@@ -76,7 +76,7 @@ class Jitted(Generic[P, R]):
             options = _known()
             if self._brief and largest <= _BRIEF and _LEVEL in options:
                 options = options | {_LEVEL: 0}
-            own = functools.wraps(self.function)(lambda *a, **k: self.function(*a, **k))
+            own = functools.wraps(self.function)(functools.partial(self.function))
             return jax.jit(own, compiler_options=options or None)
 
         program: Any = _programs.get((self, signature), made)

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def serialised(program: jax.stages.Compiled) -> tuple[bytes, Any]:
-    """With a pytree like its results. An equinox module can be pickled, but not its structure."""
+    """With a pytree like its results, since an equinox module's structure cannot be pickled."""
     from jax.experimental.serialize_executable import serialize
 
     code, _, results = serialize(program)

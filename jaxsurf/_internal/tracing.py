@@ -2,12 +2,12 @@
 
 Code that serves both is written with `xp`, and never looks at its values to choose. `xp` is
 jax.numpy under any JAX transformation, and NumPy outside them all, where it compiles nothing. A
-boundary that finds all of its inputs known may step outside, by `hosted` or `eagerly`.
+boundary that finds all of its inputs known may step outside, as `hosted` does.
 """
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -29,11 +29,9 @@ def tracing() -> bool:
     return not get_opaque_trace_state() == _OUTSIDE
 
 
-@contextlib.contextmanager
-def eagerly() -> Iterator[None]:
-    """A context or a decorator, outside every transformation, for work on known values."""
-    with eval_context():
-        yield
+def eagerly() -> contextlib.AbstractContextManager:
+    """A context outside every transformation, for work on known values."""
+    return eval_context()
 
 
 class _Arrays:
@@ -55,6 +53,17 @@ def hosted(function: Callable[P, T]) -> Callable[P, T]:
         args, kwargs = on_host((args, kwargs))
         with eagerly(), np.errstate(all="ignore"):  # a branch that is not taken may be NaN
             return function(*args, **kwargs)
+
+    return call
+
+
+def eager(study: Callable[P, T]) -> Callable[P, T]:
+    """For what cannot be transformed. Given a traced argument, it is left to say so itself."""
+
+    @functools.wraps(study)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        with contextlib.nullcontext() if is_traced((args, kwargs)) else eagerly():
+            return study(*args, **kwargs)
 
     return call
 

@@ -1,9 +1,10 @@
 """What a flow asks of a mesh. The numbers are known, and lengths are in φ."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from .ends import Ends
 from .graded import MOST_FOCI, count, density
@@ -89,7 +90,7 @@ class Layout(NamedTuple):
         start, stop, left, right = map(float, ends[:4])
         return self._replace(start=start, stop=stop, absorb=(left, right))
 
-    def longer(self, factor: float, core: tuple[Any, Any]) -> "Layout":
+    def longer(self, factor: float, core: tuple[Array | float, Array | float]) -> "Layout":
         """With all that lies outside `core` stretched."""
         low, high = max(float(core[0]), self.start), min(float(core[1]), self.stop)
         return self._replace(

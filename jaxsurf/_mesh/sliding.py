@@ -49,7 +49,7 @@ class Drift(NamedTuple):
         return self.rate[0] * shift, self.rate[1] * shift
 
 
-class Train(NamedTuple):
+class Sliding(NamedTuple):
     """Where waves slide. Arrays leave out the first node."""
 
     angle: Array  # radians a node, or 0 if there are no waves
@@ -57,7 +57,7 @@ class Train(NamedTuple):
     tail: Array  # 0, rising to 1 where the waves die
 
     @classmethod
-    def on(cls, grid: AbstractGrid, wavenumber: Array | float) -> "Train":
+    def on(cls, grid: AbstractGrid, wavenumber: Array | float) -> "Sliding":
         angle, i, ends = grid.wave_angle(wavenumber), jnp.arange(grid.n - 1.0), grid.ends
         inside = smooth_step(jnp.minimum(i, grid.n - 2 - i) * angle / _END_LAYER - 0.2)
         tail = smooth_step((grid.midpoints - ends.stop) / (_TAIL * ends.right + 1e-100))

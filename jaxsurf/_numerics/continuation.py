@@ -7,168 +7,172 @@ Newton's method is compiled when the numbers are known, and the steps are the sa
 import abc
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import numpy as np
+from jaxtyping import Array
 
 from .._internal.compiling import jit
 from .._internal.tracing import on_host, xp
 from .control import choose, repeat
+from .krylov import Vector
 from .newton import Ending, NewtonKrylov, Root, find_root
 from .stats import Stats, in_turn, no_work
 from .systems import AbstractSystem
 
 LEAST_STEP = 1e-3  # of the way so far; it places a fold to three figures
 _FIRST_STEP = 0.5  # most flows are then reached in two steps
-_AFTER_A_GUESS = 0.04  # of the way so far; a guess that stops short is where another walk stalled
 _GROWTH, _MOST_SHRINKING = 1.5, 0.7  # of a step that is accepted; one that is refused is halved
-_USUAL_STRAIN = 0.7  # that steps aim for, which leaves few of them refused
+_TARGET_ERROR = 0.7  # that steps aim for, which leaves few of them refused
 # Newton steps that leave room for a longer stride, to a rough and to an exact solution.
 _EASY_ROUGH, _EASY_EXACT = 3, 7
 _ROUGH = 2e-3  # the residual on the way to the goal, over the step: far below the next step's own
-_ROUGH_GUESS = 1e-5  # the same for a guess, which is followed by short steps
-# A fold may lie just past the goal, with another branch close by. Once its steps are this short, a
-# walk closes in on the goal by thirds until it is this near, so that no step crosses that fold.
-_HARD_STEP, _LAST_STEP = 0.1, 4e-3
 _CLEAR = 0.01  # of the way so far: more than a change of mesh usually moves a fold
-_MOST_ATTEMPTS = 200  # several times what the paper's hardest case takes
+_MOST_CORRECTIONS = 200  # several times what the paper's hardest case takes
 _MOST_CRAWLING = 40  # if a thousand more such steps would not arrive; a fold is placed in about 25
 
 
 class AbstractPath(eqx.Module):
     @abc.abstractmethod
-    def system(self, at: Any) -> AbstractSystem:
+    def system(self, at: Array) -> AbstractSystem:
         """The equations at this distance along the path."""
 
 
-class Halt(enum.IntEnum):
-    """Why a walk stopped."""
+class Termination(enum.IntEnum):
+    """Why a continuation stopped."""
 
     not_yet = 0
     arrived = 1
     no_root = 2  # even the least step found none, as at a fold
     gmres_failed = 3
-    too_many_attempts = 4
+    too_many_corrections = 4
     no_root_on_any_mesh = 5  # as a caller finds, by trying finer ones
 
 
-class Walk(NamedTuple):
+class Continuation(NamedTuple):
     """The state of a continuation."""
 
-    y: Any  # the last solution
-    at: Any  # and how far along the path it is
-    goal: Any  # infinite for a path with no end, all of whose solutions are exact
-    step: Any
-    least_step: Any  # over `at`; or as it is, on a path with no end
-    rtol: Any  # at the goal, if the solver's own is needlessly tight
-    guess: Any  # tried first, at `guess_at`, if that is above 0
-    guess_at: Any
-    behind: tuple[Any, Any]  # a solution clear of any fold where the walk stalls, and its `at`
-    attempts: Any
-    halt: Any
+    y: Vector  # the last solution
+    at: Array  # and how far along the path it is
+    goal: Array  # infinite for a path with no end, all of whose solutions are exact
+    step: Array
+    least_step: Array  # over `at`; or as it is, on a path with no end
+    guess: Vector  # tried first, at `guess_at`, if that is above 0
+    guess_at: Array
+    behind: tuple[Vector, Array]  # a solution clear of any fold where it stalls, and its `at`
+    corrections: Array
+    termination: Array
     stats: Stats
 
     @classmethod
     def starting(
-        cls, y: Any, least_step: Any = LEAST_STEP, goal: float = 1.0, step: float = _FIRST_STEP
-    ) -> "Walk":
+        cls,
+        y: Vector,
+        least_step: Array | float = LEAST_STEP,
+        goal: float = 1.0,
+        step: float = _FIRST_STEP,
+    ) -> "Continuation":
         """From y, which solves the system at 0."""
-        zero, none = np.zeros(()), np.zeros((), int)
-        numbers = (zero + goal, zero + step, zero + least_step, zero)
-        counts = none, none + int(Halt.not_yet), no_work()
+        zero, none = xp.zeros(()), xp.zeros((), int)
+        numbers = (zero + goal, zero + step, zero + least_step)
+        counts = none, none + int(Termination.not_yet), no_work()
         return cls(y, zero, *numbers, y, zero, (y, zero), *counts)
 
     @classmethod
-    def arrived(cls, y: Any, stats: Stats) -> "Walk":
+    def arrived(cls, y: Vector, stats: Stats) -> "Continuation":
         """For a solution that was reached by other means."""
-        return cls.starting(y)._replace(at=np.ones(()), halt=np.array(Halt.arrived), stats=stats)
+        return cls.starting(y)._replace(
+            at=np.ones(()), termination=np.array(Termination.arrived), stats=stats
+        )
 
     @property
-    def going(self) -> Any:
-        return self.halt == int(Halt.not_yet)
+    def going(self) -> Array:
+        return self.termination == int(Termination.not_yet)
 
-    def guessing(self, guess: Any, at: Any) -> "Walk":
+    def guessing(self, guess: Vector, at: Array | float) -> "Continuation":
         return self._replace(guess=guess, guess_at=np.zeros(()) + at)
 
-    def resumed(self, least_step: float) -> "Walk":
-        """A walk that stopped short goes on, down to shorter steps."""
-        halt = choose(self.at < self.goal, np.array(Halt.not_yet), self.halt)
-        return self._replace(least_step=np.array(least_step), halt=halt)
+    def resumed(self, least_step: float) -> "Continuation":
+        """One that stopped short goes on, down to shorter steps."""
+        termination = choose(self.at < self.goal, np.array(Termination.not_yet), self.termination)
+        return self._replace(least_step=np.array(least_step), termination=termination)
 
-    def retreated(self) -> "Walk":
+    def retreated(self) -> "Continuation":
         """Back from where it stalled, to a solution that another mesh is likely to have too."""
         y, at = choose((self.at < self.goal) & (self.behind[1] > 0), self.behind, (self.y, self.at))
         return self._replace(y=y, at=at)
 
-    def after(self, earlier: "Walk") -> "Walk":
-        """With the work of an earlier walk added."""
+    def after(self, earlier: "Continuation") -> "Continuation":
+        """With the work of an earlier one added."""
         return self._replace(stats=in_turn(earlier.stats, self.stats))
 
 
-class Aim(NamedTuple):
+class Prediction(NamedTuple):
     """A run of Newton's method."""
 
-    at: Any
-    start: Any
-    rtol: Any
+    at: Array
+    start: Vector
+    rtol: Array
 
 
-def aim(walk: Walk) -> Aim:
-    guessing, left = walk.guess_at > 0, walk.goal - walk.at
-    at = xp.where(1.1 * walk.step >= left, walk.goal, walk.at + walk.step)
-    careful = (walk.step < _HARD_STEP) & (left > _LAST_STEP)
-    at = xp.where(careful, xp.minimum(at, walk.at + 2 * left / 3), at)
-    at = xp.where(guessing, walk.guess_at, at)
-    rough = xp.where(guessing, _ROUGH_GUESS, _ROUGH * (at - walk.at) / at)
-    rtol = xp.where((at < walk.goal) & (walk.goal < np.inf), rough, walk.rtol)
-    return Aim(at, choose(guessing, walk.guess, walk.y), rtol)
+def predict(run: Continuation) -> Prediction:
+    guessing, left = run.guess_at > 0, run.goal - run.at
+    at = xp.where(1.1 * run.step >= left, run.goal, run.at + run.step)
+    at = xp.where(guessing, run.guess_at, at)
+    rtol = xp.where((at < run.goal) & (run.goal < np.inf), _ROUGH * (at - run.at) / at, 0.0)
+    return Prediction(at, choose(guessing, run.guess, run.y), rtol)
 
 
 @jit
-def correct(path: AbstractPath, solver: NewtonKrylov, aimed: Aim) -> Root:
-    return find_root(path.system(aimed.at), aimed.start, solver, aimed.rtol)
+def correct(path: AbstractPath, solver: NewtonKrylov, predicted: Prediction) -> Root:
+    return find_root(path.system(predicted.at), predicted.start, solver, predicted.rtol)
 
 
-def judge(walk: Walk, aimed: Aim, root: Root, strain: Any = 0.0) -> Walk:
-    """Accept or refuse a step, and choose the next. The path refuses one by a `strain` above 1."""
-    guessing, endless = walk.guess_at > 0, walk.goal == np.inf
-    found = (root.ending == int(Ending.converged)) & (strain <= 1)
+def control_step(
+    run: Continuation, predicted: Prediction, root: Root, error: float = 0.0
+) -> Continuation:
+    """Accept or refuse a step, and choose the next. The path refuses one by an `error` above 1."""
+    guessing, endless = run.guess_at > 0, run.goal == np.inf
+    found = (root.ending == int(Ending.converged)) & (error <= 1)
     easy = root.stats.newton_steps <= xp.where(endless, _EASY_EXACT, _EASY_ROUGH)
-    growth = xp.clip(_USUAL_STRAIN / (strain + 1e-9), _MOST_SHRINKING, xp.where(easy, _GROWTH, 1))
-    step = (aimed.at - walk.at) * xp.where(found, growth, 0.5)
-    step = xp.where(guessing, xp.where(found, _AFTER_A_GUESS * aimed.at, walk.step), step)
-    at = xp.where(found, aimed.at, walk.at)
-    least = walk.least_step * xp.where(endless, 1.0, xp.maximum(at, LEAST_STEP))
+    growth = xp.clip(_TARGET_ERROR / (error + 1e-9), _MOST_SHRINKING, xp.where(easy, _GROWTH, 1))
+    step = (predicted.at - run.at) * xp.where(found, growth, 0.5)
+    step = xp.where(guessing, run.step, step)
+    at = xp.where(found, predicted.at, run.at)
+    least = run.least_step * xp.where(endless, 1.0, xp.maximum(at, LEAST_STEP))
     stalled = ~found & ~(step > least)
-    most = xp.where(step < LEAST_STEP * (walk.goal - at), _MOST_CRAWLING, _MOST_ATTEMPTS)
-    halts = {
-        Halt.arrived: at >= walk.goal,
-        Halt.gmres_failed: stalled & (root.ending == int(Ending.gmres_failed)),
-        Halt.no_root: stalled,
-        Halt.too_many_attempts: (walk.attempts >= most) & ~endless,
+    most = xp.where(step < LEAST_STEP * (run.goal - at), _MOST_CRAWLING, _MOST_CORRECTIONS)
+    causes = {
+        Termination.arrived: at >= run.goal,
+        Termination.gmres_failed: stalled & (root.ending == int(Ending.gmres_failed)),
+        Termination.no_root: stalled,
+        Termination.too_many_corrections: (run.corrections >= most) & ~endless,
     }
-    return walk._replace(
-        y=choose(found, root.value, walk.y),
+    return run._replace(
+        y=choose(found, root.value, run.y),
         at=at,
         step=step,
         guess_at=np.zeros(()),
-        behind=choose(at - walk.at > _CLEAR * at, (walk.y, walk.at), walk.behind),
-        attempts=walk.attempts + 1,
-        halt=xp.select(list(halts.values()), [*map(int, halts)], int(Halt.not_yet)).astype(int),
-        stats=in_turn(walk.stats, root.stats),
+        behind=choose(at - run.at > _CLEAR * at, (run.y, run.at), run.behind),
+        corrections=run.corrections + 1,
+        termination=xp.select(
+            list(causes.values()), [*map(int, causes)], int(Termination.not_yet)
+        ).astype(int),
+        stats=in_turn(run.stats, root.stats),
     )
 
 
 def follow(
-    path: AbstractPath, solver: NewtonKrylov, walk: Walk, show: Callable[[Walk], None]
-) -> Walk:
-    """Go on until the walk halts. `show` is told of each step."""
+    path: AbstractPath,
+    solver: NewtonKrylov,
+    run: Continuation,
+    watch: Callable[[Continuation], Continuation] = lambda run: run,
+) -> Continuation:
+    """Predict, correct and control the step until it terminates. `watch` may end it sooner."""
 
-    def shown(walk: Walk) -> Walk:
-        aimed = aim(walk)
-        walk = judge(walk, aimed, on_host(correct(path, solver, aimed)))
-        show(walk)
-        return walk
+    def step(run: Continuation) -> Continuation:
+        predicted = predict(run)
+        return watch(control_step(run, predicted, on_host(correct(path, solver, predicted))))
 
-    return repeat(lambda walk: walk.going, shown, walk)
+    return repeat(lambda run: run.going, step, run)

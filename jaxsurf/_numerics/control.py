@@ -6,7 +6,7 @@ Ctrl-C stops it.
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,19 +18,19 @@ from .._internal.tracing import tracing
 T = TypeVar("T")
 
 
-def may_be(condition: Any) -> bool:
+def may_be(condition: Array | bool) -> bool:
     """False only if it is known to be, so that work which depends on it can be left out."""
     return tracing() or bool(condition)
 
 
-def choose(condition: Any, chosen: T, otherwise: T) -> T:
+def choose(condition: Array | bool, chosen: T, otherwise: T) -> T:
     """One of two pytrees of the same form."""
     if tracing():
         return jax.tree.map(functools.partial(jnp.where, condition), chosen, otherwise)
     return chosen if condition else otherwise
 
 
-def repeat(condition: Callable[[T], Any], body: Callable[[T], T], carry: T) -> T:
+def repeat(condition: Callable[[T], Array], body: Callable[[T], T], carry: T) -> T:
     """Apply `body` while `condition` holds."""
     if tracing():
         return lax.while_loop(condition, body, carry)

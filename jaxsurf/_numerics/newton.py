@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -113,7 +113,14 @@ class NewtonKrylov(optx.AbstractRootFinder):
     # equations, and `options["rtol"]` may loosen the tolerance.
 
     def init(
-        self, fn: Any, y: PyTree, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
+        self,
+        fn: Callable,
+        y: PyTree,
+        args: PyTree,
+        options: dict,
+        f_struct: PyTree,
+        aux_struct: PyTree,
+        tags: frozenset,
     ) -> _State:
         y, structure = ravel_pytree(y)[0], options.get("structure", Structure())
         equations = sum(leaf.size for leaf in jax.tree.leaves(f_struct))
@@ -131,13 +138,13 @@ class NewtonKrylov(optx.AbstractRootFinder):
         return _State(y, 0 * y, jnp.zeros(()), endless, endless, blank, no, no, zero, no, stats)
 
     def step(
-        self, fn: Any, y: PyTree, args: Any, options: Any, state: _State, tags: Any
-    ) -> tuple[PyTree, _State, Any]:
+        self, fn: Callable, y: PyTree, args: PyTree, options: dict, state: _State, tags: frozenset
+    ) -> tuple[PyTree, _State, PyTree]:
         """Judge the trial point y, and choose the next: a Newton step on, or half as far."""
         structure: Structure = options.get("structure", Structure())
         y, unravel = ravel_pytree(y)
 
-        def residual(y: Vector) -> tuple[Vector, Any]:
+        def residual(y: Vector) -> tuple[Vector, PyTree]:
             f, aux = fn(unravel(y), args)
             return ravel_pytree(f)[0], aux
 
@@ -206,7 +213,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
         return unravel(trial), state, aux
 
     def terminate(
-        self, fn: Any, y: PyTree, args: Any, options: Any, state: _State, tags: Any
+        self, fn: Callable, y: PyTree, args: PyTree, options: dict, state: _State, tags: frozenset
     ) -> tuple[Array, optx.RESULTS]:
         results, spent = optx.RESULTS, state.trials > self.max_steps
         result = results.where(spent, results.nonlinear_max_steps_reached, results.successful)
@@ -216,15 +223,15 @@ class NewtonKrylov(optx.AbstractRootFinder):
 
     def postprocess(
         self,
-        fn: Any,
+        fn: Callable,
         y: PyTree,
-        aux: Any,
-        args: Any,
-        options: Any,
+        aux: PyTree,
+        args: PyTree,
+        options: dict,
         state: _State,
-        tags: Any,
-        result: Any,
-    ) -> tuple[PyTree, Any, dict[str, Any]]:
+        tags: frozenset,
+        result: optx.RESULTS,
+    ) -> tuple[PyTree, PyTree, dict[str, Array]]:
         return y, aux, {**state.stats}
 
 

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import decimal
 import numbers
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,6 +14,8 @@ from jaxtyping import Array, PyTree
 
 from .._internal.tracing import is_traced, known
 from .units import magnitude
+
+T = TypeVar("T")
 
 _NOT_AMOUNTS = (bool, np.timedelta64)  # though they count as integers
 
@@ -32,7 +34,7 @@ def require_float64() -> None:
         )
 
 
-def as_real(value: Any, name: str, unit: str | None = None) -> Array:
+def as_real(value: object, name: str, unit: str | None = None) -> Array:
     """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`.
 
     A quantity is converted to `unit`, unless it is dimensionless.
@@ -54,7 +56,7 @@ def as_real(value: Any, name: str, unit: str | None = None) -> Array:
     return jnp.asarray(array, np.float64) if traced else array.astype(np.float64)
 
 
-def _without_units(value: Any, name: str, unit: str | None) -> Any:
+def _without_units(value: object, name: str, unit: str | None) -> object:
     if isinstance(value, list | tuple):
         return [_without_units(one, name, unit) for one in value]
     return magnitude(value, name, unit)
@@ -80,13 +82,13 @@ def require_fixed(tree: PyTree, name: str) -> None:
         )
 
 
-def as_fixed(value: Any, name: str, unit: str | None = None) -> np.ndarray:
+def as_fixed(value: object, name: str, unit: str | None = None) -> np.ndarray:
     """`as_real`, for numbers that cannot be differentiated."""
     require_fixed(numbers := as_real(value, name, unit), name)
     return np.asarray(numbers)
 
 
-def as_count(value: Any, name: str, least: int) -> int:
+def as_count(value: object, name: str, least: int) -> int:
     """Convert to a Python int of at least `least`. A whole float such as 1e4 is accepted."""
     if is_traced(value):
         raise ValueError(f"{name} sets the shape of arrays, so it cannot be a traced value.")
@@ -97,7 +99,7 @@ def as_count(value: Any, name: str, least: int) -> int:
     raise ValueError(f"{name} must be a whole number of at least {least}, but got {value!r}.")
 
 
-def as_number(value: Any, name: str) -> float:
+def as_number(value: object, name: str) -> float:
     """Convert one finite number, which cannot be differentiated, to a Python float."""
     number = alone(as_fixed(value, name))
     if number.ndim or not np.isfinite(number):
@@ -105,13 +107,13 @@ def as_number(value: Any, name: str) -> float:
     return float(number)
 
 
-def as_positive(value: Any, name: str, unit: str | None = None) -> float:
+def as_positive(value: object, name: str, unit: str | None = None) -> float:
     """The same, for a number above 0."""
     require_fixed(number := as_scale(value, name, unit), name)
     return float(number)
 
 
-def as_scale(value: Any, name: str, unit: str | None = None) -> Array:
+def as_scale(value: object, name: str, unit: str | None = None) -> Array:
     """One finite number above 0, which keeps its derivative. A hidden one's range is unchecked."""
     number = alone(as_real(value, name, unit))
     seen = known(number)
@@ -131,7 +133,7 @@ def finite(value: Array) -> Array:
     return abs(value) < np.inf
 
 
-def replace(module: Any, **changes: Any) -> Any:
+def replace(module: T, **changes: object) -> T:
     """A copy of an equinox module with other fields, unchecked."""
     module = copy.copy(module)
     for name, value in changes.items():

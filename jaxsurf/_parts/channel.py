@@ -6,7 +6,7 @@ whose equation is that the surface ends level.
 """
 
 import functools
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -88,7 +88,7 @@ class AcrossKernel(AbstractKernel):
 
 
 class Channel(AbstractWater):
-    ends_supercritical: Any
+    ends_supercritical: Array | np.bool_
 
     length_name: ClassVar[str] = "H"
     meshing: ClassVar[AbstractMeshing] = ChannelMeshing()
@@ -120,13 +120,13 @@ class Channel(AbstractWater):
             "level": jnp.where(self.ends_supercritical, state.theta[-1], state.scalars["level"])
         }
 
-    def wavenumber(self, inertia: Any) -> Any:
+    def wavenumber(self, inertia: Array | float) -> Array:
         return channel_wavenumber(inertia)
 
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         return grid.mean_within(tau, 0.5)[:-1]  # which follows the bed, and not the crests
 
-    def hides_waves(self, inertia: Any) -> Any:
+    def hides_waves(self, inertia: Array) -> Array:
         return inertia < 1 / HIDDEN
 
     def level_at_inlet(self, theta: Nodes) -> Array:

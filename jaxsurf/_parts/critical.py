@@ -29,7 +29,7 @@ _LEAST_DROP = 1e-3  # of the rise; after less, the stream is within a few per ce
 class Critical(AbstractRegime):
     # The bed is given in upstream depths, or else in critical depths, (Q²/g)^(1/3). The upstream
     # depth is F^(−2/3) of those, so one solve finds the Froude number and the depth.
-    in_critical_depths: Any = np.False_
+    in_critical_depths: Array | np.bool_ = np.False_
 
     grows_from_rest: ClassVar[bool] = False  # there is no fall over no bed to continue from
 
@@ -39,7 +39,7 @@ class Critical(AbstractRegime):
     def unit(self, state: State) -> Array | float:
         return self._unit(self.froude(state))
 
-    def derived(self, figures: Mapping[str, Any]) -> Any:
+    def derived(self, figures: Mapping[str, Array]) -> Array:
         """The discharge coefficient. The head may be a small difference of two heights."""
         froude = figures["froude"]
         return froude * (1 + froude**2 / 2 - figures["obstacle_height"]) ** -1.5
@@ -51,7 +51,7 @@ class Critical(AbstractRegime):
     def _unit(self, froude: Any) -> Any:
         return froude ** (-2 / 3 * self.in_critical_depths)
 
-    def _long_wave_froude(self, crest: Any, share: float = 1.0) -> Any:
+    def _long_wave_froude(self, crest: Array | float, share: float = 1.0) -> Array:
         """Where the discharge is this share of the most that its head over the crest could pass."""
         spare_head = 1.5 * (share ** (-2 / 3) - 1)
         both = depth(1.0, -crest - spare_head, False) ** -1.5, share * critical_froude(crest)

@@ -29,7 +29,7 @@ class _Arch(AbstractOutline):
             phi=-jnp.log1p(rest) / jnp.pi,
             theta=jnp.pi * (0.5 - t),
             tau=1 - (t - 0.5) * (rule.log_t - rule.log_rest),
-            log_step=rule.log_weight - jnp.log(jnp.pi * (1 + rest)),
+            log_step=-jnp.log(jnp.pi * (1 + rest)) + rule.log_weight,
         )
 
     def omega(self, w: Array) -> Array:

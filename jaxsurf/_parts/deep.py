@@ -2,13 +2,14 @@
 
 import functools
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from .._internal.tracing import xp
 from .._mesh.ends import SLOW_MODES
 from .._mesh.grid import AbstractGrid
 from .._mesh.products import SHORTEST, AbstractCauchyKernel
@@ -85,8 +86,8 @@ class DeepWater(AbstractWater):
         level = -(stream.froude**2) * current * (1 - _FLATTENING * waves)
         return theta - (level * _TAILS + shares @ (weights * theta)) @ modes
 
-    def wavenumber(self, inertia: Any) -> Any:
-        return 1 / inertia
+    def wavenumber(self, inertia: Array | float) -> Array:
+        return xp.divide(1.0, inertia)
 
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         return jnp.zeros(1)

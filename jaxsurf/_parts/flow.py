@@ -1,7 +1,7 @@
 """A flow, as the sum of its parts."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -43,7 +43,7 @@ class Flow(Module):
     bed: AbstractBed = AbstractBed()
     surface: Surface = Surface()
     inlet: Inlet = Inlet()
-    valid: Any = np.True_  # False if a number was out of its range, and hidden when it was checked
+    valid: Array | np.bool_ = np.True_  # False if a number that was hidden is out of its range
 
     @property
     def parts(self) -> tuple[Part, ...]:
@@ -101,7 +101,7 @@ class Flow(Module):
         k = self.water.wavenumber(self.regime.froude(state) ** 2 * speed**3)
         return xp.where(self.hides_waves(state), 0.0, k)
 
-    def hides_waves(self, state: State) -> Any:
+    def hides_waves(self, state: State) -> Array | bool:
         """Whether its waves are below round-off, and so need not be resolved."""
         fastest = self.regime.froude(state) ** 2 * xp.exp(3 * state.tau.max())
         return not self.surface.makes_waves and self.water.hides_waves(fastest)
@@ -149,6 +149,8 @@ class Flow(Module):
         if flow is not None and not is_staging():
             with eagerly():
                 flow.theory()
+                for part in flow.parts:
+                    part.check()
         for part in self.parts:
             mesh = part.adapt(mesh)
         return mesh

@@ -15,9 +15,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.compiling import brief_jit
-from .._internal.tracing import eagerly, is_staging, known, on_host
+from .._internal.tracing import on_host, xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import polynomials
 from .._shapes.forcing import ReadyForcing, SurfaceView
@@ -32,6 +31,7 @@ _STIR = 0.01  # the size of a trial flow, which shows a pressure that is 0 at re
 _BEYOND = np.geomspace(1e-3, 10, 1024)  # extents past each end, where the pressure is checked
 _OUTSIDE = 1e-6  # of the peak; a pressure that is larger there could spoil the default `tol`
 _PER_RADIAN = 4.0  # nodes, as the gentlest waves get
+_WEIGHTLESS = 0.3  # of gravity; where a pressure leaves less, Bernoulli says little of y
 _OUTLINE = 513  # samples, which show where in its extent a pressure acts
 
 
@@ -87,7 +87,7 @@ class ForcedSurface(Surface):
 
     def _rates(self, view: SurfaceView) -> Float[Array, "3 n"]:
         """Of each node's pressure in its own τ, θ and y."""
-        signs = 1.0 - 2 * (np.arange(len(view.x)) % 2)
+        signs = 1.0 - 2 * (jnp.arange(len(view.x)) % 2)
 
         def pressure(moves: Array) -> Nodes:
             tau, theta, y = jnp.stack([view.tau, view.theta, view.y]) + jnp.outer(moves, signs)
@@ -103,7 +103,7 @@ class ForcedSurface(Surface):
         # The mesh may miss the pressure altogether, so it is sought over its own extent too.
         fixed, x, phi = lax.stop_gradient((self, view.x, grid.nodes))
         points = jnp.linspace(*fixed.forcing.extent(), _OUTLINE)
-        outline = fixed.forcing.pressure(fixed._trial(points, jnp.gradient(points), _STIR))
+        outline = fixed.forcing.pressure(fixed._trial(points, xp.gradient(points), _STIR))
         own = jnp.interp(jnp.stack(varying_part(points, jnp.nan_to_num(outline))), x, phi)
         both = jnp.append(own, jnp.array(report.forced))
         sums = [jnp.sum(value) for value in self.forcing.equations(view).values()]
@@ -123,11 +123,8 @@ class ForcedSurface(Surface):
         # Its pressure may be a function of x or of φ.
         return need._replace(low=min(need.low, low), high=max(need.high, high), steepness=steepness)
 
-    def adapt(self, mesh: Mesh) -> Mesh:
-        if (seen := known(self)) is not None and not is_staging():
-            with eagerly():
-                seen._checked()
-        return mesh
+    def check(self) -> None:
+        self._checked()
 
     def _checked(self) -> tuple[tuple[float, float], np.ndarray]:
         """Its extent with a margin; and known samples there of p at rest, p stirred and ∂p/∂y."""
@@ -136,8 +133,8 @@ class ForcedSurface(Surface):
             raise ValueError(f"{name}.extent must be finite and in order, but is ({low}, {high}).")
         margin = (high - low) / 16  # so that both sides of a sheer edge are seen
         span, beyond = (low - margin, high + margin), (high - low) * _BEYOND
-        x = np.concatenate([span[0] - beyond[::-1], np.linspace(*span, SAMPLES), span[1] + beyond])
-        results, slopes, (stirred, spring) = on_host(_probe(self, x, np.gradient(x)))
+        x = xp.concatenate([span[0] - beyond[::-1], np.linspace(*span, SAMPLES), span[1] + beyond])
+        results, slopes, (stirred, spring) = on_host(_probe(self, x, xp.gradient(x)))
         for what, values in results.items():
             for fault, bad in (("is", values), ("has a derivative that is", slopes[what])):
                 if not np.isfinite(bad).all():
@@ -184,7 +181,7 @@ def _probe(part: ForcedSurface, x: Array, runs: Array) -> tuple[dict, dict, tupl
 
 
 class _LocalPressure(Surface):
-    """Linear in each node's own τ, θ and y. Of y, only its slope is local."""
+    """Linear in each node's own τ, θ and y. The slope of y is local, and Bernoulli gives y."""
 
     rates: Float[Array, "3 n"]
     slope: Midpoints  # at these τ and θ
@@ -195,7 +192,11 @@ class _LocalPressure(Surface):
         grid, (by_tau, by_theta, by_y) = stream.grid, self.rates
         tau, theta = stream.state.tau - self.tau, stream.state.theta - self.theta
         rise = jnp.exp(-self.tau) * (jnp.cos(self.theta) * theta - jnp.sin(self.theta) * tau)
-        return self.slope + grid.slope(by_tau * tau + by_theta * theta) + grid.average(by_y * rise)
+        local, gravity = by_tau * tau + by_theta * theta, 1 + stream.froude**2 * by_y
+        head = stream.froude**2 * (jnp.exp(2 * self.tau) * tau + local)
+        y = -head * gravity / (gravity**2 + _WEIGHTLESS**2)
+        from_y = grid.average(by_y * rise + grid.gradient(by_y) * y)
+        return self.slope + grid.slope(local) + from_y
 
 
 def _readers(

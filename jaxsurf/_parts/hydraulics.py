@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from jaxtyping import Array
 
 from .._internal.tracing import xp
 
@@ -53,7 +54,7 @@ def choking_height(froude: Any) -> Any:
     return 1 + froude**2 / 2 - 1.5 * froude ** (2 / 3)
 
 
-def critical_froude(height: Any) -> Any:
+def critical_froude(height: Array | float) -> Array:
     """The subcritical Froude number that a crest of this height, from 0 to 1, just chokes."""
     return (2 * xp.cos((xp.arccos(xp.clip(height, 1e-9, 1 - 1e-6) - 1) - 2 * math.pi) / 3)) ** 1.5
 
@@ -94,7 +95,7 @@ def require_submerged(froude: float, x: np.ndarray, rise: np.ndarray) -> None:
         )
 
 
-def channel_wavenumber(inertia: Any) -> Any:
+def channel_wavenumber(inertia: Array | float) -> Array:
     """Of small steady waves, where `inertia` is the local F². It is 0 if there are none."""
     wavy = inertia < 1 - 1e-9
     inertia = xp.where(wavy, inertia, 0.5)

@@ -5,7 +5,7 @@ traced. The tanh-sinh rule integrates any such power to round-off with one set o
 """
 
 import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -29,9 +29,9 @@ _REACH = 6.5  # of the rule, which is enough for a corner that turns by 176°
 class Rule(NamedTuple):
     """Nodes t on (0, 1) and their weights, as logarithms, since the outermost would underflow."""
 
-    log_t: Any
-    log_rest: Any  # of 1 − t
-    log_weight: Any
+    log_t: Array | np.ndarray
+    log_rest: Array | np.ndarray  # of 1 − t
+    log_weight: Array | np.ndarray
 
     @classmethod
     def tanh_sinh(cls, step: float) -> "Rule":

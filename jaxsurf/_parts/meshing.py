@@ -2,7 +2,6 @@
 
 import abc
 import math
-from typing import Any
 
 import numpy as np
 from jaxtyping import Array
@@ -18,10 +17,10 @@ _ABSORBING_WAVES = 8  # so that a shortened mesh's still damp a wave 3000-fold
 _CLEAR_WAVES = 3  # upstream, where the local disturbance falls like 1/φ³
 NEAR_THE_FOLD = (0.12, 0.128)  # in steepness; a train folds at 0.129
 # In a channel.
-_DECAYS = 24.0  # e-folds of a supercritical tail; the shorter twin's 17 then leave 4e-8
+_DECAYS = 24.0  # e-folds of a supercritical tail; the shorter check grid's 17 leave 4e-8
 _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
 _ROUGHLY_CLEAR = 3.0  # the same, to 1e-4; in a slow stream that is still dozens of waves
-_COARSEST = 0.2  # depths between nodes; the coarser twin's integrals are then good to 1e-9
+_COARSEST = 0.2  # depths between nodes; the coarser check grid's integrals are good to 1e-9
 _OVER_FORCING = 0.1  # the same, where the surface feels the bed's corners from a depth away
 _UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical stream
 _HOLDING = 6  # nodes to a wave, which the stencils carry past without reflecting it
@@ -42,7 +41,8 @@ class AbstractMeshing(abc.ABC):
     def clearance(self, wavenumber: Array) -> Array | float:
         """The φ, besides a few waves, in which a disturbance fades enough for a rough solve."""
 
-    def cropped(self, layout, forced, wavenumber):
+    def cropped(self, layout: Layout, forced: tuple[Array, Array], wavenumber: float) -> Layout:
+        """Drawn in to few waves, if the water's own clearance holds dozens."""
         return layout
 
 
@@ -108,13 +108,13 @@ class ChannelMeshing(AbstractMeshing):
     def clearance(self, wavenumber: Array) -> Array:
         return xp.where(wavenumber > 0, 8.0, 30.0)
 
-    def cropped(self, layout: Layout, forced: tuple[Any, Any], wavenumber: float) -> Layout:
+    def cropped(self, layout: Layout, forced: tuple[Array, Array], wavenumber: float) -> Layout:
         if wavenumber == 0:
             return layout
         wavelength = 2 * math.pi / wavenumber
         return layout._replace(
-            start=max(layout.start, forced[0] - _ROUGHLY_CLEAR),
-            stop=min(layout.stop, forced[1] + max(_FREE_WAVES * wavelength, _ROUGHLY_CLEAR)),
+            start=max(layout.start, float(forced[0]) - _ROUGHLY_CLEAR),
+            stop=min(layout.stop, float(forced[1]) + max(_FREE_WAVES * wavelength, _ROUGHLY_CLEAR)),
             absorb=(0.0, min(layout.absorb[1], _ABSORBING_WAVES * wavelength)),
         )
 

@@ -5,7 +5,7 @@ Every method has a default that adds nothing, so a part states only its own phys
 
 import abc
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -49,6 +49,9 @@ class Advised(Module):
     def advice(self, fraction: float, froude: float) -> str:
         """What it means that no solution was found past this fraction of the forcing."""
         return ""
+
+    def check(self) -> None:
+        """Raises ValueError if it makes no sense. `need` does so too."""
 
     def doubt(self) -> str | None:
         """A warning, if it may not be what its user meant."""
@@ -94,14 +97,14 @@ class AbstractWater(Part):
     def products(self, grid: AbstractGrid) -> Products: ...
 
     @abc.abstractmethod
-    def wavenumber(self, inertia: Any) -> Any:
+    def wavenumber(self, inertia: Array | float) -> Array:
         """Of small steady waves in φ, where `inertia` is F² e^{3τ}. It is 0 if there are none."""
 
     @abc.abstractmethod
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         """The τ that sets the wavelength at each place."""
 
-    def hides_waves(self, inertia: Any) -> Any:
+    def hides_waves(self, inertia: Array) -> Array | bool:
         """Whether a bed's waves are below round-off, if this is the greatest F² e^{3τ}."""
         return False
 
@@ -211,7 +214,7 @@ class AbstractRegime(Part):
     def unit(self, state: State) -> Array | float:
         return 1.0
 
-    def derived(self, figures: Mapping[str, Any]) -> Any:
+    def derived(self, figures: Mapping[str, Array]) -> Array | float:
         """A number that users take from the figures, and that may magnify their errors."""
         return 1.0
 

@@ -125,7 +125,7 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         require_submerged(theory.froude, np.asarray(x), np.asarray(rise))
         beyond = track.distance - np.clip(track.distance, 0, corners[-1])
         along = np.interp(track.distance, corners, x) + beyond
-        phi = track.potential(1 / theory.depths(np.asarray(track.rise)))
+        phi = track.potential(xp.reciprocal(theory.depths(np.asarray(track.rise))))
         return theory._replace(crest=float(x[np.argmax(rise)]), x=along, phi=phi)
 
     def need(self, theory: LongWave) -> Need:

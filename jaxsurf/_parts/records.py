@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
@@ -22,7 +22,7 @@ class State(NamedTuple):
     fields: dict[str, Nodes]  # a bed's angle, if that is unknown
     scalars: dict[str, Array]  # a few numbers each, which border the preconditioner
 
-    def adding(self, **scalars: Any) -> "State":
+    def adding(self, **scalars: ArrayLike) -> "State":
         return self._replace(scalars=self.scalars | scalars)
 
 
@@ -92,11 +92,11 @@ class Need(NamedTuple):
 class Track(NamedTuple):
     """Samples along a bed, in upstream depths, from which long-wave theory makes a guess."""
 
-    distance: Any  # along the bed
-    rise: Any
-    angle: Any
-    anchor: tuple[Any, Any]  # a distance, and the φ there
+    distance: Array  # along the bed
+    rise: Array
+    angle: Array
+    anchor: tuple[Array | float, Array]  # a distance, and the φ there
 
-    def potential(self, speed: Any) -> Any:
+    def potential(self, speed: Array) -> Array:
         phi = xp.cumsum(xp.append(0.0, xp.diff(self.distance) * (speed[1:] + speed[:-1]) / 2))
         return phi + self.anchor[1] - xp.interp(self.anchor[0], self.distance, phi)

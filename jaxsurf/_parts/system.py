@@ -7,17 +7,16 @@ The unknowns are τ and θ at every node but the first, and then those that the 
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, PyTree
 
 from .._internal.tracing import xp
 from .._mesh.blocks import Rows, surface_jacobian
 from .._mesh.grid import AbstractGrid
-from .._mesh.sliding import Drift, Fields, Train
+from .._mesh.sliding import Drift, Fields, Sliding
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.continuation import AbstractPath
 from .._numerics.krylov import Linear, Vector
@@ -37,7 +36,7 @@ def pack(state: State) -> Vector:
     return _joined(state.tau[1:], state.theta[1:], state.fields, state.scalars)
 
 
-def _joined(*parts: Any) -> Vector:
+def _joined(*parts: PyTree) -> Vector:
     return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(parts)])
 
 
@@ -116,9 +115,9 @@ class System(AbstractSystem):
     def _surface(self, vector: Vector) -> Fields:
         return vector[: 2 * (self.grid.n - 1)].reshape(2, -1)
 
-    def _train(self, y: Vector) -> Train:
+    def _train(self, y: Vector) -> Sliding:
         wavenumber = self.flow.wavenumber(self.unpack(y))
-        return Train.on(self.grid, wavenumber if self.flow.regime.grows_from_rest else _BEND)
+        return Sliding.on(self.grid, wavenumber if self.flow.regime.grows_from_rest else _BEND)
 
     def about(self, y: Vector, f: Vector) -> "System":
         # The Schur complement of second order has no room for it.

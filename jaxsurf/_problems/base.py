@@ -22,8 +22,8 @@ from .._shapes.shapes import batch_shape
 
 class Requirement(NamedTuple):
     name: str
-    value: Any
-    holds: Any  # a boolean array; plain operators keep it in NumPy when the value is known
+    value: Array
+    holds: Array  # plain operators keep it in NumPy when the value is known
     range: str
 
 

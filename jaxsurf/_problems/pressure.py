@@ -25,7 +25,7 @@ from .bed import as_bed, bed_part, over, ready_bed
 
 
 @jax.tree_util.register_static
-class _Level(int):
+class _LevelBed(int):
     """`bed=0`, which is a choice and not a number to differentiate or batch."""
 
 
@@ -137,7 +137,7 @@ def _bed_or_level(bed: Any) -> Any:
     if bed is None:
         return None
     if _is_zero(bed):
-        return _Level()
+        return _LevelBed()
     if not callable(bed):
         raise ValueError(
             "bed must be None (deep water), 0 (a level bed, one depth down) or a shape that gives "

@@ -168,7 +168,8 @@ def ready_forcing(forcing: Forcing) -> ReadyForcing:
             return _at_nodes(values, fields[0], "at")[0] + jnp.asarray(x)
 
         ready = ReadyForcing(arrays, _Code(skeleton, "", ""))
-        surface = SurfaceView(*fields[:5], jax.tree.map(jnp.array, ready.unknowns()), at, integral)
+        unknowns = jax.tree.map(jnp.array, ready.unknowns())
+        surface = SurfaceView._make([*fields[:5], unknowns, at, integral])
         return ready.extent(), surface.unknowns, ready.pressure(surface), ready.equations(surface)
 
     closed, shapes = jax.make_jaxpr(tried, return_shape=True)(arrays, *np.zeros((6, _TRIAL_NODES)))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._internal.tracing import eagerly, on_host
+from .._internal.tracing import eager, on_host, xp
 from .._mesh.mesh import Mesh, grid_of
 from .._numerics.interpolation import interpolate
 from .._numerics.stats import Stats
@@ -40,13 +40,13 @@ class Contents(NamedTuple):
         """With a given pressure in place of a forcing. The numbers are known."""
         return self.problem._as_it_ended(self._pressure)
 
-    @eagerly()
+    @eager
     def _pressure(self) -> Profile:
         grid, values = on_host(grid_of(self.mesh)), np.nan_to_num(applied_pressure(self.result))
         acting = grid.nodes[abs(values) >= _FAINT * abs(values).max()]
-        low, high = grid.index(acting[[0, -1]]) + [-1, 1]
-        places = np.linspace(max(low, 0), min(high, grid.n - 1), _SAMPLES)
-        return Profile(*interpolate(np.stack([grid.nodes, values]), places))
+        low, high = grid.index(acting[[0, -1]]) + np.array([-1, 1])
+        places = xp.linspace(max(low, 0), min(high, grid.n - 1), _SAMPLES)
+        return Profile(*interpolate(xp.stack([grid.nodes, values]), places))
 
     def require_solved(self, action: str) -> None:
         if (status := Status(int(self.status))) != Status.converged:

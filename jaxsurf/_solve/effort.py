@@ -26,7 +26,7 @@ from .status import ConvergenceError
 _PER_BYTE = 1e-9  # of a solve's memory, for one Newton step
 _ITERATIONS_PER_STEP = 5  # of GMRES, that cost as much as the rest of a Newton step
 _SCALARS_PER_STEP = 8  # the same, of the further unknowns that border the preconditioner
-USUAL_STEPS = 25  # on an automatic mesh and its twins, if all goes well
+USUAL_STEPS = 25  # on an automatic mesh and its check grids, if all goes well
 HARD_STEPS = 2 * USUAL_STEPS  # with fewer, a solve is only large, and so are its neighbours
 PATIENCE = 10.0  # which, with the compiling, is about half a minute
 SLOW = "This solve (will take|is slow)"  # how its notes begin

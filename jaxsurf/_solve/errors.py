@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._mesh.check_grids import COARSER, SHORTER, coarser, shorter
 from .._mesh.grid import AbstractGrid
-from .._mesh.twins import COARSER, SHORTER, coarser, shorter
 from .._parts.flow import Flow
 from .figures import relative_change, round_off, unknowns_change
 from .measure import Measured
@@ -17,7 +17,7 @@ _ROUND_OFF = 1e-13  # of any figure
 
 
 class Errors(NamedTuple):
-    """They are relative, and infinite where a twin had no solution."""
+    """They are relative, and infinite where a check grid had no solution."""
 
     spacing: float
     length: float  # and absorbers
@@ -28,28 +28,28 @@ class Errors(NamedTuple):
         return max(math.hypot(*self), _ROUND_OFF)  # they are independent
 
 
-def twins(grid: AbstractGrid, measured: Measured) -> tuple[AbstractGrid, AbstractGrid]:
-    low, high = measured.verdict.forced
+def check_grids(grid: AbstractGrid, measured: Measured) -> tuple[AbstractGrid, AbstractGrid]:
+    low, high = measured.diagnosis.forced
     return coarser(grid), shorter(grid, (float(low), float(high)))
 
 
 def errors_of(
     flow: Flow, fine: Measured, coarse: Measured | None, short: Measured | None
 ) -> Errors:
-    def change(twin: Measured | None) -> float:
-        if twin is None or not (twin.converged and fine.converged):
+    def change(check: Measured | None) -> float:
+        if check is None or not (check.converged and fine.converged):
             return np.inf
-        ours, theirs = fine.result.figures, twin.result.figures
-        derived = abs(flow.regime.derived(theirs) / flow.regime.derived(ours) - 1)
-        unknowns = unknowns_change(fine.result.state, twin.result.state)
-        return max(relative_change(ours, theirs, np.asarray(fine.result.y)), derived, unknowns)
+        ours, theirs = fine.result.figures, check.result.figures
+        derived = abs(float(flow.regime.derived(theirs) / flow.regime.derived(ours)) - 1)
+        unknowns = unknowns_change(fine.result.state, check.result.state)
+        return max(relative_change(ours, theirs, fine.result.y), derived, unknowns)
 
     # The spectrum tells how fast the error falls with the spacing. Trust it only so far.
-    fall = 1.0 if coarse is None else 2 * fine.verdict.error / (coarse.verdict.error + 1e-300)
+    fall = 1.0 if coarse is None else 2 * fine.diagnosis.error / (coarse.diagnosis.error + 1e-300)
     order = flow.water.meshing.length_order(float(fine.result.figures["steepness"]))
     rates = np.clip(fall, *COARSER ** -np.array(_ORDERS)), SHORTER**order
     spacing, length = (
-        change(twin) * r / (1 - r) for twin, r in zip((coarse, short), rates, strict=True)
+        change(check) * r / (1 - r) for check, r in zip((coarse, short), rates, strict=True)
     )
     length = np.inf if fine.result.too_short else _LENGTH_MARGIN * float(length)
     return Errors(float(spacing), length, float(round_off(fine.result.figures, fine.result.state)))

@@ -13,13 +13,13 @@ from .folds import is_at_a_fold
 from .measure import MOST_ERROR
 from .refine import Found
 from .status import ConvergenceError, Status
-from .transfer import Seed
+from .transfer import Guess
 
 
 def failure(flow: Flow, found: Found, solver: NewtonKrylov) -> ConvergenceError:
     """The numbers are known."""
-    status = Status(int(found.measured.verdict.status))
-    last = Seed.of(flow, grid_of(found.mesh), found.walk).state
+    status = Status(int(found.measured.diagnosis.status))
+    last = Guess.of(flow, grid_of(found.mesh), found.run).state
     cause = _plain_cause(flow, found, status) or _stall(flow, found, solver, last)
     error = ConvergenceError(cause, status)
     error._last = last
@@ -27,7 +27,7 @@ def failure(flow: Flow, found: Found, solver: NewtonKrylov) -> ConvergenceError:
 
 
 def _reached(flow: Flow, found: Found) -> str:
-    share, nodes = f"{100 * float(found.walk.at):.4g}%", f"on {found.mesh.n} nodes"
+    share, nodes = f"{100 * float(found.run.at):.4g}%", f"on {found.mesh.n} nodes"
     if flow.regime.grows_from_rest:
         return f"The forcing reached {share} of its value {nodes}"
     return f"The search reached {share} of the way from long-wave theory {nodes}"
@@ -35,7 +35,7 @@ def _reached(flow: Flow, found: Found) -> str:
 
 def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
     """One that the status tells."""
-    verdict, reached = found.measured.verdict, _reached(flow, found)
+    diagnosis, reached = found.measured.diagnosis, _reached(flow, found)
     if status == Status.invalid_input:
         return (
             "No solution was found: a shape or a forcing is not finite everywhere on the mesh. A "
@@ -47,17 +47,17 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
             "carry as much as any train can, and a better mesh loses it. So the branch of "
             "solutions folds just short of this forcing. Try a little less."
         )
-    if np.isinf(found.error) and verdict.error <= MOST_ERROR:
-        twin = "shorter" if status == Status.domain_too_short else "coarser"
+    if np.isinf(found.error) and diagnosis.error <= MOST_ERROR:
+        other = "shorter" if status == Status.domain_too_short else "coarser"
         return (
-            f"A flow was found on {found.mesh.n} nodes, but nothing bounds its error: a {twin} "
+            f"A flow was found on {found.mesh.n} nodes, but nothing bounds its error: a {other} "
             "mesh has no such flow, or its waves have not settled. Try a little "
             f"less forcing{phrase(', or pass a mesh of your own', '')}."
         )
-    if status == Status.domain_too_short and verdict.length:
+    if status == Status.domain_too_short and diagnosis.length:
         return (
             "The domain is too short for this flow: its length and its absorbing ends leave an "
-            f"error of about {np.fmin(verdict.length, 1):.0%}. Try a longer mesh, or "
+            f"error of about {np.fmin(diagnosis.length, 1):.0%}. Try a longer mesh, or "
             "Mesh.auto(problem), which also takes a list or a batch of problems."
         )
     if status == Status.domain_too_short:
@@ -97,8 +97,8 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
 
 def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
     """Only what the last solutions show."""
-    walk, verdict, reached = found.walk, found.measured.verdict, _reached(flow, found)
-    fraction, status = float(walk.at), int(verdict.status)
+    run, diagnosis, reached = found.run, found.measured.diagnosis, _reached(flow, found)
+    fraction, status = float(run.at), int(diagnosis.status)
     failed = "No steady solution was found, though one may exist: the search failed."
     if not flow.regime.grows_from_rest:
         return f"{failed} {reached}. {flow.regime.advice(fraction, 0.0)}{_guess_advice()}"
@@ -110,20 +110,20 @@ def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
         )
     advice = [part.advice(fraction, flow.theory().froude) for part in flow.parts]
     if status == Status.choked:
-        low, high = choked_range(float(verdict.blockage))
+        low, high = choked_range(float(diagnosis.blockage))
         advice.append(
             "The flow chokes: there is no steady solution between two Froude numbers, which "
             f"long-wave theory puts at {low:.2f} and {high:.2f}. Try a Froude number further from "
             "1, or solve for the hydraulic fall."
         )
     advised = " ".join(filter(None, advice))
-    crest = f"the highest crest at {verdict.crest:.0%} of the height at which it would stagnate"
+    crest = f"the highest crest at {diagnosis.crest:.0%} of the height at which it would stagnate"
     if status == Status.highest_wave:
         limit = "is near the highest wave"
-    elif is_at_a_fold(Approach.to(flow, grid_of(found.mesh)), solver, walk):
+    elif is_at_a_fold(Approach.to(flow, grid_of(found.mesh)), solver, run):
         limit = "folds"
     else:
-        limit = flow.water.limit(float(flow.approaching(walk.at).regime.froude(last)), last)
+        limit = flow.water.limit(float(flow.approaching(run.at).regime.froude(last)), last)
     if limit is None:
         return f"{failed} {reached}, with {crest}. {advised}{_guess_advice()}"
     there = f"{reached}, with {crest}. There the branch of solutions {limit}"

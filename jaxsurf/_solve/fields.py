@@ -1,7 +1,5 @@
 """The surface and the velocity of a solved flow, at points in the physical plane."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -128,7 +126,7 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
     return u, v
 
 
-def pressure(flow: Flow, mesh: Mesh, result: Result, x: Any, y: Any) -> Array:
+def pressure(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> Array:
     u, v = velocity(flow, mesh, result, x, y)
     wet = ~jnp.isnan(u)
     u, v = jnp.where(wet, u, 0.0), jnp.where(wet, v, 0.0)

@@ -1,9 +1,10 @@
 """The scalar figures of a flow, for stored files, sweeps, branches and the command line."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from .._internal.tracing import xp
 from .._parts.flow import Flow
@@ -46,11 +47,11 @@ def figure_names(flow: Flow) -> list[str]:
     return [name for name, figure in FIGURES.items() if bounded or not figure.of_the_bed]
 
 
-def in_order(figures: Mapping[str, Any]) -> dict[str, Any]:
+def in_order(figures: Mapping[str, Array]) -> dict[str, Array]:
     return {name: figures[name] for name in FIGURES if name in figures}
 
 
-def unknown_figures(state: State) -> dict[str, Any]:
+def unknown_figures(state: State) -> dict[str, Array]:
     """Each number among a forcing's unknowns, by a dotted name."""
     return {
         f"unknowns.{name}{list(i) or ''}": value[i]
@@ -59,7 +60,7 @@ def unknown_figures(state: State) -> dict[str, Any]:
     }
 
 
-def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
+def scales(figures: Mapping[str, Array], y: Array) -> dict[str, Array]:
     """What each figure's error is relative to: the figure itself, or its floor."""
     height = xp.max(abs(y))
     forced = xp.maximum(height, abs(figures.get("obstacle_height", 0.0)))
@@ -68,17 +69,17 @@ def scales(figures: Mapping[str, Any], y: Any) -> dict[str, Any]:
     return {name: xp.fmax(abs(value), floors[name]) + 1e-300 for name, value in figures.items()}
 
 
-def round_off(figures: Mapping[str, Any], state: State) -> Any:
+def round_off(figures: Mapping[str, Array], state: State) -> Array:
     """In the wavelength, of waves that are faint beside the disturbance that they lie on."""
     slope = np.pi * figures["steepness"]
     return xp.where(slope > 0, _NOISE * xp.max(abs(state.tau)) / xp.where(slope > 0, slope, 1), 0)
 
 
-def relative_change(one: Mapping[str, Any], other: Mapping[str, Any], y: np.ndarray) -> float:
+def relative_change(one: Mapping[str, Array], other: Mapping[str, Array], y: Array) -> float:
     """The greatest difference between two sets of known figures, over those of the first."""
     height, scale, changes = np.abs(y).max(), scales(one, y), [0.0]
     for name, value in one.items():
-        change = abs(value - other[name]) / scale[name]
+        change = float(abs(value - other[name]) / scale[name])
         if np.isfinite(value):  # a wave that only one of them can measure has no better bound
             changes.append(change if np.isfinite(change) else _unmeasured(one, height))
     return float(max(changes))
@@ -91,5 +92,5 @@ def unknowns_change(one: State, other: State) -> float:
     return float(max(changes, default=0.0))
 
 
-def _unmeasured(figures: Mapping[str, Any], height: float) -> float:
-    return min(1.0, figures["amplitude"] / (FIGURES["amplitude"].floor * height))
+def _unmeasured(figures: Mapping[str, Array], height: float) -> float:
+    return min(1.0, float(figures["amplitude"]) / (FIGURES["amplitude"].floor * height))

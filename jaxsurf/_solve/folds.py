@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._internal.tracing import on_host
-from .._numerics.continuation import LEAST_STEP, AbstractPath, Aim, Walk, correct
+from .._internal.tracing import on_host, xp
+from .._numerics.continuation import LEAST_STEP, AbstractPath, Continuation, Prediction, correct
+from .._numerics.krylov import Vector
 from .._numerics.newton import Ending, NewtonKrylov
 
 _RTOL = 1e-9  # a continuation's own solutions are rough, and may even lie past the fold
@@ -12,9 +13,9 @@ _MOST_STEPS = 16
 _NEAR = 0.02  # of the way so far; a long train slides too fast to be followed much nearer
 
 
-def is_at_a_fold(path: AbstractPath, solver: NewtonKrylov, walk: Walk) -> bool:
+def is_at_a_fold(path: AbstractPath, solver: NewtonKrylov, run: Continuation) -> bool:
     """The tangent is turning: as a parabola in the arclength, the branch peaks just ahead."""
-    points = _last_stretch(path, solver, walk)[-3:]
+    points = _last_stretch(path, solver, run)[-3:]
     if len(points) < 3:
         return False
     places, solutions = zip(*points, strict=True)
@@ -22,20 +23,20 @@ def is_at_a_fold(path: AbstractPath, solver: NewtonKrylov, walk: Walk) -> bool:
     before, after = np.diff(places) / lengths
     bend = (before - after) / lengths.sum()
     rate = max(after - bend * lengths[1], 0.0)
-    return bool(rate**2 < 4 * bend * _NEAR * walk.at)
+    return bool(rate**2 < 4 * bend * _NEAR * run.at)
 
 
 def _last_stretch(
-    path: AbstractPath, solver: NewtonKrylov, walk: Walk
-) -> list[tuple[float, np.ndarray]]:
+    path: AbstractPath, solver: NewtonKrylov, run: Continuation
+) -> list[tuple[float, Vector]]:
     """Exact solutions, from a little way back up to where the branch stalls."""
 
-    def solved(at: float, start: np.ndarray) -> list[tuple[float, np.ndarray]]:
-        root = on_host(correct(path, solver, Aim(np.array(at), start, np.array(_RTOL))))
-        return [(at, np.asarray(root.value))] * bool(root.ending == Ending.converged)
+    def solved(at: float, start: Vector) -> list[tuple[float, Vector]]:
+        root = on_host(correct(path, solver, Prediction(xp.array(at), start, xp.array(_RTOL))))
+        return [(at, root.value)] * bool(root.ending == Ending.converged)
 
-    end, (y, at) = float(walk.at), walk.behind
-    starts = [(float(at), y)] * bool(at > 0) + [(end * (1 - back), walk.y) for back in _BACK]
+    end, (y, at) = float(run.at), run.behind
+    starts = [(float(at), y)] * bool(at > 0) + [(end * (1 - back), run.y) for back in _BACK]
     points = next(filter(None, (solved(*start) for start in starts)), [])
     step = (end - points[0][0]) / 3 if points else 0.0
     for _ in range(_MOST_STEPS):

@@ -1,17 +1,17 @@
 """From the end of a continuation to a status and figures."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._internal.compiling import brief_jit
 from .._internal.tracing import hosted, on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.stencils import Nodes
-from .._numerics.continuation import Halt, Walk
+from .._numerics.continuation import Continuation, Termination
 from .._numerics.interpolation import maximum
 from .._numerics.krylov import Vector
 from .._parts.flow import Description, Flow
@@ -24,7 +24,6 @@ from .waves import Train, Waves, measure_waves
 MOST_ERROR = 0.02  # the cheap estimate of a mesh whose figures are plainly wrong
 _SUSPECT_ABOVE = 3e-3  # the same, where it is enough to stall a continuation
 _NEAR_STAGNATION = 0.07  # the square of the speed at a crest; deep-water trains fold above 0.1
-_NOT_BEGUN = np.zeros(()), np.array(Halt.not_yet)  # how far a walk is, and why it halted
 
 
 class Result(NamedTuple):
@@ -40,7 +39,7 @@ class Result(NamedTuple):
     too_short: Array  # or the mesh holds no whole, settled one
 
 
-class Verdict(NamedTuple):
+class Diagnosis(NamedTuple):
     """How a solve ended, with what is needed to say why."""
 
     status: Array
@@ -48,66 +47,68 @@ class Verdict(NamedTuple):
     crest: Array  # the highest, over the height at which it would stagnate
     blockage: Array
     forced: tuple[Array, Array]
-    length: Any = None  # the part of `error` that is from the domain's length, if that is checked
+    length: Array | None = None  # the part of `error` from the domain's length, if it is checked
 
 
 class Measured(NamedTuple):
     result: Result
-    verdict: Verdict
+    diagnosis: Diagnosis
     faint: Array  # the size of the waves from which the drag is corrected, or NaN if it is not
 
     @property
-    def converged(self) -> Any:
-        return self.verdict.status == int(Status.converged)
+    def converged(self) -> Array:
+        return self.diagnosis.status == int(Status.converged)
 
 
-def measure(flow: Flow, grid: AbstractGrid, walk: Walk, check_length: bool = False) -> Measured:
+def measure(
+    flow: Flow, grid: AbstractGrid, run: Continuation, check_length: bool = False
+) -> Measured:
     """With no derivatives. Known numbers stay in NumPy, and only their description is compiled.
 
-    `check_length` adds the error from the domain's length, for a mesh that will have no twins.
+    `check_length` adds the error from the domain's length, for a mesh with no check grids.
     """
-    state, seen, verdict = _judge(flow, grid, walk.y, walk.at, walk.halt)
+    state, seen, diagnosis = _diagnose(flow, grid, run.y, run.at, run.termination)
     return _measured(
-        flow, grid, state, seen, verdict._replace(length=0.0 if check_length else None)
+        flow, grid, state, seen, diagnosis._replace(length=0.0 if check_length else None)
     )
 
 
-def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Verdict:
+def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Diagnosis:
     """Where the forcing lies, and how well the grid holds it and its waves."""
-    return on_host(_judge(flow, grid, y, *_NOT_BEGUN)[2])
+    return on_host(_diagnose(flow, grid, y, xp.zeros(()), np.array(Termination.not_yet))[2])
 
 
 @hosted
 def _measured(
-    flow: Flow, grid: AbstractGrid, state: State, seen: Description, verdict: Verdict
+    flow: Flow, grid: AbstractGrid, state: State, seen: Description, diagnosis: Diagnosis
 ) -> Measured:
     train = measure_waves(flow, grid, state, seen)
     faint = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
     result = result_of(flow, grid, state, seen, train, faint)
-    if verdict.length is not None:
+    if diagnosis.length is not None:
         length = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
-        length = xp.where(verdict.status == int(Status.converged), length, 0.0)
-        status = xp.where(length <= MOST_ERROR, verdict.status, int(Status.domain_too_short))
-        verdict = verdict._replace(
-            status=status, error=xp.hypot(verdict.error, length), length=length
+        length = xp.where(diagnosis.status == int(Status.converged), length, 0.0)
+        status = xp.where(length <= MOST_ERROR, diagnosis.status, int(Status.domain_too_short))
+        diagnosis = diagnosis._replace(
+            status=status, error=xp.hypot(diagnosis.error, length), length=length
         )
     faint = xp.where(result.figures["drag"] == seen.drag, np.nan, faint)
-    return Measured(_blank_unless_converged(result, verdict), verdict, faint)
+    return Measured(_blank_unless_converged(result, diagnosis), diagnosis, faint)
 
 
 def failed(measured: Measured, status: Status) -> Measured:
     """With this status, unless it has failed already. The numbers are known."""
     if not measured.converged:
         return measured
-    verdict = measured.verdict._replace(status=np.array(int(status)))
-    return Measured(_blank_unless_converged(measured.result, verdict), verdict, measured.faint)
+    diagnosis = measured.diagnosis._replace(status=np.array(int(status)))
+    return Measured(_blank_unless_converged(measured.result, diagnosis), diagnosis, measured.faint)
 
 
-def _blank_unless_converged(result: Result, verdict: Verdict) -> Result:
+def _blank_unless_converged(result: Result, diagnosis: Diagnosis) -> Result:
     def if_converged(values: Array) -> Array:
         values = xp.asarray(values)
         blank = xp.full((), np.nan if values.dtype == float else 0, values.dtype)
-        return xp.where(verdict.status == int(Status.converged), values, blank)
+        return xp.where(diagnosis.status == int(Status.converged), values, blank)
 
     return jax.tree.map(if_converged, result)
 
@@ -143,10 +144,10 @@ def result_of(
 
 
 @brief_jit
-def _judge(
-    flow: Flow, grid: AbstractGrid, y: Vector, at: Any, halt: Any
-) -> tuple[State, Description, Verdict]:
-    state, stalled = unpack(flow, grid, y, at), halt != int(Halt.arrived)
+def _diagnose(
+    flow: Flow, grid: AbstractGrid, y: Vector, at: Array | float, termination: ArrayLike
+) -> tuple[State, Description, Diagnosis]:
+    state, stalled = unpack(flow, grid, y, at), termination != int(Termination.arrived)
     seen, slowest = flow.describe(grid, state), jnp.exp(2 * jnp.min(state.tau))
     errors = [
         grid.roughness(state.theta),
@@ -162,14 +163,14 @@ def _judge(
     coarse = ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, MOST_ERROR))
     causes = {
         Status.invalid_input: ~flow.valid | ~(grid.start < grid.stop) | jnp.isnan(seen.drag),
-        Status.unresolved: coarse & (halt != int(Halt.no_root_on_any_mesh)),
+        Status.unresolved: coarse & (termination != int(Termination.no_root_on_any_mesh)),
         Status.sill_too_low: jnp.logical_not(flow.regime.starts_in_regime(state)),
         Status.domain_too_short: ~clear,
-        Status.gmres_failed: halt == int(Halt.gmres_failed),
+        Status.gmres_failed: termination == int(Termination.gmres_failed),
         Status.choked: stalled & chokes & flow.regime.grows_from_rest,
         Status.highest_wave: stalled & (slowest < _NEAR_STAGNATION),
         Status.stalled: stalled,
         Status.wrong_regime: jnp.logical_not(flow.water.ends_in_regime(froude, state.tau)),
     }
     status = jnp.select(list(causes.values()), [int(status) for status in causes], 0)
-    return state, seen, Verdict(status, error, 1 - slowest, seen.blockage, seen.forced)
+    return state, seen, Diagnosis(status, error, 1 - slowest, seen.blockage, seen.forced)

@@ -6,14 +6,20 @@ import numpy as np
 
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, covering, node_count, spare, turning
+from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.records import State
+from .memory import fits
 
 _STRETCHES = (1.7, 1.5, 1.3, 1.15)  # of a domain; a longer one would slow Newton's method
 _SLACK = 1.3  # a mesh within this of what is asked is not worth the solve that replaces it
 _ORDER = 8.0  # at which the error is taken to fall with the spacing, before the stencils' own shows
 _LEAST_FINER = 1.1  # which takes two thirds off the error
 _MOST_FINER = 3.0  # at once, since an error far above its goal says little of the way there
+SHARE = 0.35  # of the error that is allowed, which the spacing and the length each aim for
+_MOST_NODES = 32769  # so that a failure is known within half a minute
+_MOST_GROWTH = 4  # or so many times the first mesh's, if that is near the limit already
+_USUAL_TOL = 1e-6  # whoever asks for less will wait for that many times the nodes too
 
 
 class Plan(NamedTuple):
@@ -46,6 +52,13 @@ class Plan(NamedTuple):
 def plan(flow: Flow, guess: tuple[Mesh, State] | None = None) -> Plan:
     """The first mesh to try."""
     return Plan.of(keeping(flow.layout(), guess))
+
+
+def affordable(
+    flow: Flow, plan: Plan, first: Plan, solver: NewtonKrylov, tol: float = _USUAL_TOL
+) -> bool:
+    most = _MOST_NODES * (1 if tol >= _USUAL_TOL else _MOST_GROWTH)
+    return plan.mesh.n <= max(most, _MOST_GROWTH * first.mesh.n) and fits(flow, plan.mesh, solver)
 
 
 def keeping(layout: Layout, guess: tuple[Mesh, State] | None) -> Layout:

@@ -2,12 +2,11 @@
 
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import known, on_host, xp
@@ -26,11 +25,13 @@ from .picture import picture_of
 from .refine import Found
 from .status import Status
 from .stored import save
-from .transfer import Seed
+from .transfer import Guess
 from .waves import Waves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+T = TypeVar("T")
 
 
 class Solution(eqx.Module):
@@ -179,7 +180,7 @@ class Solution(eqx.Module):
         """The gauge pressure over ρU², wherever `velocity` is defined."""
         return self._inside(pressure, x, y)
 
-    def _inside(self, field: Callable[..., Any], x: ArrayLike, y: ArrayLike) -> Any:
+    def _inside(self, field: Callable[..., T], x: ArrayLike, y: ArrayLike) -> T:
         contents_of(self).single(field.__name__)
         flow = flow_of(prepared(self.problem))
         return field(flow, self.mesh, self._result, as_real(x, "x"), as_real(y, "y"))
@@ -222,9 +223,9 @@ class Solution(eqx.Module):
 
 
 def solution_of(problem: AbstractProblem, found: Found) -> Solution:
-    result, verdict, _ = found.measured
+    result, diagnosis, _ = found.measured
     error = xp.asarray(found.error, float)
-    numbers = jax.device_put((found.walk.stats, error, verdict.status, result))
+    numbers = jax.device_put((found.run.stats, error, diagnosis.status, result))
     return Solution(problem, found.mesh, *numbers)
 
 
@@ -237,6 +238,6 @@ def contents_of(solution: Solution) -> Contents:
     return Contents(*public, solution._status, solution._result)
 
 
-def seed_from(solution: Solution) -> Seed:
+def guess_from(solution: Solution) -> Guess:
     state = contents_of(solution).single("guess").result.state
-    return Seed(grid_of(solution.mesh), state, np.ones(()))
+    return Guess(grid_of(solution.mesh), state, 1.0)

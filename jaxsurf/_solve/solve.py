@@ -7,7 +7,7 @@ import numpy as np
 from .._internal.deferred import deferred
 from .._internal.tracing import detach, eagerly, is_staging, is_traced, on_host
 from .._mesh.mesh import Mesh, grid_of, single_mesh, stands_for_a_stream
-from .._numerics.continuation import Walk
+from .._numerics.continuation import Continuation
 from .._numerics.newton import NewtonKrylov
 from .._numerics.values import as_positive, require_float64
 from .._parts.flow import Flow
@@ -20,10 +20,11 @@ from .measure import measure
 from .memory import require_memory
 from .plan import Plan, plan
 from .reach import reach
-from .refine import Found, find, refine
+from .refine import Found, refine
+from .search import search
 from .sensitivity import differentiable
-from .solution import Solution, seed_from, solution_of
-from .transfer import Seed
+from .solution import Solution, guess_from, solution_of
+from .transfer import Guess
 
 
 def solve(
@@ -62,11 +63,12 @@ def solve(
     problem, mesh, solver = check_arguments(problem, mesh, solver)
     if not isinstance(guess, Solution | None):
         raise ValueError(f"guess must be a Solution, but got {type(guess).__name__}.")
+    tol = np.inf if mesh else as_positive(tol, "tol")
     ready = prepared(problem)
     flow = flow_of(ready)
-    fixed, seed = detach((flow, None if guess is None else seed_from(guess)))
+    fixed, start = detach((flow, None if guess is None else guess_from(guess)))
     mesh = mesh and flow.adapt(mesh)
-    inputs = fixed, detach(mesh), seed
+    inputs = fixed, detach(mesh), start
     if not (is_staging() or is_traced(inputs)):
         with eagerly():
             found = _solve_known(solver, *on_host(inputs), guess and detach(guess.mesh), tol, throw)
@@ -80,7 +82,7 @@ def solve(
             "solve(problem, mesh)."
         )
     found = found._replace(mesh=mesh or found.mesh)
-    result = differentiable(flow, grid_of(found.mesh), solver, found.walk.y, found.measured)
+    result = differentiable(flow, grid_of(found.mesh), solver, found.run.y, found.measured)
     found = found._replace(measured=found.measured._replace(result=result))
     # A pytree shape with a function among its leaves could not be returned from jit.
     return solution_of(
@@ -92,8 +94,8 @@ def _solve_known(
     solver: NewtonKrylov,
     flow: Flow,
     mesh: Mesh | None,
-    seed: Seed | None,
-    seeds_mesh: Mesh | None,
+    start: Guess | None,
+    guess_mesh: Mesh | None,
     tol: float,
     throw: bool,
 ) -> Found:
@@ -102,37 +104,38 @@ def _solve_known(
         warn(doubt)
     if mesh is not None:
         require_memory(flow, mesh, solver)
-        found, tol = solve_on(solver, flow, mesh, seed), np.inf
+        found = solve_on(solver, flow, mesh, start)
     else:
-        tol = as_positive(tol, "tol")
-        first = plan(flow, seed and seeds_mesh and (seeds_mesh, seed.state))
+        first = plan(flow, start and guess_mesh and (guess_mesh, start.state))
         require_memory(flow, first.mesh, solver, first.layout.cause)
         with noting(flow, first.mesh, solver, first.layout.cause):
-            found = solve_to(flow, first, solver, seed, tol)
+            found = solve_to(flow, first, solver, start, tol)
     if throw and not found.measured.converged:
         raise failure(flow, found, solver)
     _warn_of_caveats(found, tol)
     return found
 
 
-def solve_on(solver: NewtonKrylov, flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
+def solve_on(solver: NewtonKrylov, flow: Flow, mesh: Mesh, start: Guess | None) -> Found:
     """With no derivatives."""
-    return _found(flow, mesh, reach(flow, grid_of(mesh), solver, seed, cut=not mesh.absorb[1]))
+    return _found(flow, mesh, reach(flow, grid_of(mesh), solver, start, cut=not mesh.absorb[1]))
 
 
-def _found(flow: Flow, mesh: Mesh, walk: Walk) -> Found:
-    measured = measure(flow, grid_of(mesh), walk, stands_for_a_stream(mesh))
-    return Found(mesh, walk, measured, measured.verdict.error)
+def _found(flow: Flow, mesh: Mesh, run: Continuation) -> Found:
+    measured = measure(flow, grid_of(mesh), run, stands_for_a_stream(mesh))
+    return Found(mesh, run, measured, measured.diagnosis.error)
 
 
-def _unsolved(flow: Flow, mesh: Mesh, seed: Seed | None) -> Found:
-    return _found(flow, mesh, Walk.starting(pack(flow.blank(grid_of(mesh)))))
+def _unsolved(flow: Flow, mesh: Mesh, start: Guess | None) -> Found:
+    return _found(flow, mesh, Continuation.starting(pack(flow.blank(grid_of(mesh)))))
 
 
-def solve_to(flow: Flow, first: Plan, solver: NewtonKrylov, seed: Seed | None, tol: float) -> Found:
-    reached, walk = find(flow, first, solver, seed)
+def solve_to(
+    flow: Flow, first: Plan, solver: NewtonKrylov, start: Guess | None, tol: float
+) -> Found:
+    reached, run = search(flow, first, solver, start)
     lift_limit()
-    return refine(flow, reached, solver, walk, tol)
+    return refine(flow, reached, solver, run, tol)
 
 
 def check_arguments(

@@ -1,6 +1,6 @@
 """Carrying a solution from one mesh to another."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array
@@ -8,7 +8,7 @@ from jaxtyping import Array
 from .._internal.tracing import hosted, on_host, tracing, xp
 from .._mesh.ends import smooth_step
 from .._mesh.grid import AbstractGrid
-from .._numerics.continuation import Walk
+from .._numerics.continuation import Continuation
 from .._numerics.control import may_be
 from .._numerics.interpolation import interpolate, polynomials
 from .._numerics.krylov import Vector
@@ -19,16 +19,16 @@ from .._parts.system import pack, unpack
 _CUT_LAYER = 0.05  # of the mesh, in which a cut end disturbs the waves
 
 
-class Seed(NamedTuple):
+class Guess(NamedTuple):
     """A solution, at some fraction of the forcing, from which to start another."""
 
     grid: AbstractGrid
     state: State
-    fraction: Any
+    fraction: Array | float
 
     @classmethod
-    def of(cls, flow: Flow, grid: AbstractGrid, walk: Walk) -> "Seed":
-        return cls(grid, unpack(flow, grid, on_host(walk.y), walk.at), walk.at)
+    def of(cls, flow: Flow, grid: AbstractGrid, run: Continuation) -> "Guess":
+        return cls(grid, unpack(flow, grid, on_host(run.y), run.at), run.at)
 
 
 def _last_period(grid: AbstractGrid, theta: Array) -> tuple[Array, Array]:
@@ -45,10 +45,10 @@ def _last_period(grid: AbstractGrid, theta: Array) -> tuple[Array, Array]:
 
 
 @hosted
-def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
+def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
-    old, new, phi, known = seed.grid.ends, grid.ends, grid.nodes, seed.state
-    # The seed may be of another kind of flow, which shares only some of the unknowns.
+    old, new, phi, known = guess.grid.ends, grid.ends, grid.nodes, guess.state
+    # The guess may be of another kind of flow, which shares only some of the unknowns.
     state, sizes = flow.blank(grid), {name: value.shape for name, value in known.scalars.items()}
     alike = {
         n: known.scalars[n] for n, value in state.scalars.items() if sizes.get(n) == value.shape
@@ -57,11 +57,11 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     if len(alike) + len(shared) < len(state.scalars) + len(state.fields):
         state = flow.rest(grid)
     state = on_host(state).adding(**alike)
-    if not tracing() and eqx.tree_equal(seed.grid, grid):
+    if not tracing() and eqx.tree_equal(guess.grid, grid):
         return pack(State(known.tau, known.theta, state.fields | shared, state.scalars))
-    fields = state.fields | {name: seed.grid.at(values, phi) for name, values in shared.items()}
+    fields = state.fields | {name: guess.grid.at(values, phi) for name, values in shared.items()}
 
-    trough, period = _last_period(seed.grid, known.theta)
+    trough, period = _last_period(guess.grid, known.theta)
     period = xp.where(flow.wavenumber(state._replace(tau=known.tau)) > 0, period, 0.0)
     unit = xp.where(period > 0, period, 1.0)
     # Line up the places where damping starts to bite, or push the old absorber off a cut mesh.
@@ -72,8 +72,8 @@ def transfer(flow: Flow, seed: Seed, grid: AbstractGrid) -> Vector:
     waves = xp.where(extra < 0, (phi - new.stop) / unit, (phi - trough) / unit + 1)
     waves = xp.clip(waves, 0, xp.where(extra < 0, 1, extra))
     whole, back = xp.floor(waves), xp.where(extra < 0, extra, 1) * period
-    surface = seed.grid.at(xp.stack(known[:2]), phi - whole * back)
+    surface = guess.grid.at(xp.stack(known[:2]), phi - whole * back)
     if may_be(extra):
-        onward = seed.grid.at(xp.stack(known[:2]), phi - (whole + 1) * back)
+        onward = guess.grid.at(xp.stack(known[:2]), phi - (whole + 1) * back)
         surface += smooth_step(waves - whole)[None, :] * (onward - surface)
     return pack(State(surface[0], surface[1], fields, state.scalars))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._files.archive import read_arrays
-from .._internal.tracing import eagerly
+from .._internal.tracing import eager
 from .._numerics.values import require_float64
 from .._solve.format_1 import migrated
 from .._solve.solution import Solution
@@ -16,7 +16,7 @@ from .channel.flow import HEADING, UNITS, ChannelFlow
 from .channel.sheet import FLOOR, STOP, Sheet, Whole
 
 
-@eagerly()
+@eager
 def load(path: str | os.PathLike) -> Any:
     """Read back the `Solution`, or the `ChannelFlow` in metres, that `save` wrote as `.npz`.
 

@@ -17,7 +17,7 @@ from jaxsurf._numerics.stats import no_work
 PROGRAM = """
 import jax, numpy as np
 from jaxsurf._cli.cache import keeping_compiled_code
-from jaxsurf._numerics.compiling import jit
+from jaxsurf._internal.compiling import jit
 
 @jit
 def inverse(matrix):

@@ -15,7 +15,7 @@ install = interrupts.end_at_once_if_interrupted
 def endless(arguments):
     import jax
     from jaxsurf._files.atomic import replacing
-    from jaxsurf._numerics.threads import side_by_side
+    from jaxsurf._internal.threads import side_by_side
     loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x < 2, jax.numpy.sin, x))
     loop(3.0)
     with replacing(arguments.out) as file:

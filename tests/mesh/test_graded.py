@@ -13,7 +13,7 @@ from jaxsurf._numerics.krylov import gmres
 from jaxsurf._parts.channel import AcrossKernel, ChannelKernel
 from jaxsurf._parts.deep import DeepKernel
 from jaxsurf._parts.system import System, pack
-from jaxsurf._solve.solution import seed_from
+from jaxsurf._solve.solution import guess_from
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -54,7 +54,7 @@ def test_refining_halves_every_cell():
 
 def test_gmres_needs_six_iterations():
     solution = js.solve(js.Plate(froude=3.3))
-    seed = seed_from(solution)
+    guess = guess_from(solution)
 
     @jax.jit
     def solved(flow, grid, y, b):
@@ -63,8 +63,8 @@ def test_gmres_needs_six_iterations():
         inverse = system.inverse(y, jacobian, js.FarFieldSchur())
         return gmres(jacobian, inverse.mv, b, rtol=1e-8, restart=5, limit=60)
 
-    y = pack(seed.state)
-    result = solved(flow(solution.problem), seed.grid, y, jnp.cos(np.arange(len(y)) ** 2.0))
+    y = pack(guess.state)
+    result = solved(flow(solution.problem), guess.grid, y, jnp.cos(np.arange(len(y)) ** 2.0))
     assert result.residual <= 1e-8 and result.iterations <= 6
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxsurf as js
-from jaxsurf._numerics.continuation import AbstractPath, Halt, Walk, follow
+from jaxsurf._numerics.continuation import AbstractPath, Continuation, Termination, follow
 from jaxsurf._numerics.operators import Identity
 from jaxsurf._numerics.systems import AbstractSystem
 
@@ -24,17 +24,20 @@ class Parabola(AbstractSystem, AbstractPath):
         return Identity(1)
 
 
-def walk(load):
-    return follow(Parabola(load), js.NewtonKrylov(), Walk.starting(np.zeros(1)), lambda _: None)
+def followed(load):
+    return follow(Parabola(load), js.NewtonKrylov(), Continuation.starting(np.zeros(1)))
 
 
 def test_it_takes_the_same_steps_eagerly_and_in_a_batch():
     loads = np.array([0.3, 0.999, 1.25, 40.0])
-    batch = jax.jit(jax.vmap(walk))(jnp.asarray(loads))
-    assert list(batch.halt) == [Halt.arrived] * 2 + [Halt.no_root] * 2
+    batch = jax.jit(jax.vmap(followed))(jnp.asarray(loads))
+    assert list(batch.termination) == [Termination.arrived] * 2 + [Termination.no_root] * 2
     np.testing.assert_allclose(batch.y[:2, 0], 1 - np.sqrt(1 - loads[:2]), rtol=1e-12)
     np.testing.assert_allclose(batch.at[2:], 1 / loads[2:], rtol=3e-3)
     for i, load in enumerate(loads):
-        eager = walk(np.array(load))
-        assert (eager.halt, eager.attempts) == (batch.halt[i], batch.attempts[i])
+        eager = followed(np.array(load))
+        assert (eager.termination, eager.corrections) == (
+            batch.termination[i],
+            batch.corrections[i],
+        )
         assert eager.at == pytest.approx(float(batch.at[i]), rel=1e-12)

@@ -8,7 +8,7 @@ import jaxsurf as js
 from jaxsurf._mesh.mesh import grid_of
 from jaxsurf._numerics.krylov import gmres
 from jaxsurf._parts.system import System, pack
-from jaxsurf._solve.solution import seed_from
+from jaxsurf._solve.solution import guess_from
 from jaxsurf._solve.transfer import transfer
 
 
@@ -82,8 +82,8 @@ def test_the_band_follows_the_papers_dropping_rule():
 
 
 @jax.jit
-def iterations(problem, seed, mesh):
-    y = transfer(flow(problem), seed, grid_of(mesh))
+def iterations(problem, guess, mesh):
+    y = transfer(flow(problem), guess, grid_of(mesh))
     jacobian, inverse = linearised(problem, mesh, y, js.FarFieldSchur())
     b = jax.random.normal(jax.random.key(0), y.shape)
     adjoint = jax.linear_transpose(jacobian, y)
@@ -103,7 +103,7 @@ def iterations(problem, seed, mesh):
 )
 def test_iterations_do_not_grow_with_the_mesh(problem, ends, n, most):
     for residual, count in iterations(
-        problem, seed_from(js.solve(problem)), js.Mesh.classic(*ends, n)
+        problem, guess_from(js.solve(problem)), js.Mesh.classic(*ends, n)
     ):
         assert residual <= 1e-8 and count <= most
 

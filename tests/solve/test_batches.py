@@ -139,8 +139,9 @@ def test_a_sharded_batch_is_not_taken_in_turn():
     drags = jax.jit(jax.vmap(lambda f: js.solve(kind.problem(froude=f), kind.mesh()).drag))
     froudes = np.linspace(0.68, 0.72, 38)
     sharded = jax.device_put(froudes, jax.NamedSharding(devices, jax.P("members")))
-    loop = "stablehlo.constant dense<38> : tensor<i64>"
-    assert loop in drags.lower(froudes).as_text() and loop not in drags.lower(sharded).as_text()
+    factors = "tensor<38x86x24x24xf64>"  # of every member at once
+    assert factors not in drags.lower(froudes).as_text()
+    assert factors in drags.lower(sharded).as_text()
 
 
 def test_a_shape_may_print_in_order_under_jit():

@@ -10,13 +10,13 @@ import scipy.optimize
 
 import jaxsurf as js
 from experiments.campaign import theory
-from jaxsurf._numerics.continuation import Walk
+from jaxsurf._numerics.continuation import Continuation
 from jaxsurf._parts.system import pack
 from jaxsurf._problems.base import flow_of, prepared
 from jaxsurf._solve import effort, refine
 from jaxsurf._solve.errors import Errors
 from jaxsurf._solve.measure import measure
-from jaxsurf._solve.solution import seed_from
+from jaxsurf._solve.solution import guess_from
 
 pytestmark = pytest.mark.xdist_group("test_polygon")
 
@@ -55,13 +55,13 @@ def test_a_stream_that_ends_on_the_other_side_of_critical_is_no_solution():
     """A fall's surface, as the answer for a subcritical stream at its Froude number."""
     fall = js.solve(sill(0.03))
 
-    seed, flow = (
-        seed_from(fall),
+    guess, flow = (
+        guess_from(fall),
         flow_of(prepared(js.Bed(froude=fall.froude, shape=sill(0.03).shape))),
     )
-    scalars = {name: seed.state.scalars[name] for name in ("level", "stretch")}
-    walk = Walk.arrived(pack(seed.state._replace(scalars=scalars)), fall.stats)
-    assert measure(flow, seed.grid, walk).verdict.status == js.Status.wrong_regime
+    scalars = {name: guess.state.scalars[name] for name in ("level", "stretch")}
+    run = Continuation.arrived(pack(guess.state._replace(scalars=scalars)), fall.stats)
+    assert measure(flow, guess.grid, run).diagnosis.status == js.Status.wrong_regime
 
 
 def test_an_infinite_estimate_is_not_convergence(monkeypatch):

@@ -12,7 +12,7 @@ from experiments.benchmarks.lowering import cuda_text, has_callback, scans
 from experiments.kinds import KINDS
 from jaxsurf._internal import deferred
 from jaxsurf._mesh.mesh import grid_of
-from jaxsurf._solve.ladder import rung_sizes
+from jaxsurf._solve.levels import level_sizes
 
 TREE = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
 PAIR = np.array([1.0, 1.02])
@@ -49,9 +49,9 @@ BATCHED = {
 TRANSFORMATIONS = UNBATCHED | BATCHED
 
 
-def laddered(kind):
+def with_levels(kind):
     mesh = kind.mesh(8193)
-    assert rung_sizes(grid_of(mesh))
+    assert level_sizes(grid_of(mesh))
     return mesh
 
 
@@ -78,7 +78,7 @@ def test_each_number_passes_through_each_transformation(name, monkeypatch):
 
     monkeypatch.setattr(deferred._primitive, "impl", unsolved)
     kind = KINDS[name]
-    for mesh in (kind.mesh(), laddered(kind)):
+    for mesh in (kind.mesh(), with_levels(kind)):
         for number, value in kind.numbers.items():
             for label, (transform, shape) in TRANSFORMATIONS.items():
                 function, x = transform(height(kind, mesh, number)), np.full(shape, value)
@@ -90,7 +90,7 @@ def test_each_number_passes_through_each_transformation(name, monkeypatch):
 @pytest.mark.parametrize("name", some_slow("smooth fall"))
 def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     kind = KINDS[name]
-    mesh, numbers = laddered(kind), {n: value * PAIR for n, value in kind.numbers.items()}
+    mesh, numbers = with_levels(kind), {n: value * PAIR for n, value in kind.numbers.items()}
     hessian = jax.hessian(lambda numbers: js.solve(kind.make(**numbers), mesh).max_height)
     with jax.numpy_rank_promotion("raise"):
         text = cuda_text(jax.vmap(hessian), numbers)

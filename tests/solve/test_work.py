@@ -15,11 +15,11 @@ from experiments.benchmarks.lowering import cuda_text, lowered_gradient, scans
 from jaxsurf._mesh.graded import sums_at_once, sums_in_turn
 from jaxsurf._mesh.mesh import chosen, grid_of
 from jaxsurf._numerics import continuation
-from jaxsurf._numerics.continuation import Walk
+from jaxsurf._numerics.continuation import Continuation
 from jaxsurf._numerics.stats import no_work
-from jaxsurf._solve.ladder import rung_sizes, rungs
+from jaxsurf._solve.levels import coarse_levels, level_sizes
 from jaxsurf._solve.measure import measure
-from jaxsurf._solve.solution import seed_from
+from jaxsurf._solve.solution import guess_from
 from jaxsurf._solve.transfer import transfer
 
 FIRST_SOLVE = """
@@ -36,8 +36,8 @@ def runs(monkeypatch):
     """The node count and the linear solves of each run of Newton's method."""
     seen, correct = [], continuation.correct
 
-    def watched(path, solver, aimed):
-        root = correct(path, solver, aimed)
+    def watched(path, solver, predicted):
+        root = correct(path, solver, predicted)
         seen.append((path.grid.n, int(root.stats.linear_solves)))
         return root
 
@@ -54,7 +54,7 @@ def test_a_first_solve_compiles_three_programs():
         subprocess.check_output([sys.executable, "-c", FIRST_SOLVE], cwd=ROOT / "tests")
     )
     ours = [name for name in names if name not in ("jit(<lambda>)", "jit(convert_element_type)")]
-    assert sorted(ours) == ["jit(_judge)", "jit(_sample)", "jit(correct)"] and len(names) <= 6
+    assert sorted(ours) == ["jit(_diagnose)", "jit(_sample)", "jit(correct)"] and len(names) <= 6
 
 
 def test_other_numbers_compile_nothing():
@@ -65,7 +65,7 @@ def test_other_numbers_compile_nothing():
     assert names == []
 
 
-def test_a_steep_wave_is_climbed_to_on_few_nodes(runs):
+def test_a_steep_wave_is_reached_on_few_nodes(runs):
     n = js.solve(patch(0.7, 0.1)).mesh.n
     assert n == 8193 and solves_on(n, runs) <= 12 and solves_on(2049, runs) <= 36
 
@@ -94,29 +94,29 @@ def test_slow_convergence_is_not_taken_for_a_fold():
     ("n", "order", "sizes"),
     [(7501, 2, []), (4097, 12, []), (120_001, 2, [4097]), (1_200_001, 2, [4097, 65537])],
 )
-def test_the_rungs_of_a_ladder(n, order, sizes):
-    assert rung_sizes(grid_of(js.Mesh(-40, 50, n, order=order))) == sizes
+def test_the_sizes_of_coarse_levels(n, order, sizes):
+    assert level_sizes(grid_of(js.Mesh(-40, 50, n, order=order))) == sizes
 
 
-def test_a_rung_keeps_a_grading():
+def test_a_level_keeps_a_grading():
     grid = grid_of(chosen(js.Mesh(-200, 400, 8193), (1.0, np.array([[0.0, 0.5, 20.0]]))))
-    (rung,) = rungs(flow(patch()), grid, np.zeros(2 * grid.n - 2))
-    assert rung.n == 2049 and grid.start < rung.start < 0 < rung.stop < grid.stop
-    np.testing.assert_allclose(rung.index(rung.nodes), np.arange(2049), atol=1e-6)
-    np.testing.assert_allclose(np.diff(rung.nodes), rung.cell_spacing, rtol=1e-4)
+    (level,) = coarse_levels(flow(patch()), grid, np.zeros(2 * grid.n - 2))
+    assert level.n == 2049 and grid.start < level.start < 0 < level.stop < grid.stop
+    np.testing.assert_allclose(level.index(level.nodes), np.arange(2049), atol=1e-6)
+    np.testing.assert_allclose(np.diff(level.nodes), level.cell_spacing, rtol=1e-4)
 
 
 @pytest.mark.slow
-def test_a_ladder_is_climbed_alike_eagerly_and_under_jit():
+def test_coarse_levels_are_taken_alike_eagerly_and_under_jit():
     problem = js.Plate(froude=2.6)
     mesh = js.Mesh.auto(problem).refined()
     eager, traced = js.solve(problem, mesh), jax.jit(lambda: js.solve(problem, mesh))()
-    assert rung_sizes(grid_of(mesh)) and traced.stats.linear_solves == eager.stats.linear_solves
+    assert level_sizes(grid_of(mesh)) and traced.stats.linear_solves == eager.stats.linear_solves
     np.testing.assert_allclose(traced.y, eager.y, atol=1e-10)
 
 
 @pytest.mark.slow
-def test_a_steep_train_is_lengthened_by_stages():
+def test_a_steep_train_is_lengthened_by_degrees():
     solution = js.solve(js.Plate(froude=2.3076227102629763, raised=False))
     assert solution.error_estimate < 1e-6 and solution.stats.newton_steps < 90
 
@@ -168,8 +168,8 @@ def test_thousands_of_waves_are_measured():
     """A short train, repeated, stands in for a solve that takes half a minute."""
     problem, short = patch(), solved_patch()
     grid = grid_of(js.Mesh.auto(problem, min_waves=4500))
-    walk = Walk.arrived(transfer(flow(problem), seed_from(short), grid), no_work())
-    result = measure(flow(problem), grid, walk).result
+    run = Continuation.arrived(transfer(flow(problem), guess_from(short), grid), no_work())
+    result = measure(flow(problem), grid, run).result
     assert result.waves.count >= 4500
     for name in ("steepness", "drag"):
         assert result.figures[name] == pytest.approx(float(getattr(short, name)), rel=1e-3)

@@ -3,6 +3,8 @@ import pytest
 from flows import gallery, patch
 
 import jaxsurf as js
+from jaxsurf._solve import refine
+from jaxsurf._solve.errors import Errors
 from jaxsurf._studies.branch.arclength import Stepper
 
 
@@ -58,14 +60,14 @@ def test_it_ends_on_its_target_with_the_flow_that_solve_finds():
     ("error", "reason"), [(KeyboardInterrupt, "interrupted"), (MemoryError, "failed")]
 )
 def test_a_trace_that_is_cut_short_keeps_its_points(monkeypatch, error, reason):
-    step = Stepper.attempt
+    step = Stepper.corrected
 
     def until_two(self, point, *arguments):
         if self.value(point) < 2.5:
             raise error
         return step(self, point, *arguments)
 
-    monkeypatch.setattr(Stepper, "attempt", until_two)
+    monkeypatch.setattr(Stepper, "corrected", until_two)
     with pytest.warns(RuntimeWarning, match="incomplete"):
         branch = js.trace_branch(js.Triangle(froude=3, height=0.5), "froude", toward=1.0)
     assert branch.stop_reason.startswith(reason) and len(branch.at(2.9)) == 1
@@ -91,3 +93,11 @@ def test_the_plates_fold_warns_with_an_estimate_that_holds():
         (fold,) = js.trace_branch(js.Plate(froude=3), "froude", toward=2, max_folds=1).folds
     assert abs(fold.froude / 2.23553 - 1) < fold.error_estimate < 0.02
     assert fold.steepness == pytest.approx(0.12803, rel=float(fold.error_estimate))
+
+
+def test_a_point_whose_error_has_no_bound_is_no_solution(monkeypatch):
+    branch = js.trace_branch(js.Triangle(froude=3, height=0.5), "froude", toward=2.8)
+    monkeypatch.setattr(refine, "errors_of", lambda *_: Errors(np.inf, 0.0))
+    with pytest.warns(RuntimeWarning, match="status unresolved"):
+        (solution,) = branch.at(2.9)
+    assert not solution.converged and np.isnan(solution.max_height)

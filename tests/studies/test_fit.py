@@ -398,7 +398,7 @@ SHARED = [
 
 @pytest.fixture
 def no_solving(monkeypatch):
-    monkeypatch.setattr(model, "climb", lambda *_: pytest.fail("a solve was started"))
+    monkeypatch.setattr(model, "advance", lambda *_: pytest.fail("a solve was started"))
 
 
 @pytest.mark.parametrize(

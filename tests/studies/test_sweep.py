@@ -27,10 +27,10 @@ from jaxsurf._internal import travel
 from jaxsurf._numerics import continuation
 from jaxsurf._shapes.shapes import trace
 from jaxsurf._solve import measure, memory, refine
-from jaxsurf._solve.errors import twins
+from jaxsurf._solve.errors import check_grids
 from jaxsurf._solve.solution import figures_of
 from jaxsurf._studies.sweep import batch, chunk, lane, run
-from jaxsurf._studies.sweep.job import Posed
+from jaxsurf._studies.sweep.job import Setup
 from jaxsurf._studies.sweep.points import Points
 from jaxsurf._studies.sweep.records import blank
 from jaxsurf._studies.sweep.store import Store
@@ -150,9 +150,9 @@ def test_lanes_are_sharded_and_compile_once_and_start_from_neighbours(local, bat
     for steps, devices in batches:
         assert devices == jax.local_devices() and not any(step.idle for step in steps)
         assert len({step.values[0] for step in steps}) == len(devices)
-    # Each lane has a step from rest, one for each further point, and twins at its two ends.
-    seeded = sorted(step.weights.any() for steps, _ in batches for step in steps)
-    assert seeded == [False] * 4 + [True] * 4 * 7
+    # Each lane has a step from rest, one for each further point, and checks at its two ends.
+    guided = sorted(step.weights.any() for steps, _ in batches for step in steps)
+    assert guided == [False] * 4 + [True] * 4 * 7
 
 
 def test_as_few_points_as_devices_are_shared_out(batches):
@@ -162,7 +162,7 @@ def test_as_few_points_as_devices_are_shared_out(batches):
 
 
 def test_no_flow_is_solved_or_measured_outside_the_batches(local, monkeypatch):
-    for module, name in ((continuation, "correct"), (measure, "_judge"), (measure, "_measured")):
+    for module, name in ((continuation, "correct"), (measure, "_diagnose"), (measure, "_measured")):
         monkeypatch.setattr(module, name, None)
     xr.testing.assert_identical(js.sweep(PROBLEM, OVER), local)
 
@@ -190,9 +190,9 @@ def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     assert js.sweep(PROBLEM, OVER, tmp_path).identical(result) and not batches
 
 
-def test_a_lane_bounds_the_errors_between_points_that_have_twins(monkeypatch):
+def test_a_lane_bounds_the_errors_between_points_that_are_checked(monkeypatch):
     runs = []
-    monkeypatch.setattr(refine, "twins", lambda *a: runs.append(1) or twins(*a))
+    monkeypatch.setattr(refine, "check_grids", lambda *a: runs.append(1) or check_grids(*a))
     monkeypatch.setattr(run.Local, "width", lambda self: (4, 1))  # so that there is one lane
     strengths = np.linspace(0.01, 0.02, 16)
     monkeypatch.setattr("jaxsurf._studies.sweep.points._SHORTEST_LANE", 16)
@@ -204,7 +204,7 @@ def test_a_lane_bounds_the_errors_between_points_that_have_twins(monkeypatch):
         assert 0.95 * solution.error_estimate < result.error_estimate[i] <= 1e-6
     runs.clear()
     js.sweep(PROBLEM, {"strength": [-0.02, -0.01, 1e-5, 0.01, 0.02]})
-    assert len(runs) >= 3  # a figure that dips has twins of its own
+    assert len(runs) >= 3  # a figure that dips has check grids of its own
 
 
 def test_a_neighbour_that_is_not_trusted_changes_nothing(local, monkeypatch):
@@ -255,7 +255,7 @@ def test_a_channel_through_critical_flow_by_a_parameter_of_its_shape():
 
 def test_no_start_crosses_critical_flow():
     steps = (js.Step(froude=froude, height=0.01) for froude in (0.9, 0.8, 1.1))
-    slow, slower, fast = (Posed(flow(step), None, None) for step in steps)
+    slow, slower, fast = (Setup(flow(step), None, None) for step in steps)
     assert slow.joins(slower) and not slow.joins(fast)
 
 

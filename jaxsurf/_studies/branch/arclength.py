@@ -14,10 +14,11 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
 from ..._internal.compiling import jit
+from ..._internal.tracing import xp
 from ..._mesh.ends import smooth_step
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.sliding import Drift
-from ..._numerics.continuation import AbstractPath, Aim, correct
+from ..._numerics.continuation import AbstractPath, Prediction, correct
 from ..._numerics.krylov import Linear, Vector
 from ..._numerics.newton import Ending, NewtonKrylov, Root
 from ..._numerics.operators import AbstractInverse
@@ -29,7 +30,7 @@ from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
 from ..._solve.memory import needed_bytes, reserving
-from ..._solve.transfer import Seed, transfer
+from ..._solve.transfer import Guess, transfer
 from ..parameters import Family
 
 _SHARPNESS = 20.0  # of the soft maxima: they follow a crest once τ has fallen by about 0.2
@@ -95,7 +96,7 @@ def _place(grid: AbstractGrid, state: State, value: Any) -> tuple[Array, Array]:
     return _coordinates(grid, state, value), grid.roughness(state.theta)
 
 
-class Point(NamedTuple):
+class BranchPoint(NamedTuple):
     """A solution on the branch, in NumPy."""
 
     grid: AbstractGrid
@@ -113,31 +114,37 @@ class Stepper(NamedTuple):
     unit: float
     solver: NewtonKrylov
 
-    def value(self, point: Point) -> float:
+    def value(self, point: BranchPoint) -> float:
         return float(point.y[-1] * self.unit)
 
-    def point(self, grid: AbstractGrid, y: Any, heading: np.ndarray, stats: Stats) -> Point:
+    def point(self, grid: AbstractGrid, y: Any, heading: np.ndarray, stats: Stats) -> BranchPoint:
         flow = self.family.flow([np.asarray(y[-1] * self.unit)])
         state = unpack(flow, grid, y[:-1])
         coordinates, error = jax.device_get(_place(grid, state, np.asarray(y[-1])))
-        return Point(grid, y, flow, state, coordinates, float(error), stats, heading)
+        return BranchPoint(grid, y, flow, state, coordinates, float(error), stats, heading)
 
-    def attempt(self, point: Point, at: Any, aimed: Aim) -> tuple[Root, Point | None]:
+    def corrected(
+        self, point: BranchPoint, at: Array | float, predicted: Prediction
+    ) -> tuple[Root, BranchPoint | None]:
         """Newton's method on the path along the tangent at `point`, which is `at` so far along."""
         level = np.asarray(point.tangent @ point.coordinates - at)
         arc = _Arc(self.family, point.grid, np.array(self.unit), point.tangent, level)
         with reserving(needed_bytes(point.flow, point.grid, self.solver)):
-            root: Root = jax.device_get(correct(arc, self.solver, aimed))
+            root: Root = jax.device_get(correct(arc, self.solver, predicted))
         if root.ending != Ending.converged:
             return root, None
         found = self.point(point.grid, root.value, point.tangent, root.stats)
         return root, found if found.flow.valid else None
 
-    def step(self, point: Point, length: float, near: Point | None = None) -> Point | None:
+    def step(
+        self, point: BranchPoint, length: float, near: BranchPoint | None = None
+    ) -> BranchPoint | None:
         """The solution `length` along the tangent, sought from `near` if that is given."""
-        return self.attempt(point, 0.0, Aim(np.array(length), (near or point).y, np.zeros(())))[1]
+        return self.corrected(
+            point, 0.0, Prediction(xp.array(length), (near or point).y, xp.zeros(()))
+        )[1]
 
-    def oriented(self, point: Point | None) -> Point | None:
+    def oriented(self, point: BranchPoint | None) -> BranchPoint | None:
         """The point with its tangent, which is that of the chord to a close neighbour."""
         ahead = point and self.step(point, PROBE)
         if point is None or ahead is None:
@@ -145,14 +152,14 @@ class Stepper(NamedTuple):
         chord = ahead.coordinates - point.coordinates
         return point._replace(tangent=chord / np.linalg.norm(chord))
 
-    def begin(self, seed: Seed, value: float, sense: float, stats: Stats) -> Point | None:
-        y = np.append(pack(jax.device_get(seed.state)), value / self.unit)
+    def begin(self, guess: Guess, value: float, sense: float, stats: Stats) -> BranchPoint | None:
+        y = np.append(pack(jax.device_get(guess.state)), value / self.unit)
         return self.oriented(
-            self.step(self.point(seed.grid, y, sense * np.eye(_COORDINATES)[0], stats), 0.0)
+            self.step(self.point(guess.grid, y, sense * np.eye(_COORDINATES)[0], stats), 0.0)
         )
 
-    def moved_to(self, point: Point, grid: AbstractGrid) -> Point | None:
+    def moved_to(self, point: BranchPoint, grid: AbstractGrid) -> BranchPoint | None:
         """The same place on the branch, on another mesh."""
-        y = transfer(point.flow, Seed(point.grid, point.state, np.ones(())), grid)
+        y = transfer(point.flow, Guess(point.grid, point.state, 1.0), grid)
         guess = self.point(grid, np.append(y, point.y[-1]), point.tangent, point.stats)
         return self.oriented(self.step(guess, 0.0))

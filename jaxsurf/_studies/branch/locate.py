@@ -4,27 +4,28 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import Mesh, stands_for_a_stream
-from ..._numerics.continuation import Walk
+from ..._numerics.continuation import Continuation
 from ..._solve.measure import Measured, measure
 from ..._solve.plan import Plan
-from ..._solve.refine import Attempt, Found, improve
+from ..._solve.refine import Candidate, Found, improving, served
 from ..._solve.solution import Solution, solution_of
 from ..parameters import Parameters
-from .arclength import PROBE, Point, Stepper
+from .arclength import PROBE, BranchPoint, Stepper
 
 _MOST_TRIALS = 30  # the secant method takes about 6, and bisection 25
 _MOST_HALVINGS = 3  # of a step of that method, which is at most a tenth
-_ROUGH_SHARE = 0.03  # of how far a twin moves a fold, which is all that an estimate needs
+_ROUGH_SHARE = 0.03  # of how far a check grid moves a fold, which is all that an estimate needs
 _NEARBY = 1e-3  # in arclength; about how far a change of mesh moves a fold
 
 
 class Node(NamedTuple):
     """A point of a branch, measured."""
 
-    point: Point
+    point: BranchPoint
     solution: Solution
     plan: Plan | None  # of its mesh, unless that is the user's
     is_fold: bool = False
@@ -35,25 +36,25 @@ class Locator(NamedTuple):
     stepper: Stepper
     tol: float | None  # None on the user's own mesh, which is never refined
 
-    def measured(self, point: Point, check_length: bool = False) -> Measured:
-        walk = Walk.arrived(point.y[:-1], point.stats)
-        return measure(point.flow, point.grid, walk, check_length)
+    def measured(self, point: BranchPoint, check_length: bool = False) -> Measured:
+        run = Continuation.arrived(point.y[:-1], point.stats)
+        return measure(point.flow, point.grid, run, check_length)
 
     def solution(
         self,
-        point: Point,
+        point: BranchPoint,
         mesh: Mesh,
         value: float | None = None,
-        refined: tuple[Measured, float] | None = None,
+        refined: tuple[Measured, Array | float] | None = None,
     ) -> Solution:
         if refined is None:
             measured = self.measured(point, self.tol is None and stands_for_a_stream(mesh))
-            refined = measured, measured.verdict.error
-        walk = Walk.arrived(point.y[:-1], point.stats)
+            refined = measured, measured.diagnosis.error
+        run = Continuation.arrived(point.y[:-1], point.stats)
         problem = self.parameters.problem([self.stepper.value(point) if value is None else value])
-        return solution_of(problem, Found(mesh, walk, *refined))
+        return solution_of(problem, Found(mesh, run, *refined))
 
-    def between(self, start: Node, end: Point, value: float | None) -> Node | None:
+    def between(self, start: Node, end: BranchPoint, value: float | None) -> Node | None:
         """Where the parameter has `value`, or where it turns if that is None."""
         point, mesh = start.point, start.solution.mesh
         end = end if end.grid is point.grid else self.stepper.moved_to(end, point.grid) or end
@@ -63,20 +64,21 @@ class Locator(NamedTuple):
             return None
         if self.tol is not None and start.plan is not None:
 
-            def again(attempt: Attempt, grid: AbstractGrid, twin: bool) -> Attempt | None:
-                moved = self.stepper.moved_to(attempt.way, grid)
-                found = moved and self._search(moved, _NEARBY, value, twin * _ROUGH_SHARE)
-                return found and Attempt(found, self.measured(found))
+            def find(known: Candidate, grid: AbstractGrid, checking: bool) -> Candidate | None:
+                moved = self.stepper.moved_to(known.start, grid)
+                found = moved and self._search(moved, _NEARBY, value, checking * _ROUGH_SHARE)
+                return found and Candidate(found, self.measured(found))
 
-            first, solver = Attempt(found, self.measured(found)), self.stepper.solver
-            plan, best, error = improve(found.flow, start.plan, solver, first, again, self.tol)
-            found, mesh, refined = best.way, plan.mesh, (best.measured, error)
+            first, solver = Candidate(found, self.measured(found)), self.stepper.solver
+            refinement = improving(found.flow, start.plan, solver, first, self.tol)
+            plan, best, error = served(refinement, find)
+            found, mesh, refined = best.start, plan.mesh, (best.measured, error)
         solution = self.solution(found, mesh, value, refined)
         return Node(found, solution, start.plan and start.plan._replace(mesh=mesh), value is None)
 
     def _search(
-        self, start: Point, span: float, value: float | None, share: float = 0.0
-    ) -> Point | None:
+        self, start: BranchPoint, span: float, value: float | None, share: float = 0.0
+    ) -> BranchPoint | None:
         stepper, seen = self.stepper, {0.0: start}
 
         def miss(length: float) -> float:

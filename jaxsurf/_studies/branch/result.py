@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._numerics.values import as_number
 from ..._plots.branch import plot_branch
 from ..._solve.solution import Solution, figures_of
@@ -59,7 +59,7 @@ class Branch:
         """A `Solution` at each fold, where the parameter turns back."""
         return [node.solution for node in self._nodes if node.is_fold]
 
-    @eagerly()
+    @eager
     def at(self, value: float) -> list[Solution]:
         """Every solution at this value of the parameter, in order along the branch."""
         value = as_number(value, self._name)

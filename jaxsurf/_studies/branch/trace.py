@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._mesh.mesh import FEWEST_CHOSEN, Mesh, covering, grid_of, node_count
-from ..._numerics.continuation import Halt, Walk, aim, judge
+from ..._numerics.continuation import Continuation, Termination, control_step, predict
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_count, as_number, as_positive, require_fixed
 from ..._problems.base import AbstractProblem
 from ..._solve.memory import fits
 from ..._solve.plan import Plan, is_blunt, keeping, plan
 from ..._solve.progress import progress_bar
-from ..._solve.solution import seed_from
+from ..._solve.solution import guess_from
 from ..._solve.solve import check_arguments, solve
 from ..._wording import warn
 from ..parameters import Parameters
-from .arclength import Point, Stepper
+from .arclength import BranchPoint, Stepper
 from .locate import Locator, Node
 from .result import Branch, Reason, Stop, warn_if_inexact
 
@@ -35,7 +35,7 @@ _STAGNANT = 1e-4  # the square of the speed at the sharpest crest that a graded 
 _NEARLY_STAGNANT = 0.1  # the same, below which a crest is what ends a branch
 
 
-@eagerly()
+@eager
 def trace_branch(
     problem: AbstractProblem,
     parameter: str,
@@ -78,7 +78,7 @@ def trace_branch(
     flow = parameters.family.flow([np.array(value)])
     planned = None if mesh else plan(flow)
     first = solve(parameters.problem([value]), mesh, tol=tol, solver=solver)
-    point = stepper.begin(seed_from(first), value, np.sign(toward - value), first.stats)
+    point = stepper.begin(guess_from(first), value, np.sign(toward - value), first.stats)
     if point is None:
         raise ValueError(f"The branch starts too close to a fold: move {parameter} off {value:g}.")
     nodes = [Node(point, first, planned and planned._replace(mesh=first.mesh))]
@@ -97,18 +97,20 @@ def trace_branch(
 def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float) -> Reason:
     """Add to `nodes`, and say why there are no more."""
     stepper, name, last = locator.stepper, locator.parameters.names[0], nodes[0]
-    walk = Walk.starting(last.point.y, _SHORTEST_STEP, goal=np.inf, step=_FIRST_STEP)
+    run = Continuation.starting(last.point.y, _SHORTEST_STEP, goal=np.inf, step=_FIRST_STEP)
     with progress_bar("Tracing the branch", None, unit=" points") as bar:
         while len(nodes) < _MOST_POINTS:
-            start, aimed = last.point, aim(walk)
-            root, end = stepper.attempt(start, walk.at, aimed)
+            start, predicted = last.point, predict(run)
+            root, end = stepper.corrected(start, run.at, predicted)
             end = stepper.oriented(end)
-            walk = judge(walk, aimed, root, np.inf if end is None else _strain(start, end))
-            if not walk.going:
-                gmres = walk.halt == Halt.gmres_failed
+            run = control_step(
+                run, predicted, root, np.inf if end is None else _step_error(start, end)
+            )
+            if not run.going:
+                gmres = run.termination == Termination.gmres_failed
                 cause = "GMRES did not converge" if gmres else "no step from there converges"
                 return _dead_end(locator, start, cause)
-            if end is None or walk.at != aimed.at:
+            if end is None or run.at != predicted.at:
                 continue
             node = _on_a_fit_mesh(locator, end, last)
             rough = locator.tol is not None and node.point.error > _ROUGHEST
@@ -116,7 +118,7 @@ def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float
                 return _dead_end(locator, start, "the mesh cannot hold the flow beyond that")
             if reason := _record(locator, nodes, last, node, toward, most_folds):
                 return reason
-            last, walk = node, walk._replace(y=node.point.y)
+            last, run = node, run._replace(y=node.point.y)
             bar.set_postfix_str(f"{name} = {stepper.value(last.point):.6g}", refresh=False)
             bar.update()
             if _crest_speed(last.point) < _STAGNANT:
@@ -124,7 +126,7 @@ def _march(locator: Locator, nodes: list[Node], toward: float, most_folds: float
     return Reason(Stop.failed, f"the branch had not ended after {_MOST_POINTS} points")
 
 
-def _strain(start: Point, end: Point) -> float:
+def _step_error(start: BranchPoint, end: BranchPoint) -> float:
     """Above 1, a step may have jumped to another branch, or over a pair of folds."""
     chord, mean = end.coordinates - start.coordinates, start.tangent + end.tangent
     length = np.linalg.norm(chord)
@@ -165,7 +167,7 @@ def _record(
     return None
 
 
-def _on_a_fit_mesh(locator: Locator, point: Point, last: Node) -> Node:
+def _on_a_fit_mesh(locator: Locator, point: BranchPoint, last: Node) -> Node:
     """The point, moved if its domain no longer suits the parameter or its crests are too sharp."""
     mesh, held = last.solution.mesh, last.plan
     if held is not None:
@@ -192,11 +194,11 @@ def _on_a_fit_mesh(locator: Locator, point: Point, last: Node) -> Node:
     return Node(point, locator.solution(point, mesh), held)
 
 
-def _crest_speed(point: Point) -> float:
+def _crest_speed(point: BranchPoint) -> float:
     return float(np.exp(2 * np.min(point.state.tau)))
 
 
-def _dead_end(locator: Locator, point: Point, cause: str) -> Reason:
+def _dead_end(locator: Locator, point: BranchPoint, cause: str) -> Reason:
     where = f"{locator.parameters.names[0]} = {locator.stepper.value(point):.7g}"
     speed = _crest_speed(point)
     if speed < _NEARLY_STAGNANT:

@@ -51,7 +51,9 @@ class Site(NamedTuple):
         """The depth, by long-wave theory if the discharge is not given."""
         crest = (self.y.max() - self.y[0]) / self.depth
         with eagerly():
-            return self.depth * critical_froude(crest) ** (2 / 3) if self.given else self.depth
+            return (
+                self.depth * float(critical_froude(crest)) ** (2 / 3) if self.given else self.depth
+            )
 
     def require_possible(self) -> None:
         x, y, depth, crest = self.x, self.y, self.depth, np.argmax(self.y)

@@ -12,7 +12,7 @@ from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_scale, finite, replace
 from ..._problems.bed import Bed, HydraulicFall, Weir
-from ..._shapes.polygon import Polygon, in_depths, in_few_sizes, pieces_of, with_pieces
+from ..._shapes.polygon import Polygon, in_few_sizes
 from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, USUAL_STEPS, limited, per_step
 from ..._solve.solution import Solution
@@ -20,7 +20,7 @@ from ..._solve.solve import check_arguments, solve
 from ..._solve.status import ConvergenceError
 from ..._wording import option
 from .checks import Site, first_mesh
-from .flow import ChannelFlow, solution_in
+from .flow import ChannelFlow
 from .realism import unrealistic
 from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
 
@@ -76,13 +76,6 @@ class Posed(NamedTuple):
         site = None if seen is None else Site(*seen[:2], *map(float, seen[2:]), **kinds)
         return cls(profile, rise, gravity, density, critical, unit, given, falls, site)
 
-    def cut_up_as(self, shallower: "Posed") -> "Posed":
-        """With a polygon's faces in the same pieces, so that both compile once."""
-        if not isinstance(self.profile, Polygon):
-            return self
-        pieces = pieces_of(in_depths(self.profile.scaled(shallower.unit)))
-        return self._replace(profile=with_pieces(self.profile, pieces))
-
     def work(self, options: Options) -> float:
         """Over the whole bed, if all goes well."""
         problem = self._problem(self._bed(self._origin(options), None))
@@ -92,25 +85,22 @@ class Posed(NamedTuple):
         except ValueError:  # such as a bed that is too rough, if only far downstream
             return np.inf
 
-    def solved(
-        self, options: Options, cut: Cut | None = None, near: ChannelFlow | None = None
-    ) -> ChannelFlow:
-        """It may start from a flow that is `near` the answer."""
+    def solved(self, options: Options, cut: Cut | None = None, shared: bool = False) -> ChannelFlow:
+        """`shared` cuts a polygon up so that many discharges share a few programs."""
         (mesh, tol, solver), site = options, self.site
         if site is not None:
             site = site if cut is None else cut.kept(site)
             site.require_possible()
         origin = self._origin(options)
         bed = self._bed(origin, cut)
-        problem = self._problem(bed, shared=cut is not None)
+        problem = self._problem(bed, shared)
         *_, checked = check_arguments(problem, mesh, solver)
         if site is not None and mesh is None:
             site.require_meshable(problem, checked)
         if self.site is not None and isinstance(self.profile, Profile):
             self.site.note_changes(known(self._bed(origin, None).scaled(self.unit)))
         try:
-            guess = near and solution_in(near)
-            solution = solve(problem, mesh, tol=tol, solver=solver, guess=guess)
+            solution = solve(problem, mesh, tol=tol, solver=solver)
         except ConvergenceError as error:
             if self.site is None:
                 raise
@@ -118,14 +108,17 @@ class Posed(NamedTuple):
             raise ConvergenceError(self.site.explain(error, defaults), error.status) from None
         return self._in_metres(solution, bed, origin, cut)
 
-    def shortened(self, options: Options, cuts: list[Cut]) -> ChannelFlow:
+    def cuts(self, options: Options) -> list[Cut]:
+        return Cut.each(self.site) if options.mesh is None else []
+
+    def shortened(self, options: Options) -> ChannelFlow:
         """By the first of the cuts that serves. A crest's may not, and then the bed is whole."""
-        for cut in cuts:
+        for cut in self.cuts(options):
             if not cut.ramp:
-                return self.solved(options, cut)
+                return self.solved(options, cut, True)
             with contextlib.suppress(ConvergenceError), limited(PATIENCE):
-                return self.solved(options, cut)
-        return self.solved(options)
+                return self.solved(options, cut, True)
+        return self.solved(options, None, options.mesh is None)
 
     def doubt(self, flow: ChannelFlow) -> str | None:
         seen = known((flow, self.profile))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
@@ -22,7 +22,6 @@ from ..._wording import warn
 from .checks import no_crest
 from .flow import ChannelFlow
 from .posed import SI, Options, Posed
-from .sheet import Cut
 
 if TYPE_CHECKING:
     import xarray
@@ -37,7 +36,7 @@ UNITS = {
 }
 
 
-@eagerly()
+@eager
 def rating(
     profile: Profile | Polygon,
     discharge: ArrayLike,
@@ -76,13 +75,12 @@ def rating(
     still = _still_water(Posed.checked(profile, 1.0, None, gravity, density))
     columns = {name: np.where(values == 0, still[name], np.nan) for name in UNITS}
     status, notes = np.full(len(values), Status.converged.name, object), {}
-    flowing = [i for i in np.argsort(-values) if values[i] > 0]  # a high head is the easiest
-    points = [Posed.checked(profile, values[i], None, gravity, density) for i in flowing]
-    outcomes = _each_from_the_last(points, Options(mesh, tol, solver))
-    refusals = []
-    bar = progress_bar("Rating", len(points), unit=" points")
-    with bar, one_of(len(points), "rating") as finished:
-        for i, (outcome, said) in zip(flowing, outcomes, strict=True):
+    flowing, refusals = np.flatnonzero(values), []
+    bar = progress_bar("Rating", len(flowing), unit=" points")
+    with bar, one_of(len(flowing), "rating") as finished:
+        for i in flowing:
+            posed = Posed.checked(profile, values[i], None, gravity, density)
+            outcome, said = _rated(posed, Options(mesh, tol, solver))
             if isinstance(outcome, ChannelFlow):
                 for name, column in columns.items():
                     column[i] = getattr(outcome, name)
@@ -120,28 +118,14 @@ def _still_water(posed: Posed) -> dict[str, float]:
     return dict.fromkeys(UNITS, 0.0) | figures
 
 
-def _each_from_the_last(
-    points: list[Posed], options: Options
-) -> Iterator[tuple[ChannelFlow | Exception, list[str]]]:
-    """Each flow or failure, with its notes. A rating needs no surface far downstream."""
-    cuts = [Cut.each(posed.site) if options.mesh is None else [] for posed in points]
-    alone = [
-        bool(its or (posed.site and posed.site.is_a_trickle))
-        for posed, its in zip(points, cuts, strict=True)
-    ]
-    alike = [posed for posed, apart in zip(points, alone, strict=True) if not apart]
-    near, limit = None, PATIENCE if options.mesh is None else np.inf
-    for posed, its, apart in zip(points, cuts, alone, strict=True):
-        with _holding_notes() as said, limited(limit):
-            try:
-                if apart:
-                    outcome = posed.shortened(options, its)
-                else:
-                    outcome = near = posed.cut_up_as(alike[-1]).solved(options, near=near)
-                said += filter(None, [posed.doubt(outcome)])
-            except (ConvergenceError, ValueError) as error:
-                outcome, said = error, [str(error)]
-        yield outcome, said
+def _rated(posed: Posed, options: Options) -> tuple[ChannelFlow | Exception, list[str]]:
+    """A flow or a failure, with its notes. A rating needs no surface far downstream."""
+    with _holding_notes() as said, limited(PATIENCE if options.mesh is None else np.inf):
+        try:
+            flow = posed.shortened(options)
+        except (ConvergenceError, ValueError) as error:
+            return error, [str(error)]
+    return flow, [*said, *filter(None, [posed.doubt(flow)])]
 
 
 @contextlib.contextmanager

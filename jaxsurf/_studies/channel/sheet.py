@@ -63,7 +63,7 @@ class Cut(NamedTuple):
     def _past(cls, start: float, z: np.ndarray, along: np.ndarray) -> list["Cut"]:
         """By long-wave theory, in critical depths."""
         distance = start + np.expm1(np.linspace(0, np.log1p(along[-1] - start), _SAMPLES))
-        speed = np.sqrt(1 - 2 * np.interp(distance, along, z.imag))
+        speed = np.sqrt(1 - 2 * np.interp(distance, along, np.imag(z)))
         rates = speed / Channel.far.settling(speed**3)
         folds = np.append(0.0, np.cumsum(rates[:-1] * np.diff(distance)))
         if folds[-1] < _FOLDS[-1]:
@@ -79,8 +79,8 @@ class Cut(NamedTuple):
         whole = int(self.levelling)
         place = max(self.levelling, min(whole + (self.level - self.levelling) / 2, whole + 1))
         added = np.array([0, self.ramp] if self.ramp else [0j])
-        x = xp.append(bed.x[: whole + 1], _at(bed.x, place) + added.real)
-        y = xp.append(bed.y[: whole + 1], _at(bed.y, place) + added.imag)
+        x = xp.append(bed.x[: whole + 1], _at(bed.x, place) + np.real(added))
+        y = xp.append(bed.y[: whole + 1], _at(bed.y, place) + np.imag(added))
         return replace(bed, x=x, y=y, _pieces=None)
 
     def kept(self, site: Site) -> Site:

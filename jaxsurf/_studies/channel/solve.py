@@ -15,7 +15,6 @@ from ..._solve.status import ConvergenceError
 from ..._wording import phrase, station, warn
 from .flow import ChannelFlow, stops_short
 from .posed import Options, Posed
-from .sheet import Cut
 
 
 def channel(
@@ -53,13 +52,12 @@ def channel(
 
 
 def _as_far_as_is_quick(posed: Posed, options: Options) -> ChannelFlow:
-    cuts = Cut.each(posed.site) if options.mesh is None else []
-    if not cuts:
+    if not posed.cuts(options):
         return posed.solved(options)
     if posed.work(options) < PATIENCE:
         with contextlib.suppress(ConvergenceError), limited(PATIENCE):
             return posed.solved(options)
-    flow = posed.shortened(options, cuts)
+    flow = posed.shortened(options)
     if not stops_short(flow):
         return flow
     warn(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
@@ -14,10 +14,10 @@ from ..._problems.bed import Bed, HydraulicFall
 from .basis import Modes, Patch, Patches, Ridge
 from .free_form import FEWEST_SAMPLES, checked_support, fitted
 from .in_a_channel import InAChannel
-from .model import Point
+from .model import Trial
 from .objective import Pin
 from .result import Fit, report
-from .samples import Samples, rms
+from .samples import Observations, rms
 
 _ACCURACY = 0.02  # of the bed's height: the standard error of a feature that counts as determined
 _SHORTEST = 1.0  # depths; a bed is well determined if its ripples of this length are
@@ -29,7 +29,7 @@ _MOST_APRONS = 4
 _HIGHEST_GUESS = 0.9  # of the depth; a higher weir is slow to solve, and is approached by steps
 
 
-@eagerly()
+@eager
 def fit_bed(
     x: ArrayLike,
     y: ArrayLike,
@@ -61,7 +61,7 @@ def fit_bed(
         >>> print(f"{js.fit_bed(x, y, froude=0.5, support=(-5, 5)).bed(0.0):.3f}")
         0.020
     """
-    samples = Samples.checked(x, y, FEWEST_SAMPLES)
+    samples = Observations.checked(x, y, FEWEST_SAMPLES)
     patch = Patch.flat(checked_support(support), open_end=True)
     if froude is not None:
         froude = as_positive(froude, "froude")
@@ -79,7 +79,7 @@ def fit_bed(
     return report(settled, samples, {}, doubt)
 
 
-def _require_a_fall(samples: Samples, froude: float | None) -> None:
+def _require_a_fall(samples: Observations, froude: float | None) -> None:
     if froude is not None and froude >= 1:
         raise ValueError(f"A stream that goes critical starts with froude < 1, but got {froude:g}.")
     if samples.y.min() > -_LEAST_FALL:
@@ -90,7 +90,7 @@ def _require_a_fall(samples: Samples, froude: float | None) -> None:
         )
 
 
-def _conjugate(samples: Samples) -> float:
+def _conjugate(samples: Observations) -> float:
     """The Froude number of a fall to the last sample's depth, over a floor at one level."""
     depth = np.clip(1 + samples.y[-1], 1 - _HIGHEST_GUESS, 1 - _LEAST_FALL)
     return float(np.sqrt(2 * depth**2 / (1 + depth)))
@@ -103,15 +103,15 @@ class _Bed(InAChannel):
     def transmission(self, wavenumber: float) -> float:
         return np.exp(-wavenumber) / (1 + 1 / (self.froude**2 * wavenumber))
 
-    def weakest(self, point: Point, count: int | None = None) -> float:
+    def weakest(self, point: Trial, count: int | None = None) -> float:
         """Of the features that are at least a depth wide."""
         return super().weakest(point, count or int(np.ptp(self.support)) + 1)
 
-    def revised(self, point: Point) -> "_Bed | None":
+    def revised(self, point: Trial) -> "_Bed | None":
         """A curve to fit instead, if this one's fit speaks against what it takes for granted."""
         return None
 
-    def doubt(self, point: Point) -> str | None:
+    def doubt(self, point: Trial) -> str | None:
         if not self.weakest(point):
             return super().doubt(point)
         height = abs(point.model.directions @ point.values).max()
@@ -154,10 +154,10 @@ class _Weir(_Bed):
         weight = np.sqrt(len(self.samples.x))
         return Pin(on_froude=weight / self.froude, value=weight)
 
-    def doubt(self, point: Point) -> str | None:
+    def doubt(self, point: Trial) -> str | None:
         return self.conflict(point) or super().doubt(point)
 
-    def conflict(self, point: Point) -> str | None:
+    def conflict(self, point: Trial) -> str | None:
         """What to say if the samples speak against the fact."""
         if abs(point.froude / self.froude - 1) <= _ACCURACY:
             return None
@@ -187,7 +187,7 @@ class _OverAnApron(_Weir):
         weight = np.sqrt(len(self.samples.x))
         return Pin(on_end=weight, value=weight * self.apron)
 
-    def revised(self, point: Point) -> "_OverAnApron | None":
+    def revised(self, point: Trial) -> "_OverAnApron | None":
         """If the samples plainly show another apron. Only the tails of a very clean surface can."""
         jacobian, end = np.nan_to_num(point.jacobian), point.model.directions[-1]
         spare, inverse = len(jacobian) - len(end), np.linalg.pinv(jacobian, _FAINTEST)
@@ -199,7 +199,7 @@ class _OverAnApron(_Weir):
         plain = spare > 0 and change > max(least, _PLAIN * error / np.sqrt(spare))
         return dataclasses.replace(self, apron=apron) if plain else None
 
-    def conflict(self, point: Point) -> str | None:
+    def conflict(self, point: Trial) -> str | None:
         if not self.apron:
             return None
         return (

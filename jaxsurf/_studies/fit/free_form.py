@@ -14,11 +14,11 @@ from ..._solve.solve import check_arguments
 from ..._solve.status import ConvergenceError
 from .basis import MOST_MODES, Modes, Patches, Ridge
 from .meshes import coarsest, given_mesh, mesh_holding, off_the_mesh, planned_spacing
-from .model import Model, Point
+from .model import Model, Trial
 from .objective import Objective, Pin, Search
 from .optimise import Minimiser, check_optimizer, fitting_bar
 from .result import Settled, settle
-from .samples import Samples, concrete, rms
+from .samples import Observations, concrete, rms
 
 FEWEST_SAMPLES = 3  # one more than the height and the phase of a wave
 
@@ -59,7 +59,7 @@ class FreeForm(abc.ABC):
     """A curve to be fitted. A subclass gives its physics."""
 
     family: Patches
-    samples: Samples
+    samples: Observations
     length: float  # of the features that matter: the free wave, or a few depths
 
     name: ClassVar[str]
@@ -73,7 +73,7 @@ class FreeForm(abc.ABC):
     def transmission(self, wavenumber: float) -> float:
         """About how far a ripple of unit size moves the surface beneath it."""
 
-    def windows(self, point: Point) -> list[int]:
+    def windows(self, point: Trial) -> list[int]:
         """The counts of the upstream samples that are matched in turn."""
         return [len(self.samples.x)]
 
@@ -81,7 +81,7 @@ class FreeForm(abc.ABC):
     def pin(self) -> Pin:
         return Pin()
 
-    def sensitivity(self, point: Point) -> np.ndarray:
+    def sensitivity(self, point: Trial) -> np.ndarray:
         """The Jacobian of all that is known."""
         return np.vstack([point.jacobian, self.pin.gradient(point)])
 
@@ -95,7 +95,7 @@ class FreeForm(abc.ABC):
                 f"support must be from {least:g} to {most:g} {units} wide, but is {width:.4g}."
             )
 
-    def weakest(self, point: Point, count: int | None = None) -> float:
+    def weakest(self, point: Trial, count: int | None = None) -> float:
         """The least effect on the samples of so many smooth changes; 0 if that is slight."""
         width, samples = np.ptp(self.support), len(self.samples.x)
         count = count or max(TESTED_MODES, int(_TESTED_PER_WAVE * width / self.length))
@@ -107,7 +107,7 @@ class FreeForm(abc.ABC):
         seen = samples >= count and singular[-1] > _UNSEEN * beneath * np.sqrt(samples)
         return singular[-1] if seen else 0.0
 
-    def doubt(self, point: Point) -> str | None:
+    def doubt(self, point: Trial) -> str | None:
         """What to say if a smooth change of the curve would pass unnoticed at the samples."""
         weakest = self.weakest(point)
         if not weakest:
@@ -141,7 +141,7 @@ def fitted(
     require_fixed((mesh, curve.family), "The mesh or the bed of a fit")
     _, mesh, solver = check_arguments(curve.family.flat, mesh, solver)
     with fitting_bar() as bar:
-        task = _Task(curve, smoothing, Minimiser(optimizer, bar))
+        task = _CurveTask(curve, smoothing, Minimiser(optimizer, bar))
         search = Search(task.start(mesh, solver), False)
         for count in curve.windows(search.point):
             search = task.descend(search.point, samples.y[:count])
@@ -156,7 +156,7 @@ def fitted(
 
 
 @dataclasses.dataclass(frozen=True)
-class _Task:
+class _CurveTask:
     curve: FreeForm
     smoothing: float | None
     minimise: Minimiser
@@ -167,7 +167,7 @@ class _Task:
     def _held(self, mesh: Mesh) -> int:
         return int(np.ptp(self.curve.support) / (_NODES_PER_MODE * coarsest(mesh)))
 
-    def start(self, mesh: Mesh | None, solver: NewtonKrylov) -> Point:
+    def start(self, mesh: Mesh | None, solver: NewtonKrylov) -> Trial:
         """The flow under the guess, or under as much of it as has one."""
         curve, x, (a, b), chosen = (
             self.curve,
@@ -201,7 +201,7 @@ class _Task:
             f"The fit cannot start: no flow was found on its mesh, even with a slight {curve.name}."
         )
 
-    def descend(self, point: Point, target: np.ndarray) -> Search:
+    def descend(self, point: Trial, target: np.ndarray) -> Search:
         """Match the first samples to `target`, choosing the smoothing afresh as the misfit falls.
 
         The smoothing is chosen on the linearised problem, whose own error looks like noise to it.
@@ -233,7 +233,7 @@ class _Task:
         objective = Objective(target, weights * roughness, least, _FINAL_SLACK, pin=curve.pin)
         return self.minimise(objective, search.point)
 
-    def with_more_modes(self, point: Point) -> Point | None:
+    def with_more_modes(self, point: Trial) -> Trial | None:
         """The same curve among twice the modes, if it leans on the last of those it has."""
         model, count = point.model, len(point.values)
         detail = model.directions[:, -count // 4 :] @ point.values[-count // 4 :]

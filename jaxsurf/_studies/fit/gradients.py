@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .model import Point
-from .objective import RANK_CUTOFF, Local, Objective, Search, Show
+from ..._internal.tracing import eagerly
+from .model import Trial
+from .objective import RANK_CUTOFF, LocalModel, Objective, Search, Show
 
 _MOST_UPDATES = 2000  # of one search: optax.sgd(1e-2) gains a digit in 230, and may need eight
 _FIRST_SLOPE = 0.1  # so that Adam at a rate of 1e-2 has some ten steps to go, and not hundreds
@@ -20,7 +21,7 @@ _DIVERGED = 100.0  # times the first loss: ten times as far off, which is more t
 _MOST_HALVINGS = 10  # in a run, of updates with no flow: enough for one 1000 times too long
 
 
-def follow_gradients(optimizer: Any, objective: Objective, point: Point, show: Show) -> Search:
+def follow_gradients(optimizer: Any, objective: Objective, point: Trial, show: Show) -> Search:
     """Run the optimiser. If it stops short but has gained, scale anew and run it again."""
     start, updates, gaining = point, iter(range(_MOST_UPDATES)), True
     while (local := objective.near(point)) is not None:
@@ -34,8 +35,8 @@ def follow_gradients(optimizer: Any, objective: Objective, point: Point, show: S
     return Search(point, False)
 
 
-class _Trial(NamedTuple):
-    point: Point | None
+class _Evaluation(NamedTuple):
+    point: Trial | None
     value: float  # infinite if there is no flow, or no gradient
     gradient: np.ndarray
 
@@ -46,7 +47,7 @@ class _Loss:
     The scaling is fixed. It makes a learning rate mean the same in every fit.
     """
 
-    def __init__(self, objective: Objective, start: Point, local: Local, show: Show) -> None:
+    def __init__(self, objective: Objective, start: Trial, local: LocalModel, show: Show) -> None:
         # A direction that the samples hardly see is not stretched without limit.
         least = 0.0 if objective.scale is None else np.sqrt(local.possible) / _REACH
         stiffness = np.hypot(local.singular, max(least, RANK_CUTOFF * local.singular[0]))
@@ -57,23 +58,23 @@ class _Loss:
         self.best = self._latest = start
         self._trials = {np.zeros(len(start.values)).tobytes(): self._trial(start)}
 
-    def _trial(self, point: Point | None) -> _Trial:
+    def _trial(self, point: Trial | None) -> _Evaluation:
         if point is None or not np.isfinite(gradient := self._objective.gradient(point)).all():
-            return _Trial(None, np.inf, np.zeros(len(self._origin)))
+            return _Evaluation(None, np.inf, np.zeros(len(self._origin)))
         cost, self._latest = self._objective.cost(point), point
         self.best = min(self.best, point, key=self._objective.cost)
-        return _Trial(point, cost / self._divisor, gradient @ self._axes / self._divisor)
+        return _Evaluation(point, cost / self._divisor, gradient @ self._axes / self._divisor)
 
-    def at(self, z: np.ndarray) -> _Trial:
+    def at(self, z: np.ndarray) -> _Evaluation:
         if (key := z.tobytes()) not in self._trials:
             values = self._origin + self._axes @ z
-            with jax.disable_jit(False):
+            with jax.disable_jit(False), eagerly():
                 point = self.best.model.at(values, self._latest)
                 self._trials[key] = self._trial(point)
             self._show(self.best)
         return self._trials[key]
 
-    def move_to(self, z: np.ndarray) -> _Trial:
+    def move_to(self, z: np.ndarray) -> _Evaluation:
         """The same, forgetting the other trials, which hold whole flows."""
         trial = self.at(z)
         self._trials = {z.tobytes(): trial}

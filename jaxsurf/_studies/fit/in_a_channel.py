@@ -7,8 +7,8 @@ import numpy as np
 
 from .basis import Modes, Patches
 from .free_form import TESTED_MODES, FreeForm
-from .model import Point
-from .samples import Samples
+from .model import Trial
+from .samples import Observations
 
 _LENGTH = 2.0  # depths: the wave whose crests are a depth wide
 _NARROWEST, _WIDEST = 0.5, 64.0  # depths of support; the widest has two of the most modes to each
@@ -20,7 +20,7 @@ class InAChannel(FreeForm):
     froude: float
 
     @classmethod
-    def checked(cls, family: Patches, samples: Samples, froude: float) -> Self:
+    def checked(cls, family: Patches, samples: Observations, froude: float) -> Self:
         curve = cls(family, samples, _LENGTH, froude)
         curve.require_width(_NARROWEST, _WIDEST, 1.0, "upstream depths")
         return curve
@@ -30,5 +30,5 @@ class InAChannel(FreeForm):
         nothing = self.family.patch.coefficients
         return nothing, nothing
 
-    def windows(self, point: Point) -> list[int]:
+    def windows(self, point: Trial) -> list[int]:
         return self.samples.windows(self.support[1], _IN_PHASE * point.wavelength, TESTED_MODES)

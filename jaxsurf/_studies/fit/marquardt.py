@@ -13,7 +13,7 @@ import numpy as np
 import optimistix as optx
 from jaxtyping import Array
 
-from .model import Point
+from .model import Trial
 from .objective import Objective, Search, Show
 
 _MOST_TRIALS = 80  # several times what a search that ends well takes
@@ -25,7 +25,7 @@ _GOOD_STEP = 0.7  # of the promised gain; optimistix's 0.99 is seldom met by a n
 _GROWTH = 10.0  # of the region after a good step, because a trial is cheap beside a Jacobian
 
 
-def levenberg_marquardt(objective: Objective, point: Point, show: Show) -> Search:
+def levenberg_marquardt(objective: Objective, point: Trial, show: Show) -> Search:
     local = objective.near(point)
     if local is None:
         return Search(point, False)

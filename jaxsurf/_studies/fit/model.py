@@ -20,18 +20,18 @@ from ..._internal.compiling import jit
 from ..._internal.tracing import on_host
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import Mesh, free_nodes, grid_of, potentials
-from ..._numerics.continuation import Walk
+from ..._numerics.continuation import Continuation
 from ..._numerics.implicit import as_root
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import replace
 from ..._parts.system import System
 from ..._problems.base import AbstractProblem, flow_of, prepared
+from ..._solve.advance import advance, start_from
 from ..._solve.fields import elevation, is_level
 from ..._solve.measure import Measured, measure
-from ..._solve.reach import climb
 from ..._solve.refine import Found
 from ..._solve.solution import Solution, solution_of
-from ..._solve.transfer import Seed
+from ..._solve.transfer import Guess
 
 _SMALLEST_STEP = 0.2  # of the forcing: a trial that is hard to reach is cheaper to reject
 _ROUGHEST = 1e-3  # the cheap error estimate above which a chosen mesh may show a false flow
@@ -53,7 +53,7 @@ class Model:
     solver: NewtonKrylov
     chosen: bool  # whether the mesh is ours, and not the user's
 
-    def solved(self, values: np.ndarray, near: "Point | None" = None) -> "Point | None":
+    def solved(self, values: np.ndarray, near: "Trial | None" = None) -> "Trial | None":
         """The flow at these values, or None if there is none that the mesh resolves."""
         if not np.isfinite(values).all():
             return None
@@ -64,34 +64,34 @@ class Model:
         except ValueError:
             return None
         if near is None:
-            walk = climb(flow, grid, self.solver)
+            run = advance(flow, grid, self.solver, start_from(flow, grid, None))
         else:
-            seed = Seed(grid_of(near.model.mesh), near.measured.result.state, np.ones(()))
-            walk = climb(flow, grid, self.solver, seed, _SMALLEST_STEP)
-        measured = measure(flow, grid, walk)
-        if not measured.converged or (self.chosen and measured.verdict.error > _ROUGHEST):
+            guess = Guess(grid_of(near.model.mesh), near.measured.result.state, 1.0)
+            run = advance(flow, grid, self.solver, start_from(flow, grid, guess, _SMALLEST_STEP))
+        measured = measure(flow, grid, run)
+        if not measured.converged or (self.chosen and measured.diagnosis.error > _ROUGHEST):
             return None
-        point = Point(self, values, problem, walk, measured)
+        point = Trial(self, values, problem, run, measured)
         return point if (np.diff(point.surface[0]) > 0).all() else None
 
     def root(self, y: Array) -> "_Root":
         solver = replace(self.solver, linear_rtol=max(self.solver.linear_rtol, _LINEAR_RTOL))
         return _Root(self.family, grid_of(self.mesh), solver, y)
 
-    def at(self, values: np.ndarray, near: "Point | None" = None) -> "Point | None":
+    def at(self, values: np.ndarray, near: "Trial | None" = None) -> "Trial | None":
         """The same, but also None if a sample is off the computed surface."""
         point = self.solved(values, near)
         return point if point is not None and point.holds_samples else None
 
 
 @dataclasses.dataclass(frozen=True)
-class Point:
+class Trial:
     """A solved flow of a model."""
 
     model: Model
     values: np.ndarray
     problem: AbstractProblem
-    walk: Walk
+    run: Continuation
     measured: Measured
 
     @property
@@ -107,7 +107,7 @@ class Point:
     @property
     def error(self) -> float:
         """The cheap estimate."""
-        return float(self.measured.verdict.error)
+        return float(self.measured.diagnosis.error)
 
     @property
     def wavelength(self) -> float:
@@ -129,7 +129,7 @@ class Point:
     @property
     def solution(self) -> Solution:
         return solution_of(
-            self.problem, Found(self.model.mesh, self.walk, self.measured, self.error)
+            self.problem, Found(self.model.mesh, self.run, self.measured, self.error)
         )
 
     @functools.cached_property
@@ -150,7 +150,7 @@ class Point:
 
     @property
     def _root(self) -> "_Root":
-        return self.model.root(self.walk.y)
+        return self.model.root(self.run.y)
 
     @property
     def froude(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import ArrayLike
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive, require_fixed
@@ -16,11 +16,11 @@ from ..._solve.solve import check_arguments
 from ..._solve.status import ConvergenceError
 from ..parameters import Parameters
 from .meshes import given_mesh, mesh_holding, off_the_mesh, potentials
-from .model import Model, Point
+from .model import Model, Trial
 from .objective import RANK_CUTOFF, Objective, Search
 from .optimise import Minimiser, check_optimizer, fitting_bar
 from .result import Fit, report, settle
-from .samples import Samples, rms
+from .samples import Observations, rms
 
 _FIRST_WINDOW = 0.75  # wavelengths: too few for a wrong F to slip half a wave out of phase
 _SAMPLES_PER_VALUE = 4  # the fewest in a window, so that noise does not decide its minimum
@@ -34,7 +34,7 @@ _RESTARTS = 3  # the best match of the scan, and the valley on each side of it
 _IN_NULL_SPACE = 1e-4  # a parameter's part in an unseen direction, well above round-off
 
 
-@eagerly()
+@eager
 def fit(
     problem: AbstractProblem,
     x: ArrayLike,
@@ -70,7 +70,7 @@ def fit(
     names: list[Any] = [free] if isinstance(free, str) or not np.iterable(free) else list(free)
     if not names:
         raise ValueError('free must name at least one parameter, as in free=["froude"].')
-    samples = Samples.checked(x, y, len(names) + 1)
+    samples = Observations.checked(x, y, len(names) + 1)
     parameters = Parameters(problem, names)
     prepared, span, chosen = parameters.family.prepared, samples.x[[0, -1]], mesh is None
     if mesh is None:
@@ -94,7 +94,7 @@ def fit(
 @dataclasses.dataclass(frozen=True)
 class _Task:
     parameters: Parameters
-    samples: Samples
+    samples: Observations
     minimise: Minimiser
 
     @property
@@ -105,7 +105,7 @@ class _Task:
     def _is_froude(self) -> np.ndarray:
         return np.array([name == "froude" for name in self.parameters.names])
 
-    def start(self, model: Model) -> Point:
+    def start(self, model: Model) -> Trial:
         """The flow at the guess or near it, on a mesh that holds the samples."""
         solved = (model.solved(values) for values in self._guesses())
         point = next((point for point in solved if point is not None), None)
@@ -128,7 +128,7 @@ class _Task:
         for factor in _OTHER_FROUDES if froude.any() else ():
             yield np.where(froude, factor * values, values)
 
-    def on_own_mesh(self, point: Point) -> Point | None:
+    def on_own_mesh(self, point: Trial) -> Trial | None:
         """The same flow on a mesh that is made for it, unless it is on that already."""
         old = point.model
         span = potentials(point.phi, point.surface[0], tuple(old.x[[0, -1]]))
@@ -140,13 +140,13 @@ class _Task:
             return None
         return dataclasses.replace(old, mesh=mesh).at(point.values, point)
 
-    def descend(self, point: Point, target: np.ndarray) -> Search:
+    def descend(self, point: Trial, target: np.ndarray) -> Search:
         """Match the first samples to `target`: roughly, unless that is all of them."""
         noise, slack = _FINAL if len(target) == len(self.samples.y) else _ROUGH
         objective = Objective(target, 0 * point.values, noise * self.samples.size, slack)
         return self.minimise(objective._replace(scale=self._scale), point)
 
-    def from_upstream(self, point: Point) -> Search:
+    def from_upstream(self, point: Trial) -> Search:
         # Every flow sets its waves off from where its surface first leaves the upstream level.
         x, y = point.surface
         rise = abs(y - y[0])
@@ -175,7 +175,7 @@ class _Task:
                 break
         return search
 
-    def errors(self, point: Point, misfit: float) -> tuple[dict[str, float], str | None]:
+    def errors(self, point: Trial, misfit: float) -> tuple[dict[str, float], str | None]:
         """The standard errors, and what to say if the samples leave a parameter open."""
         names, count = self.parameters.names, len(self.samples.x)
         scale = np.maximum(self._scale, abs(point.values))

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .model import Point
+from .model import Trial
 
 RANK_CUTOFF = 1e-7  # singular values below this share of the largest are noise of the Jacobian
 _NEARLY = 1e-3  # of the cost: a search that stalls this near the least is at the solver's noise
 
-Show = Callable[[Point], None]  # told of the best point so far, after each trial flow
+Show = Callable[[Trial], None]  # told of the best point so far, after each trial flow
 
 
 class Search(NamedTuple):
-    point: Point
+    point: Trial
     finished: bool  # whether it is a minimum
 
 
-class Local(NamedTuple):
+class LocalModel(NamedTuple):
     """The cost at `values + sizes · step` is |matrix · step + residual|², to first order."""
 
     sizes: np.ndarray
@@ -39,14 +39,14 @@ class Pin(NamedTuple):
     on_end: float = 0.0
     value: float = 0.0
 
-    def miss(self, point: Point) -> float:
+    def miss(self, point: Trial) -> float:
         return float(self.on_froude * point.froude + self.direct(point) @ point.values - self.value)
 
-    def direct(self, point: Point) -> np.ndarray:
+    def direct(self, point: Trial) -> np.ndarray:
         """The part of its gradient that does not pass through the flow."""
         return self.on_end * point.model.directions[-1]
 
-    def gradient(self, point: Point) -> np.ndarray:
+    def gradient(self, point: Trial) -> np.ndarray:
         return self.on_froude * point.froude_gradient + self.direct(point)
 
 
@@ -60,25 +60,25 @@ class Objective(NamedTuple):
     scale: np.ndarray | None = None  # the least size of each value, if they are of different kinds
     pin: Pin = Pin()
 
-    def misses(self, point: Point) -> np.ndarray:
+    def misses(self, point: Trial) -> np.ndarray:
         return point.heights[: len(self.target)] - self.target
 
-    def residual(self, point: Point) -> np.ndarray:
+    def residual(self, point: Trial) -> np.ndarray:
         return np.concatenate(
             [self.misses(point), self.weights * point.values, [self.pin.miss(point)]]
         )
 
-    def cost(self, point: Point | None) -> float:
+    def cost(self, point: Trial | None) -> float:
         return np.inf if point is None else float(np.sum(self.residual(point) ** 2))
 
-    def gradient(self, point: Point) -> np.ndarray:
+    def gradient(self, point: Trial) -> np.ndarray:
         """Of the cost, by one adjoint solve."""
         misses = np.pad(self.misses(point), (0, len(point.heights) - len(self.target)))
         pinned = self.pin.miss(point)
         through_flow = point.pulled_back(misses, pinned * self.pin.on_froude)
         return 2 * (through_flow + self.weights**2 * point.values + pinned * self.pin.direct(point))
 
-    def near(self, point: Point) -> Local | None:
+    def near(self, point: Trial) -> LocalModel | None:
         """The linearised problem, or None if the flow has no derivatives."""
         if not np.isfinite(point.jacobian).all():
             return None
@@ -95,4 +95,4 @@ class Objective(NamedTuple):
         possible = float(np.sum((residual @ left)[singular > RANK_CUTOFF * singular[0]] ** 2))
         variance = self.cost(point) / count + self.noise**2
         enough, nearly = self.slack * variance, bool(possible < _NEARLY * count * variance)
-        return Local(sizes, basis, matrix, residual, singular, axes, possible, enough, nearly)
+        return LocalModel(sizes, basis, matrix, residual, singular, axes, possible, enough, nearly)

@@ -7,7 +7,7 @@ from tqdm import tqdm
 from ..._solve.progress import progress_bar
 from .gradients import follow_gradients
 from .marquardt import levenberg_marquardt
-from .model import Point
+from .model import Trial
 from .objective import Objective, Search
 from .samples import rms
 
@@ -18,8 +18,8 @@ class Minimiser(NamedTuple):
     optimizer: Any
     bar: tqdm
 
-    def __call__(self, objective: Objective, start: Point) -> Search:
-        def show(best: Point) -> None:
+    def __call__(self, objective: Objective, start: Trial) -> Search:
+        def show(best: Trial) -> None:
             self.bar.set_postfix_str(f"misfit {rms(objective.misses(best)):.2e}", refresh=False)
             self.bar.update()
 

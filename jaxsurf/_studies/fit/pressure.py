@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from jaxtyping import ArrayLike, Float
 
-from ..._internal.tracing import eagerly
+from ..._internal.tracing import eager
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
@@ -18,7 +18,7 @@ from .basis import Modes, Patch, Patches, Ridge, edges
 from .free_form import FEWEST_SAMPLES, TESTED_MODES, FreeForm, checked_support, fitted
 from .in_a_channel import InAChannel
 from .result import Fit, report
-from .samples import Samples
+from .samples import Observations
 
 _WIDEST = 32.0  # wavelengths of support, which leaves four of the most modes to each
 _NARROWEST = 0.01  # the same, below which a mesh that holds both modes and waves is huge
@@ -30,7 +30,7 @@ _STEEPEST_WAVE = 0.15  # just above the highest wave, 0.141
 _STEEPNESS_POINTS = 200  # six to a wave on the widest support
 
 
-@eagerly()
+@eager
 def fit_pressure(
     x: ArrayLike,
     y: ArrayLike,
@@ -63,7 +63,7 @@ def fit_pressure(
         >>> print(f"{found.applied_pressure(0.0):.4f}")
         0.0200
     """
-    samples, froude = Samples.checked(x, y, FEWEST_SAMPLES), as_positive(froude, "froude")
+    samples, froude = Observations.checked(x, y, FEWEST_SAMPLES), as_positive(froude, "froude")
     patch = Patch.flat(checked_support(support))
     flat = Pressure(froude=froude, strength=1.0, shape=patch, coordinate="x", bed=bed)
     if bed is None:

@@ -15,9 +15,9 @@ from ..._solve.solution import Solution, contents_of
 from ..._solve.status import Status
 from ..._wording import warn
 from .meshes import Checked, checked_solve
-from .model import Point, potential_at
+from .model import Trial, potential_at
 from .objective import Search
-from .samples import Samples, rms
+from .samples import Observations, rms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +58,7 @@ class Fit:
     converged: bool
     well_determined: bool
     standard_errors: dict[str, float]
-    _samples: Samples
+    _samples: Observations
 
     @property
     def problem(self) -> AbstractProblem:
@@ -131,9 +131,9 @@ class Settled(NamedTuple):
 
 def settle(
     search: Search,
-    samples: Samples,
-    problem_at: Callable[[Point], AbstractProblem],
-    resume: Callable[[Point, np.ndarray], Search],
+    samples: Observations,
+    problem_at: Callable[[Trial], AbstractProblem],
+    resume: Callable[[Trial, np.ndarray], Search],
     tol: float,
 ) -> Settled:
     """Solve the fitted flow to `tol`, and take the search's own mesh out of the answer.
@@ -162,13 +162,13 @@ def settle(
         corrections += 1
 
 
-def is_hopeless(point: Point, samples: Samples) -> bool:
+def is_hopeless(point: Trial, samples: Observations) -> bool:
     """Whether the samples are far off although the flow is about as steep as it can be."""
     return samples.poorly_matched(point.heights) and point.error > _NEAR_LIMIT
 
 
 def _check(
-    point: Point, problem: AbstractProblem, samples: Samples, tol: float
+    point: Trial, problem: AbstractProblem, samples: Observations, tol: float
 ) -> tuple[Checked, bool]:
     """The checked solve, and whether it is as accurate as was asked."""
     model = point.model
@@ -185,7 +185,9 @@ def _check(
     return checked, not model.chosen
 
 
-def report(settled: Settled, samples: Samples, errors: dict[str, float], doubt: str | None) -> Fit:
+def report(
+    settled: Settled, samples: Observations, errors: dict[str, float], doubt: str | None
+) -> Fit:
     """The fit, with one warning of all that is wrong. `doubt` says why it is not the only one."""
     search, (solution, heights, notes) = settled
     misfit, faults, determined = rms(heights - samples.y), [], doubt is None

@@ -16,14 +16,14 @@ _CHANCE = 3  # standard deviations of what independent neighbours share, seldom 
 _FLAT = 1e-9  # samples smaller than this are an undisturbed stream
 
 
-class Samples(NamedTuple):
+class Observations(NamedTuple):
     """Heights y at positions x, which are sorted and may repeat."""
 
     x: np.ndarray
     y: np.ndarray
 
     @classmethod
-    def checked(cls, x: ArrayLike, y: ArrayLike, fewest: int) -> "Samples":
+    def checked(cls, x: ArrayLike, y: ArrayLike, fewest: int) -> "Observations":
         xs, ys = np.asarray(concrete(x, "x")), np.asarray(concrete(y, "y"))
         if xs.ndim != 1 or xs.shape != ys.shape:
             raise ValueError(

@@ -18,10 +18,10 @@ from ..._internal.jaxprs import traced_once
 from ..._internal.tracing import xp
 from ..._numerics.newton import NewtonKrylov
 from ..parameters import Family
-from .steps import Outcome, Step, take
+from .steps import Answer, Request, take
 
 
-def form_of(step: Step) -> Any:
+def form_of(step: Request) -> Any:
     """Steps of one sweep can share a batch if they have the same."""
     return jax.tree.structure(step.grid)
 
@@ -58,7 +58,7 @@ class Batch:
     depth: int  # the lanes on each
     check_length: bool  # as for `measure`
 
-    def take(self, solver: NewtonKrylov, family: Family, steps: list[Step]) -> list[Outcome]:
+    def take(self, solver: NewtonKrylov, family: Family, steps: list[Request]) -> list[Answer]:
         """They are dealt to the devices in turn. Idle ones fill the batch, to keep its shape."""
         count = len(self.devices)
         places = [i % count * self.depth + i // count for i in range(len(steps))]

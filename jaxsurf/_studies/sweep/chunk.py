@@ -13,7 +13,7 @@ from ..._solve.memory import device_bytes, known_room, needed_bytes, reserving
 from .batch import Batch, form_of
 from .job import Job
 from .lane import solve_lane
-from .points import Point
+from .points import GridPoint
 
 _BATCHES = 2
 _LANES_ON_AN_ACCELERATOR = 64  # in a batch; a CPU would only take them in turn
@@ -25,7 +25,7 @@ def chunk_width() -> tuple[int, int]:
     return _BATCHES * devices * (1 if on_cpu() else _LANES_ON_AN_ACCELERATOR), devices
 
 
-def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
+def solve_chunk(job: Job, lanes: list[list[GridPoint]]) -> np.ndarray:
     """The records of every point in these lanes."""
     count = int(np.clip(len(lanes) // len(usable_devices()), 1, _BATCHES))
     with known_room():
@@ -33,7 +33,7 @@ def solve_chunk(job: Job, lanes: list[list[Point]]) -> np.ndarray:
     return np.stack([record for records in batches for record in records])
 
 
-def _in_step(job: Job, lanes: list[list[Point]]) -> list[np.ndarray]:
+def _in_step(job: Job, lanes: list[list[GridPoint]]) -> list[np.ndarray]:
     running, waiting, records = [solve_lane(job, lane) for lane in lanes], {}, []
     check_length = job.mesh is not None and stands_for_a_stream(job.mesh)
 

@@ -1,7 +1,7 @@
 """The errors of a run of neighbouring points.
 
-Twins cost more than a point does from its neighbours. So where the error is well within `tol` at
-two points, those between them take a bound from there.
+Check grids cost more than a point does from its neighbours. So where the error is well within `tol`
+at two points, those between them take a bound from there.
 """
 
 from typing import NamedTuple, TypeVar
@@ -11,32 +11,32 @@ import numpy as np
 from ..._solve.figures import unknown_figures
 from ..._solve.measure import Measured
 from ..._solve.plan import Plan
-from ..._solve.refine import Attempt, Search, enough_for, estimating, improving
-from ..._solve.transfer import Seed
-from .job import Job, Posed
-from .points import Point
+from ..._solve.refine import Candidate, Refinement, estimating, improving
+from ..._solve.transfer import Guess
+from .job import Job, Setup
+from .points import GridPoint
 from .records import PUT_ASIDE, blank, record_of
 from .steps import Steps, solved
 
 T = TypeVar("T")
 
-_MOST_BETWEEN = 7  # points, so that a whole lane has three with twins
+_MOST_BETWEEN = 7  # points, so that a whole lane has three that are checked
 _MARGIN = 3.0  # the error varies by up to this much with the phase at which waves meet an absorber
 
 
 class Solved(NamedTuple):
-    point: Point
-    posed: Posed
+    point: GridPoint
+    posed: Setup
     measured: Measured
 
     @property
-    def seed(self) -> Seed:
-        return Seed(self.posed.grid, self.measured.result.state, 1.0)
+    def guess(self) -> Guess:
+        return Guess(self.posed.grid, self.measured.result.state, 1.0)
 
 
 def records_of(job: Job, run: list[Solved]) -> Steps[list[np.ndarray]]:
     if job.mesh is not None:
-        return [_record(job, one, float(one.measured.verdict.error)) for one in run]
+        return [_record(job, one, float(one.measured.diagnosis.error)) for one in run]
     sizes = [*map(_sizes, run)]
     errors, records = {}, {}
     spans = [(0, len(run) - 1)] if run else []
@@ -64,9 +64,9 @@ class _Sizes(NamedTuple):
 
 
 def _sizes(one: Solved) -> _Sizes:
-    (result, verdict, _), grid = one.measured, one.posed.grid
+    (result, diagnosis, _), grid = one.measured, one.posed.grid
     figures = result.figures | unknown_figures(result.state)
-    values = np.abs([*figures.values(), 1 / (verdict.error + 1e-12)])
+    values = np.abs([*figures.values(), 1 / (diagnosis.error + 1e-12)])
     return _Sizes((type(grid), grid.n, *(values > 0)), values)
 
 
@@ -80,38 +80,30 @@ def _dip(own: _Sizes, ends: list[_Sizes]) -> float:
 
 def _checked(job: Job, one: Solved) -> Steps[tuple[float, np.ndarray]]:
     """The error on its first mesh, as `refine` finds it; and its record, after any better ones."""
-    flow, first, attempt = one.posed.flow, one.posed.first, Attempt(one.seed, one.measured)
+    flow, first, candidate = one.posed.flow, one.posed.first, Candidate(one.guess, one.measured)
     assert isinstance(first, Plan)
-    errors = yield from _served(job, one, estimating(flow, first, attempt))
+    errors = yield from _served(job, one, estimating(flow, first, candidate))
     assert errors is not None
     best = yield from _served(
-        job, one, improving(flow, first, job.solver, attempt, job.tol, errors)
+        job, one, improving(flow, first, job.solver, candidate, job.tol, errors)
     )
     if best is None:
         return errors.total, blank(one.point.place, PUT_ASIDE, job.unknowns)
     return errors.total, record_of(one.point.place, best[1].measured, best[2], job.tol)
 
 
-def _served(job: Job, one: Solved, search: Search[T]) -> Steps[T | None]:
+def _served(job: Job, one: Solved, refinement: Refinement[T]) -> Steps[T | None]:
     """Its result; or None, if a better mesh does not come easily."""
     found = None
     while True:
         try:
-            attempt, grids, twins = search.send(found)  # pyright: ignore[reportArgumentType]
+            candidate, grids, checking = refinement.send(found)  # pyright: ignore[reportArgumentType]
         except StopIteration as finished:
             return finished.value
-        found, rtol = [], enough_for(attempt.measured, job.tol) * twins
+        found, flow, values = [], one.posed.flow, one.point.values
         for grid in grids:
-            outcome = yield from solved(
-                one.posed.flow,
-                one.point.values,
-                grid,
-                np.inf,
-                seeds=[attempt.way],
-                weights=[1.0],
-                rtol=rtol,
-            )
-            if outcome is None and not twins:
+            outcome = yield from solved(flow, values, grid, np.inf, [candidate.start], [1.0])
+            if outcome is None and not checking:
                 return None
             measured = outcome and outcome.measured
-            found.append(measured and Attempt(Seed(grid, measured.result.state, 1.0), measured))
+            found.append(measured and Candidate(Guess(grid, measured.result.state, 1.0), measured))

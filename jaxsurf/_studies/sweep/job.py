@@ -19,7 +19,7 @@ from ..._solve.plan import Plan, plan
 from ..._solve.solve import solve_on, solve_to
 from ..._solve.status import Status
 from ..parameters import Family
-from .points import Point
+from .points import GridPoint
 from .records import blank, record_of
 
 
@@ -35,7 +35,7 @@ class Job(NamedTuple):
     def unknowns(self) -> list[str]:
         return [*unknown_figures(flow_of(self.family.prepared).blank_on(1))]
 
-    def pose(self, point: Point) -> "Posed | Status":
+    def pose(self, point: GridPoint) -> "Setup | Status":
         """A point's flow and the mesh to start on, or the reason that there is none."""
         problem = self.family([np.array(value) for value in point.values])
         try:
@@ -45,13 +45,13 @@ class Job(NamedTuple):
         except (ValueError, ArithmeticError):
             return Status.invalid_input
         grid = grid_of(first.mesh if isinstance(first, Plan) else first)
-        return Posed(flow, first, grid) if fits(flow, grid, self.solver) else Status.unresolved
+        return Setup(flow, first, grid) if fits(flow, grid, self.solver) else Status.unresolved
 
-    def poses(self, lane: list[Point]) -> Callable[[int], "Posed | Status"]:
+    def poses(self, lane: list[GridPoint]) -> Callable[[int], "Setup | Status"]:
         """`pose` by a point's index. Those between two that have the same mesh are not planned."""
 
         @functools.cache
-        def own(i: int) -> Posed | Status:
+        def own(i: int) -> Setup | Status:
             return self.pose(lane[i])
 
         @functools.cache
@@ -63,7 +63,7 @@ class Job(NamedTuple):
             same = one.flow.regime.grows_from_rest and one.joins(other)
             return bool(same and eqx.tree_equal(one.grid, other.grid))
 
-        def posed(i: int) -> Posed | Status:
+        def posed(i: int) -> Setup | Status:
             low, high = 0, len(lane) - 1
             while low < i < high and not alike(low, high):
                 middle = (low + high) // 2
@@ -73,18 +73,18 @@ class Job(NamedTuple):
         return posed
 
 
-class Posed(NamedTuple):
+class Setup(NamedTuple):
     flow: Flow
     first: Plan | Mesh  # a plan, unless the mesh is the user's
     grid: AbstractGrid
 
-    def joins(self, other: "Posed") -> bool:
+    def joins(self, other: "Setup") -> bool:
         """No path leads through a change of kind, as from subcritical to supercritical flow."""
         pairs = zip(jax.tree.leaves(self.flow), jax.tree.leaves(other.flow), strict=True)
         return self is other or all(a.dtype.kind == "f" or np.array_equal(a, b) for a, b in pairs)
 
 
-def solve_alone(job: Job, point: Point) -> np.ndarray:
+def solve_alone(job: Job, point: GridPoint) -> np.ndarray:
     """The record, in an array of one, of a point that its lane put aside."""
     posed = job.pose(point)
     if isinstance(posed, Status):  # a chunk that is lost with its workers puts every point aside

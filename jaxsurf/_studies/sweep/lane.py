@@ -11,27 +11,27 @@ import numpy as np
 
 from ..._numerics.continuation import LEAST_STEP
 from ..._parts.records import State
-from ..._solve.refine import SCOUTING_STEP, enough_for
+from ..._solve.search import LONG_STEP
 from ..._solve.status import Status
 from .estimates import Solved, records_of
-from .job import Job, Posed
-from .points import Point
+from .job import Job, Setup
+from .points import GridPoint
 from .records import PUT_ASIDE, blank
-from .steps import SEEDS, Outcome, Steps, solved
+from .steps import GUESSES, Answer, Steps, solved
 
 _MOST_GAIN = 10.0  # of an extrapolation, which uneven values would make wild
 # A start from a neighbour is trusted to have kept to its branch only within these limits.
-_MOST_NEWTON_STEPS = 6  # in each attempt
+_MOST_NEWTON_STEPS = 6  # in each correction
 _LEAST_STEP = 0.4  # of the way from the neighbour; with shorter ones, rest is as good a start
 _MOST_CORRECTION = 0.05  # to the extremes of τ and θ
 _SLOWEST_CREST = 0.3  # the square of the speed; the branches fold at slower crests
 
 
-def solve_lane(job: Job, points: list[Point]) -> Steps[list[np.ndarray]]:
+def solve_lane(job: Job, points: list[GridPoint]) -> Steps[list[np.ndarray]]:
     """Work inward from one end as far as a hard point, and then from the other."""
     waiting, poses, records = deque(enumerate(points)), job.poses(points), []
     for _ in range(2):
-        records += yield from _walk(job, waiting, poses)
+        records += yield from _solve_in_turn(job, waiting, poses)
         waiting.reverse()
     for i, point in waiting:
         posed = poses(i)
@@ -41,8 +41,8 @@ def solve_lane(job: Job, points: list[Point]) -> Steps[list[np.ndarray]]:
     return records
 
 
-def _walk(
-    job: Job, waiting: deque[tuple[int, Point]], poses: Callable[[int], Posed | Status]
+def _solve_in_turn(
+    job: Job, waiting: deque[tuple[int, GridPoint]], poses: Callable[[int], Setup | Status]
 ) -> Steps[list[np.ndarray]]:
     records, run, trusting = [], [], True
     while waiting:
@@ -58,7 +58,7 @@ def _walk(
             outcome = yield from _from_neighbours(job, posed, point, run)
             trusting = outcome is not None
         if outcome is None:
-            least_step = SCOUTING_STEP if job.mesh is None else LEAST_STEP
+            least_step = LONG_STEP if job.mesh is None else LEAST_STEP
             outcome = yield from solved(posed.flow, point.values, posed.grid, least_step)
         if outcome is None:
             records.append(blank(point.place, PUT_ASIDE, job.unknowns))
@@ -68,28 +68,20 @@ def _walk(
 
 
 def _from_neighbours(
-    job: Job, posed: Posed, point: Point, run: list[Solved]
-) -> Steps[Outcome | None]:
-    recent = run[-(SEEDS if job.smooth else 1) :]
-    behind = {float(one.point.values[job.along]): one.seed for one in recent}
+    job: Job, posed: Setup, point: GridPoint, run: list[Solved]
+) -> Steps[Answer | None]:
+    recent = run[-(GUESSES if job.smooth else 1) :]
+    behind = {float(one.point.values[job.along]): one.guess for one in recent}
     weights = _extrapolation(list(behind), float(point.values[job.along]))
-    seeds = list(behind.values())[-len(weights) :]
-    outcome = yield from solved(
-        posed.flow,
-        point.values,
-        posed.grid,
-        _LEAST_STEP,
-        seeds=seeds,
-        weights=weights,
-        origin=run[-1].point.values,
-        rtol=enough_for(run[-1].measured, job.tol) if job.mesh is None else 0.0,
-    )
+    guesses = list(behind.values())[-len(weights) :]
+    flow, grid, origin = posed.flow, posed.grid, run[-1].point.values
+    outcome = yield from solved(flow, point.values, grid, _LEAST_STEP, guesses, weights, origin)
     if outcome is None:
         return None
     state = outcome.measured.result.state
-    expected = weights @ np.stack([_extremes(seed.state) for seed in seeds])
+    expected = weights @ np.stack([_extremes(guess.state) for guess in guesses])
     trusted = (
-        outcome.steps_per_attempt <= _MOST_NEWTON_STEPS
+        outcome.steps_per_correction <= _MOST_NEWTON_STEPS
         and np.abs(_extremes(state) - expected).max() <= _MOST_CORRECTION
         and np.exp(2 * state.tau.min()) >= _SLOWEST_CREST
     )

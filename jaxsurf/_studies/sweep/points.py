@@ -13,7 +13,7 @@ _SHORTEST_LANE, _LONGEST_LANE = 4, 16
 _LANES_WANTED = 8
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     place: int  # in the flattened grid
     values: np.ndarray  # one for each parameter
 
@@ -34,12 +34,12 @@ class Points:
         merits = [(len(axis) > 1, name != "froude", len(axis)) for name, axis in self.axes.items()]
         self.along = merits.index(max(merits))
 
-    def point(self, place: int) -> Point:
+    def point(self, place: int) -> GridPoint:
         index = np.unravel_index(place, self.shape)
         values = [axis[i] for axis, i in zip(self.axes.values(), index, strict=True)]
-        return Point(int(place), np.array(values))
+        return GridPoint(int(place), np.array(values))
 
-    def lanes(self, devices: int = 1) -> Iterator[list[Point]]:
+    def lanes(self, devices: int = 1) -> Iterator[list[GridPoint]]:
         """Runs of neighbours along one axis. Lanes that follow each other lie side by side.
 
         They depend on the grid alone, unless that would leave some of the devices without one.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
 from ..._solve.figures import FIGURES, unknown_figures
 from ..._solve.measure import Measured
@@ -48,10 +49,10 @@ def are_sound(records: np.ndarray, table: np.ndarray) -> bool:
     )
 
 
-def record_of(place: int, measured: Measured, error: float, tol: float) -> np.ndarray:
-    result, verdict, _ = measured
+def record_of(place: int, measured: Measured, error: Array | float, tol: float) -> np.ndarray:
+    result, diagnosis, _ = measured
     unknowns = unknown_figures(result.state)
-    record = blank(place, int(verdict.status), [*unknowns])
+    record = blank(place, int(diagnosis.status), [*unknowns])
     if record["status"] != Status.converged:
         return record
     for name, value in {**result.figures, **unknowns, "error_estimate": error}.items():

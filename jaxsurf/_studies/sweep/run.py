@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._internal.tracing import eagerly, is_traced
+from ..._internal.tracing import eager, is_traced
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
@@ -23,11 +23,11 @@ from ..parameters import Parameters
 from .chunk import solve_chunk
 from .fingerprint import Call
 from .job import Job, solve_alone
-from .points import Point, Points
+from .points import GridPoint, Points
 from .records import PUT_ASIDE, UNTRIED, blank
 from .runners import Cluster, Local
 from .store import Store
-from .table import Table
+from .table import Results
 
 if TYPE_CHECKING:
     import xarray
@@ -37,7 +37,7 @@ _UNDER_A_TRANSFORMATION = (
 )
 
 
-@eagerly()
+@eager
 def sweep(
     problem: AbstractProblem,
     over: Mapping[str, Any],
@@ -88,7 +88,7 @@ def sweep(
     call = Call(parameters.problem(np.zeros(len(names))), points.axes, mesh, tol, solver)
     folder = None if store is None else Store(store, call)
 
-    table = Table(points, job.unknowns)
+    table = Results(points, job.unknowns)
     finished = 0 if folder is None else sum(map(table.add, folder.read(table.records)))
     if folder is not None and finished < points.size:
         folder.require_writable()
@@ -105,7 +105,7 @@ def sweep(
     return table.dataset(figure_names(flow) + job.unknowns)
 
 
-def _compute(runner: Local | Cluster, table: Table) -> Generator[tuple[str, np.ndarray]]:
+def _compute(runner: Local | Cluster, table: Results) -> Generator[tuple[str, np.ndarray]]:
     """The records that `table` lacks: every lane first, and then the points that they put aside.
 
     The caller enters each in the table before it asks for more.
@@ -126,15 +126,15 @@ def _compute(runner: Local | Cluster, table: Table) -> Generator[tuple[str, np.n
             yield "point", records
 
 
-def _put_aside(lanes: list[list[Point]]) -> np.ndarray:
+def _put_aside(lanes: list[list[GridPoint]]) -> np.ndarray:
     return blank([point.place for lane in lanes for point in lane], PUT_ASIDE)
 
 
-def _put_one_aside(point: Point) -> np.ndarray:
+def _put_one_aside(point: GridPoint) -> np.ndarray:
     return blank([point.place], PUT_ASIDE)
 
 
-def _give_up(point: Point) -> np.ndarray:
+def _give_up(point: GridPoint) -> np.ndarray:
     return blank([point.place], Status.worker_lost)
 
 

@@ -12,40 +12,44 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._mesh.grid import AbstractGrid
-from ..._numerics.continuation import AbstractPath, Halt, Walk, aim, correct, judge
+from ..._numerics.continuation import (
+    AbstractPath,
+    Continuation,
+    Termination,
+    follow,
+)
 from ..._numerics.control import when
 from ..._numerics.krylov import Vector
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._parts.system import Approach, System, pack, unpack
 from ..._solve.measure import Measured, measure
-from ..._solve.transfer import Seed, transfer
+from ..._solve.transfer import Guess, transfer
 from ..parameters import Family
 
-SEEDS = 3  # points, through which a guess is extrapolated; a fourth saves no step
-_MOST_ATTEMPTS = 6  # after which a point would hold up the lanes beside it
+GUESSES = 3  # points, through which a guess is extrapolated; a fourth saves no step
+_MOST_CORRECTIONS = 6  # after which a point would hold up the lanes beside it
 
 
-class Step(NamedTuple):
+class Request(NamedTuple):
     """Its shapes depend on its grid's alone."""
 
     values: np.ndarray  # of the parameters
     grid: AbstractGrid
-    seeds: tuple[Seed, ...]
-    weights: np.ndarray  # of the seeds in the guess; with none, the forcing is raised from rest
-    origin: np.ndarray  # the values at the last seed, from which to continue if the guess fails
+    guesses: tuple[Guess, ...]
+    weights: np.ndarray  # of the guesses; with none, the forcing is raised from rest
+    origin: np.ndarray  # the values at the last guess, from which to continue if they fail
     least_step: Any
-    rtol: Any
     idle: Any = False  # if it only fills a batch
 
 
-class Outcome(NamedTuple):
+class Answer(NamedTuple):
     measured: Measured  # without the lines that only a picture needs
-    steps_per_attempt: Any  # of Newton's method
+    steps_per_correction: Any  # of Newton's method
 
 
 T = TypeVar("T")
-Steps = Generator[tuple[Flow, Step], Outcome, T]
+Steps = Generator[tuple[Flow, Request], Answer, T]
 
 
 def solved(
@@ -53,26 +57,24 @@ def solved(
     values: np.ndarray,
     grid: AbstractGrid,
     least_step: float,
-    *,
-    seeds: Sequence[Seed] = (),
+    guesses: Sequence[Guess] = (),
     weights: Sequence[float] | np.ndarray = (),
     origin: np.ndarray | None = None,
-    rtol: Any = 0.0,
-) -> Steps[Outcome | None]:
+) -> Steps[Answer | None]:
     """The flow at these values, if it comes easily. `flow` need only be of the same kind."""
     form = jax.tree.structure(grid)
 
-    def alike(seed: Seed) -> Seed:
+    def alike(guess: Guess) -> Guess:
         """Or each pair of node counts would need a program of its own."""
-        if jax.tree.structure(seed.grid) == form:
-            return seed
-        return Seed(grid, unpack(flow, grid, transfer(flow, seed, grid)), seed.fraction)
+        if jax.tree.structure(guess.grid) == form:
+            return guess
+        return Guess(grid, unpack(flow, grid, transfer(flow, guess, grid)), guess.fraction)
 
-    missing, seeds = SEEDS - len(seeds), [*map(alike, seeds)]
-    filling = Seed(grid, seeds[0].state if seeds else flow.blank(grid), 1.0)
-    seeds, weights = (*[filling] * missing, *seeds), np.append(np.zeros(missing), weights)
+    missing, guesses = GUESSES - len(guesses), [*map(alike, guesses)]
+    filling = Guess(grid, guesses[0].state if guesses else flow.blank(grid), 1.0)
+    guesses, weights = (*[filling] * missing, *guesses), np.append(np.zeros(missing), weights)
     origin = values if origin is None else origin
-    outcome = yield flow, Step(values, grid, seeds, weights, origin, least_step, rtol)
+    outcome = yield flow, Request(values, grid, guesses, weights, origin, least_step)
     return outcome if outcome.measured.converged else None
 
 
@@ -80,38 +82,36 @@ class _Path(AbstractPath):
     """From rest, as `solve` goes; or from other values of the parameters."""
 
     family: Family
-    step: Step
+    step: Request
     guess: Vector | None
 
     def system(self, at: Any) -> System:
-        step, seeded = self.step, jnp.any(self.step.weights != 0)
+        step, guided = self.step, jnp.any(self.step.weights != 0)
         flow = self.family.flow(step.values + (1 - at) * (step.origin - step.values))
-        return Approach(flow, step.grid, self.guess).system(jnp.where(seeded, 1.0, at))
+        return Approach(flow, step.grid, self.guess).system(jnp.where(guided, 1.0, at))
 
 
-def take(solver: NewtonKrylov, family: Family, check_length: bool, step: Step) -> Outcome:
-    flow, grid, seeded = family.flow(step.values), step.grid, jnp.any(step.weights != 0)
+def take(solver: NewtonKrylov, family: Family, check_length: bool, step: Request) -> Answer:
+    flow, grid, guided = family.flow(step.values), step.grid, jnp.any(step.weights != 0)
 
-    def carried(seed: Seed) -> Vector:
-        y = pack(seed.state)
-        moved = jnp.logical_not(eqx.tree_equal(seed.grid, grid))
-        return when(moved, lambda _: transfer(flow, seed, grid), y, y)
+    def carried(guess: Guess) -> Vector:
+        y = pack(guess.state)
+        moved = jnp.logical_not(eqx.tree_equal(guess.grid, grid))
+        return when(moved, lambda _: transfer(flow, guess, grid), y, y)
 
-    starts = jax.lax.map(carried, jax.tree.map(lambda *each: jnp.stack(each), *step.seeds))
+    starts = jax.lax.map(carried, jax.tree.map(lambda *each: jnp.stack(each), *step.guesses))
     rest = pack(flow.rest(grid))
-    walk = Walk.starting(jnp.where(seeded, starts[-1], rest), step.least_step)
-    walk = walk.guessing(step.weights @ starts, seeded.astype(float))
-    halt = jnp.where(step.idle, int(Halt.no_root), walk.halt)
+    run = Continuation.starting(jnp.where(guided, starts[-1], rest), step.least_step)
+    run = run.guessing(step.weights @ starts, guided.astype(float))
+    termination = jnp.where(step.idle, int(Termination.no_root), run.termination)
     path = _Path(family, step, None if flow.regime.grows_from_rest else rest)
 
-    def attempt(walk: Walk) -> Walk:
-        aimed = aim(walk)
-        return judge(walk, aimed, correct(path, solver, aimed))
+    def unless_hard(run: Continuation) -> Continuation:
+        hard = run.going & (run.corrections >= _MOST_CORRECTIONS)
+        ending = jnp.where(hard, int(Termination.too_many_corrections), run.termination)
+        return run._replace(termination=ending)
 
-    def goes_on(walk: Walk) -> Any:
-        return walk.going & (walk.attempts < _MOST_ATTEMPTS)
-
-    walk = jax.lax.while_loop(goes_on, attempt, walk._replace(rtol=step.rtol, halt=halt))
-    measured = measure(flow, grid, walk, check_length)
+    run = follow(path, solver, run._replace(termination=termination), unless_hard)
+    measured = measure(flow, grid, run, check_length)
     result = measured.result._replace(x=None, waves=None, bed=None)
-    return Outcome(measured._replace(result=result), walk.stats.newton_steps / walk.attempts)
+    return Answer(measured._replace(result=result), run.stats.newton_steps / run.corrections)

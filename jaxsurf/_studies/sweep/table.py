@@ -30,7 +30,7 @@ _CAVEATS = {
 }
 
 
-class Table:
+class Results:
     def __init__(self, points: Points, unknowns: list[str]) -> None:
         self.points = points
         self.records = blank(np.arange(points.size), UNTRIED, unknowns)

@@ -1,9 +1,9 @@
 """The smaller grids through which a large one is reached. Each is longer or finer than the last."""
 
 import math
-from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
 from .._internal.tracing import on_host, xp
 from .._mesh.ends import Ends
@@ -14,16 +14,16 @@ from .._parts.flow import Flow
 from .._parts.system import unpack
 from .measure import on_the_way
 
-_LEAST_GAIN = 4  # in nodes, for the first rung to save more than it takes to compile
-_MOST_GAIN = 32  # from rung to rung; with more, Newton's method may not take the guess
+_LEAST_GAIN = 4  # in nodes, for the first level to save more than it takes to compile
+_MOST_GAIN = 32  # from level to level; with more, Newton's method may not take the guess
 _MOST_LONGER = 1.35  # by which even a train that is near its fold can be continued at once
 ABSORBING_WAVES = 6  # enough for a solution that is only a guess
 _UPSTREAM_WAVES = (2, 4)  # the same: those clear of the forcing, and those that absorb
-_FREE_WAVES = 8  # of the first rung, by when a train repeats well enough to be continued
+_FREE_WAVES = 8  # of the first level, by when a train repeats well enough to be continued
 _NEAR_CUT = 28  # waves. A cut end sets the phase of the whole train, so a near one is kept.
 
 
-def rung_sizes(grid: AbstractGrid) -> list[int]:
+def level_sizes(grid: AbstractGrid) -> list[int]:
     """The first is one that automatic meshes have too, so it is often compiled already."""
     first = (FEWEST_CHOSEN - 1) * (2 if grid.order == 2 else 1)
     gain = (grid.n - 1) / first
@@ -31,15 +31,10 @@ def rung_sizes(grid: AbstractGrid) -> list[int]:
     return [first * 2 ** round(math.log2(gain) * i / count) + 1 for i in range(count)]
 
 
-def _rung(grid: AbstractGrid, ends: Ends, n: int) -> AbstractGrid:
-    # The paper's scheme is kept, whose cut end is unlike that of a higher order.
-    return grid.part(ends, n, 2 if grid.order == 2 else DEFAULT_ORDER)
-
-
-def rungs(flow: Flow, grid: AbstractGrid, rest: Vector) -> list[AbstractGrid]:
+def coarse_levels(flow: Flow, grid: AbstractGrid, rest: Vector) -> list[AbstractGrid]:
     low, high = on_the_way(flow, grid, rest).forced
     k = flow.wavenumber(unpack(flow, grid, rest))
-    ends, sizes = grid.ends, rung_sizes(grid)
+    ends, sizes = grid.ends, level_sizes(grid)
     wavelength, clear = wavelength_of(k), flow.water.meshing.clearance(k)
     start = xp.maximum(ends.start, low - _UPSTREAM_WAVES[0] * wavelength - clear)
     left = xp.minimum(_UPSTREAM_WAVES[1] * wavelength, start - grid.start)
@@ -49,14 +44,15 @@ def rungs(flow: Flow, grid: AbstractGrid, rest: Vector) -> list[AbstractGrid]:
     shortest = xp.minimum(high + _FREE_WAVES * wavelength + clear - start, longest)
     shares = np.arange(len(sizes)) / len(sizes)
     stops = (start + xp.where(cut, longest, shortest ** (1 - s) * longest**s) for s in shares)
+    order = 2 if grid.order == 2 else DEFAULT_ORDER  # the paper's cut end is unlike any other
     return [
-        _rung(grid, Ends(start, stop, left, right, ends.levelling), n)
+        grid.part(Ends(start, stop, left, right, ends.levelling), n, order)
         for stop, n in zip(stops, sizes, strict=True)
     ]
 
 
-def stages(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
-    """Those between the lengths of two known grids, on the shorter one's number of nodes."""
+def longer_and_longer(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
+    """Grids between the lengths of two known grids, on the shorter one's number of nodes."""
     old, new = (np.array(on_host(one.ends[:4])) for one in (shorter, grid))
     gain = (new[1] - new[0]) / (old[1] - old[0])
     count = math.ceil(math.log(gain, _MOST_LONGER)) if gain > _MOST_LONGER and old[3] > 0 else 0
@@ -67,6 +63,6 @@ def stages(shorter: AbstractGrid, grid: AbstractGrid) -> list[AbstractGrid]:
     return [grid.part(one, shorter.n, grid.order) for one in ends]
 
 
-def wavelength_of(wavenumber: Any) -> Any:
+def wavelength_of(wavenumber: Array) -> Array:
     """0 if there are no waves."""
     return xp.where(wavenumber > 0, 2 * np.pi / xp.where(wavenumber > 0, wavenumber, 1.0), 0.0)

@@ -1,16 +1,16 @@
 """The two grids on which a solution's error is judged. They need no compiling of their own."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import scipy
+from jaxtyping import Array
 
 from .ends import Ends
 from .graded import GradedGrid, count, graded
 from .grid import AbstractGrid
 
-COARSER = 1.5  # the spacing of one twin: it still holds the flow, and its error shows
+COARSER = 1.5  # the spacing of one: it still holds the flow, and its error shows
 SHORTER = 0.7  # what the other keeps of each length outside the forcing, for the same reason
 
 
@@ -36,8 +36,11 @@ def shorter(grid: AbstractGrid, core: tuple[float, float]) -> AbstractGrid:
     return _over(grid, start - ends.left, stop + ends.right, ends)
 
 
-def _over(grid: AbstractGrid, start: Any, stop: Any, ends: Ends) -> AbstractGrid:
-    changes = {"start": np.float64(start), "stop": np.float64(stop), "ends": ends}
+def _over(
+    grid: AbstractGrid, start: Array | float, stop: Array | float, ends: Ends
+) -> AbstractGrid:
+    start, stop = np.float64(start), np.float64(stop)
+    changes: dict[str, object] = {"start": start, "stop": stop, "ends": ends}
     if isinstance(grid, GradedGrid):
         changes["grading"] = graded(start, stop, grid.n, grid.grading.rate, grid.grading.foci)
     return dataclasses.replace(grid, **changes)

@@ -1,0 +1,64 @@
+"""The search for a flow with no mesh given: telling a fold from a mesh that holds the flow back."""
+
+import numpy as np
+
+from .._mesh.grid import AbstractGrid
+from .._mesh.mesh import grid_of, node_count
+from .._numerics.continuation import LEAST_STEP, Continuation, Termination
+from .._numerics.newton import NewtonKrylov
+from .._parts.flow import Flow
+from .advance import advance
+from .measure import on_the_way
+from .plan import SHARE, Plan, affordable
+from .reach import FURTHER, TRUSTED, reach
+from .transfer import Guess
+
+LONG_STEP = 0.03  # the least, while a better mesh may be what a stalled continuation needs
+_MOST_MESHES = 3  # after the first, so that a failure is known within half a minute
+_RESOLVED = 3e-6  # the cheap estimate below which the mesh is not what stalls a continuation
+_GAINS = 2.0  # what all finer meshes would add to a stalled forcing, over what the last one added
+
+
+def search(
+    flow: Flow, first: Plan, solver: NewtonKrylov, guess: Guess | None
+) -> tuple[Plan, Continuation]:
+    """Raise the forcing, moving to a finer mesh whenever this one is what holds it back."""
+    run = reach(flow, grid_of(first.mesh), solver, guess, LONG_STEP)
+    plan, gain = first, np.inf
+    if run.at < 1:
+        plan, run = _on_fewer_waves(flow, first, solver, run)
+    for _ in range(_MOST_MESHES):
+        grid = grid_of(plan.mesh)
+        # Slow convergence can stall long steps too, so only short ones show a fold.
+        if run.at < 1 and _roughness(flow, grid, run) < TRUSTED:
+            run = advance(flow, grid, solver, run.resumed(LEAST_STEP))
+        if run.at == 1 or (error := _roughness(flow, grid, run)) < _RESOLVED:
+            return plan, run
+        # Each finer mesh gains less than the last, so a goal this far off is out of reach.
+        margin = FURTHER * error + LEAST_STEP if error < TRUSTED else gain + LONG_STEP
+        if 0 < run.at < 1 - _GAINS * margin and run.termination == Termination.no_root:
+            return plan, run._replace(termination=np.array(Termination.no_root_on_any_mesh))
+        guess = Guess.of(flow, grid, run)
+        finer = Plan.of(plan.sharpened(guess.state, error / (SHARE * _RESOLVED)), plan.mesh.n)
+        if not affordable(flow, finer, first, solver):
+            break
+        further = reach(flow, grid_of(finer.mesh), solver, guess, LONG_STEP).after(run)
+        plan, run, gain = finer, further, abs(further.at - run.at)
+    return plan, advance(flow, grid_of(plan.mesh), solver, run.resumed(LEAST_STEP))
+
+
+def _roughness(flow: Flow, grid: AbstractGrid, run: Continuation) -> float:
+    return float(grid.roughness(Guess.of(flow, grid, run).state.theta))
+
+
+def _on_fewer_waves(
+    flow: Flow, plan: Plan, solver: NewtonKrylov, run: Continuation
+) -> tuple[Plan, Continuation]:
+    """A stalled run goes on with its nodes drawn in, as a long train slides far at each step."""
+    grid = grid_of(plan.mesh)
+    guess, forced = Guess.of(flow, grid, run), on_the_way(flow, grid, run.y).forced
+    layout = flow.water.meshing.cropped(plan.layout, forced, float(flow.wavenumber(guess.state)))
+    if run.at == 0 or layout == plan.layout:
+        return plan, run
+    short = Plan.of(layout, min(node_count(layout.finer(2))[0], plan.mesh.n))
+    return short, reach(flow, grid_of(short.mesh), solver, guess, LONG_STEP).after(run)
