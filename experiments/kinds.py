@@ -11,6 +11,7 @@ import numpy as np
 import jaxsurf as js
 
 _X = np.linspace(-4, 4, 81)
+_NACA = js.Section.naca("2412")
 _DEEP, _SLOW, _FAST = (-30, 66, 0.2, 0.25), (-8, 36, 0, 0.25), (-20, 44, 0.05, 0.05)
 
 
@@ -80,6 +81,23 @@ KINDS = {
         lambda froude, **numbers: js.Forced(froude, Cushion(**numbers)),
         {"froude": 0.7, "wind": 0.1, "draught": 0.02},
         _DEEP,
+    ),
+    "foil": Kind(
+        lambda froude, **numbers: js.Submerged(froude, js.Body(_NACA, **numbers)),
+        {"froude": 0.8, "depth": 1.8, "angle": 0.05},
+        (-45, 90, 0.2, 0.25),
+    ),
+    "two bodies over a polygon": Kind(
+        lambda thickness, height: js.Submerged(
+            1.8,
+            [
+                js.Body(_NACA, depth=0.5, chord=0.3, angle=0.05),
+                js.Body(js.Section.ellipse(thickness), depth=0.5, chord=0.1, x=1),
+            ],
+            _crump(height),
+        ),
+        {"thickness": 0.5, "height": 0.1},
+        _FAST,
     ),
     "plate": Kind(js.Plate, {"froude": 3.5}, (0, 1300, 0, 0.4)),
     "step": Kind(js.Step, {"froude": 0.5, "height": 0.05}, _SLOW),

@@ -1,4 +1,4 @@
-"""Redraw every picture in docs/pictures.
+"""Redraw every picture in docs/pictures but duncan.png, which needs its measurements.
 
     python -m experiments.pictures [SOURCE …]
 
@@ -52,7 +52,7 @@ def paper(folder: pathlib.Path) -> None:
 SOURCES: dict[str, Callable[[pathlib.Path], object]] = {
     **{
         name: functools.partial(pages.run, f"docs/{name}.md")
-        for name in ("tutorial", "gallery", "fitting", "sweeps")
+        for name in ("tutorial", "gallery", "fitting", "sweeps", "foils")
     },
     **{source.__name__: source for source in (channel, design, paper, compare)},
 }

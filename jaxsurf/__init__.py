@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from ._problems.obstacles import CurvedStep, Step, Triangle
     from ._problems.plate import Plate
     from ._problems.pressure import Forced, Pressure
+    from ._problems.submerged import Submerged
     from ._shapes.forcing import Forcing
     from ._shapes.polygon import Polygon
     from ._shapes.profile import Profile
-    from ._shapes.reading import read_profile
+    from ._shapes.reading import read_profile, read_section
+    from ._shapes.section import Body, Section
     from ._solve.solution import Solution
     from ._solve.solve import solve
     from ._solve.status import ConvergenceError, Status
@@ -43,10 +45,12 @@ _MODULES = {
     "._problems.obstacles": "CurvedStep Step Triangle",
     "._problems.plate": "Plate",
     "._problems.pressure": "Forced Pressure",
+    "._problems.submerged": "Submerged",
     "._shapes.forcing": "Forcing",
     "._shapes.polygon": "Polygon",
     "._shapes.profile": "Profile",
-    "._shapes.reading": "read_profile",
+    "._shapes.reading": "read_profile read_section",
+    "._shapes.section": "Body Section",
     "._solve.solution": "Solution",
     "._solve.solve": "solve",
     "._solve.status": "ConvergenceError Status",

@@ -40,9 +40,10 @@ hypothesis.settings.load_profile("seeded")
 
 
 QUICK = "test_tables test_shapes test_krylov test_newton test_continuation test_mesh test_stokes"
-QUICK += " test_system test_archive test_pressure test_solve test_plate"
+QUICK += " test_system test_archive test_pressure test_solve test_plate test_section test_sections"
 # The longest start first, so that neither worker is left with one at the end.
 LONGEST = ["test_memory", "test_fit", "test_tracers", "test_sweep", "test_derivatives"]
+LONGEST += ["test_submerged"]
 LONGEST += ["test_fit_bed", "test_transformations", "test_batches"]
 LONGEST += ["test_branch", "test_mapped", "test_polygon", "test_commands", "test_pressure_over_bed"]
 

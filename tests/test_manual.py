@@ -26,6 +26,7 @@ PAGES = {
     "docs/files.md": "test_tables",
     "docs/batches.md": "test_batches",
     "docs/forcing.md": "test_forced",
+    "docs/foils.md": "test_submerged",
     "docs/reference.md": "test_pressure",
 }
 GALLERY = {
@@ -37,7 +38,10 @@ GALLERY = {
     "A weir's rating": "test_rating",
     "A bed from its surface": "test_fit_bed",
     "A wave-free pressure": "test_derivatives",
+    "A foil near the surface": "test_submerged",
+    "A section that cavitates later": "test_submerged",
 }
+SLOW = ("docs/foils.md", "A foil near the surface", "A section that cavitates later")
 EXAMPLES = {
     "test_fit": "fit Fit fit_pressure solve",
     "test_fit_bed": "fit_bed Bed",
@@ -48,11 +52,13 @@ EXAMPLES = {
     "test_mapped": "Step CurvedStep",
     "test_plate": "Plate",
     "test_forced": "Forced Forcing",
+    "test_submerged": "Submerged Body",
 }
 
 
 def beside(home, *values):
-    return pytest.param(*values, marks=pytest.mark.xdist_group(home))
+    slow = [pytest.mark.slow] * (values[0] in SLOW)
+    return pytest.param(*values, marks=[pytest.mark.xdist_group(home), *slow])
 
 
 def home_of(name):

@@ -76,6 +76,15 @@ def weirs(lu: float) -> Rows:
     yield "Fall over 0.95 exp(−x²), warm", result["high"] / lu, "LU"
 
 
+def foils(lu: float) -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        line = "-m jaxsurf foil naca2412 --speed 6 --chord 0.2 --depth 0.3 --angle 3".split()
+        for name in ("empty cache", "run again"):
+            yield f"Foil command, {name}", run_fresh(line, cache=folder)[0] / lu, "LU"
+    for name, seconds in in_fresh_process(cases.foils).items():
+        yield f"NACA 0012, {name}, warm", seconds / lu, "LU"
+
+
 def fit(lu: float) -> Rows:
     result = in_fresh_process(cases.pressure_fit, two_peaked_target())
     yield "Two-peaked pressure fit, cold", result["cold"] / lu, "LU"
@@ -173,7 +182,7 @@ def sweeps(lu: float) -> Rows:
 
 _GROUPS = (
     *(command, scripts, default, hardest, trains, scaling, kinsol, limits, cuda),
-    *(finite_depth, plate, weirs, fit, beds, batches, devices, memory, sweep, sweeps),
+    *(finite_depth, plate, weirs, foils, fit, beds, batches, devices, memory, sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import jaxsurf as js
 
+from .. import duncan
 from .harness import best_of, peak_gigabytes, resident_gigabytes, timed
 
 
@@ -42,6 +43,21 @@ def default() -> dict:
         "solve": best_of(6, lambda: drag(weights)),
         "gradient": best_of(6, lambda: jax.grad(drag)(weights)),
     }
+
+
+def foils() -> dict:
+    def foil(froude: float, bed: int | None = None, **numbers: float) -> js.Submerged:
+        body = js.Body(js.Section.naca("0012"), angle=np.radians(4), **numbers)
+        return js.Submerged(froude, body, bed)
+
+    flows = {
+        "deep, F = 1": (foil(1, depth=1), 0.140199),
+        "supercritical": (foil(2, 0, chord=0.5, depth=0.4), 0.1057807),
+        "Duncan's tank": (duncan.problem(), 0.198975),
+    }
+    for problem, lift in flows.values():
+        assert abs(js.solve(problem).lift - lift) < 1e-6
+    return {name: best_of(4, lambda p=p: js.solve(p)) for name, (p, _) in flows.items()}
 
 
 def curved_step() -> dict:

@@ -4,8 +4,8 @@
 
 An answer must be within 3 times its `error_estimate`. A failure must be a fold, the highest wave or
 choking, where theory allows one, and its last solution must be near such a limit. Nothing may take
-over 10 LU, with its compiling. problems.py and edges.py have the ranges. The exit status is 1 if
-any problem is at fault.
+over 10 LU, with its compiling. problems.py, edges.py and bodies.py have the ranges. The exit status
+is 1 if any problem is at fault.
 """
 
 import argparse
@@ -16,16 +16,18 @@ import sys
 import jax
 
 from ..benchmarks.harness import lu_seconds
+from .bodies import BODIES
 from .edges import EDGES
 from .problems import KINDS
 from .trial import Trial, trial
 
 _SLOWEST = 10.0  # LU
-_EDGES_EVERY = 50  # seeds, for one of each kind at the edges
+_EDGES_EVERY = 50  # seeds, for one of each kind at the edges, and of the rarer bodies
 
 
 def main() -> int:
-    edges = {kind.__name__: kind for kind in EDGES}
+    edges = {kind.__name__: kind for kind in (*EDGES, *BODIES)}
+    every = {kind.__name__: len(KINDS) for kind in BODIES[:2]}
     usual = [kind.__name__ for kind in KINDS]
     names = [*usual, *edges]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -48,7 +50,8 @@ def main() -> int:
         for name in arguments.kinds:
             trials = []
             for seed in range(arguments.first, arguments.first + arguments.count):
-                if seed % _EDGES_EVERY == 0 if name in edges else usual[seed % len(usual)] == name:
+                due = seed % every.get(name, _EDGES_EVERY) == 0
+                if due if name in edges else usual[seed % len(usual)] == name:
                     done = trial(seed, edges.get(name))
                     if done.seconds > _SLOWEST * lu and not done.fault:
                         done = done._replace(fault="it is too slow")

@@ -18,7 +18,10 @@ _FAINT = 1e-8  # an amplitude whose drag is round-off; it takes 100 times that t
 
 def _drag_scale(solution: Any) -> float:
     height = max(abs(np.asarray(solution.y)).max(), abs(getattr(solution, "obstacle_height", 0.0)))
-    return max(abs(float(solution.drag)), 1e-2 * (height / float(solution.froude)) ** 2)
+    chord = max((np.ptp(body.x) for body in getattr(solution, "bodies", ())), default=0.0)
+    return max(
+        abs(float(solution.drag)), 1e-2 * (height / float(solution.froude)) ** 2, 1e-6 * chord
+    )
 
 
 def _height(solution: Any, far_crest: float) -> float:
@@ -137,6 +140,12 @@ def near_a_limit(froude: float, tau: np.ndarray, theta: np.ndarray, deep: bool) 
     """Whether a surface is about as steep as waves can be, or its stream is nearly critical."""
     local = froude * np.exp(1.5 * tau)
     return bool(abs(theta).max() > _STEEP or (not deep and abs(np.log(local)).min() < _CRITICAL))
+
+
+def may_broach(problem: Any) -> bool:
+    """Whether a body is within a chord of the surface, which it can draw down by about that."""
+    bodies = problem.body if isinstance(problem.body, tuple) else [problem.body]
+    return any(body.depth < body.chord for body in bodies)
 
 
 def linear_amplitude(froude: float, strength: float, width: float, deep: bool) -> float:

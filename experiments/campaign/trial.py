@@ -18,6 +18,7 @@ _THEORY = 2e-8  # the error of the judges themselves
 _GRADIENT = 1e-4  # that central differences can show
 _GRADIENTS = 1e-6, 7  # their step, and one in so many of the deep pressures is differentiated
 _PHYSICAL = (js.Status.stalled, js.Status.highest_wave, js.Status.choked, js.Status.sill_too_low)
+_PHYSICAL += (js.Status.broached,)
 
 
 class Trial(NamedTuple):
@@ -61,6 +62,8 @@ def _may_fail(posed: Case, error: Any) -> bool:
     if error.status == js.Status.sill_too_low:
         return posed.rise is not None and posed.rise < 0
     tau, theta = error._last[:2]
+    if error.status == js.Status.broached:
+        return theory.may_broach(posed.problem)
     return theory.near_a_limit(float(posed.problem.froude), tau, theta, posed.rise is None)
 
 

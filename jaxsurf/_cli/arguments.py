@@ -9,6 +9,7 @@ from typing import Any
 from .._files.writing import SAVED
 from .._problems.table import DEEP_FROUDE, FINITE_DEPTH, PROBLEMS, Flag
 from .commands import fit_bed, fit_pressure, rate_weir, solve_channel, solve_problem
+from .foil import solve_foil
 
 _DISCHARGE = "per unit width, m^2/s"
 
@@ -59,6 +60,18 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--points", type=int, default=30, metavar="N", help="equally spaced (30)")
     _add_bed_file(sub)
 
+    sub = command("foil", "a hydrofoil or a cylinder under the surface, in metres", solve_foil)
+    sub.add_argument("file", metavar="SECTION", help="a Selig or Lednicer file, naca2412 or circle")
+    for name, symbol, summary in (
+        ("speed", "U", "m/s"),
+        ("chord", "C", "m"),
+        ("depth", "D", "of the mid-chord, m"),
+    ):
+        sub.add_argument(f"--{name}", type=float, required=True, metavar=symbol, help=summary)
+    sub.add_argument("--angle", type=float, default=0.0, metavar="DEGREES", help="nose up (0)")
+    sub.add_argument("--water-depth", type=float, metavar="H", help="m (default: deep)")
+    _add_fluid(sub)
+
     sub = command("fit-pressure", "find the pressure that makes a given surface", fit_pressure)
     _add_file(sub, "WAVE_FILE", "x and surface elevation, in units of L")
     _add_flags(sub, (DEEP_FROUDE, FINITE_DEPTH))
@@ -80,9 +93,13 @@ def _add_file(sub: argparse.ArgumentParser, name: str, summary: str) -> None:
         sub.add_argument(f"--{axis}-column", metavar="COLUMN", help="a name, or a number from 1")
 
 
-def _add_water(sub: argparse.ArgumentParser) -> None:
+def _add_fluid(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--gravity", type=float, default=9.81, help="m/s^2 (9.81)")
     sub.add_argument("--density", type=float, default=1000.0, help="kg/m^3 (1000)")
+
+
+def _add_water(sub: argparse.ArgumentParser) -> None:
+    _add_fluid(sub)
     sub.add_argument(
         "--units",
         choices=("m", "cm", "mm", "ft", "in"),

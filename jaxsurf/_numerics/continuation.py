@@ -1,6 +1,6 @@
 """Following the solutions of a path of systems, for a solve, a sweep and a branch alike.
 
-The predictor is the first Newton step from the last solution, which is the tangent step. Only
+The predictor is the last solution, from which the first Newton step follows the tangent. Only
 Newton's method is compiled when the numbers are known, and the steps are the same when not.
 """
 
@@ -25,9 +25,9 @@ LEAST_STEP = 1e-3  # of the way so far; it places a fold to three figures
 _FIRST_STEP = 0.5  # most flows are then reached in two steps
 _GROWTH, _MOST_SHRINKING = 1.5, 0.7  # of a step that is accepted; one that is refused is halved
 _TARGET_ERROR = 0.7  # that steps aim for, which leaves few of them refused
-# Newton steps that leave room for a longer stride, to a rough and to an exact solution.
-_EASY_ROUGH, _EASY_EXACT = 3, 7
-_ROUGH = 2e-3  # the residual on the way to the goal, over the step: far below the next step's own
+# Newton steps that leave room for a longer stride, to a loose and to an exact solution.
+_EASY_LOOSE, _EASY_EXACT = 3, 7
+_LOOSE = 2e-3  # the residual on the way to the goal, over the step: far below the next step's own
 _CLEAR = 0.01  # of the way so far: more than a change of mesh usually moves a fold
 _MOST_CORRECTIONS = 200  # several times what the paper's hardest case takes
 _MOST_CRAWLING = 40  # if a thousand more such steps would not arrive; a fold is placed in about 25
@@ -109,7 +109,7 @@ class Continuation(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """A run of Newton's method."""
+    """Where the corrector is to solve, from what, and how well."""
 
     at: Array
     start: Vector
@@ -120,7 +120,7 @@ def predict(run: Continuation) -> Prediction:
     guessing, left = run.guess_at > 0, run.goal - run.at
     at = xp.where(1.1 * run.step >= left, run.goal, run.at + run.step)
     at = xp.where(guessing, run.guess_at, at)
-    rtol = xp.where((at < run.goal) & (run.goal < np.inf), _ROUGH * (at - run.at) / at, 0.0)
+    rtol = xp.where((at < run.goal) & (run.goal < np.inf), _LOOSE * (at - run.at) / at, 0.0)
     return Prediction(at, choose(guessing, run.guess, run.y), rtol)
 
 
@@ -135,7 +135,7 @@ def control_step(
     """Accept or refuse a step, and choose the next. The path refuses one by an `error` above 1."""
     guessing, endless = run.guess_at > 0, run.goal == np.inf
     found = (root.ending == int(Ending.converged)) & (error <= 1)
-    easy = root.stats.newton_steps <= xp.where(endless, _EASY_EXACT, _EASY_ROUGH)
+    easy = root.stats.newton_steps <= xp.where(endless, _EASY_EXACT, _EASY_LOOSE)
     growth = xp.clip(_TARGET_ERROR / (error + 1e-9), _MOST_SHRINKING, xp.where(easy, _GROWTH, 1))
     step = (predicted.at - run.at) * xp.where(found, growth, 0.5)
     step = xp.where(guessing, run.step, step)

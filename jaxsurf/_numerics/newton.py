@@ -130,7 +130,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
                 f"{equations} equations for {len(y)} unknowns in {y.dtype}."
             )
         shapes = jax.eval_shape(
-            lambda: structure.about(y, y).inverse(y, lambda v: v, self.preconditioner)
+            lambda: structure.at_iterate(y, y).inverse(y, lambda v: v, self.preconditioner)
         )
         blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
         zero, no, endless = jnp.zeros((), int), jnp.array(False), jnp.full((), jnp.inf, float)
@@ -148,11 +148,12 @@ class NewtonKrylov(optx.AbstractRootFinder):
             f, aux = fn(unravel(y), args)
             return ravel_pytree(f)[0], aux
 
-        f, whole, aux = jax.linearize(residual, y, has_aux=True)
-        structure = structure.about(y, f)
+        f, exact, aux = jax.linearize(residual, y, has_aux=True)
+        structure = structure.at_iterate(y, f)
 
         def jacobian(step: Vector) -> Vector:
-            return whole(step) - structure.harmless(step)
+            """The exact one, unless the structure moves along a curve, as by sliding waves."""
+            return exact(step) - structure.drift_of(step)
 
         before, now, taken = state.stats.residual, rms(f), state.stats.linear_solves
         size, noise = structure.scale(y, jacobian)
@@ -180,10 +181,10 @@ class NewtonKrylov(optx.AbstractRootFinder):
             state.inverse,
         )
         # Solve no better than the next Newton error, or than the goal needs.
-        rtol = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)
-        rtol = jnp.where(rtol < _LOOSEST_LINEAR, rtol, _LOOSEST_LINEAR)
+        eta = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)
+        eta = jnp.where(eta < _LOOSEST_LINEAR, eta, _LOOSEST_LINEAR)
         solved = linear_solve(
-            self, structure, jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0), rtol
+            self, structure, jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0), eta
         )
         accepted = jnp.where(good | converged, y, state.accepted)
         step = jnp.where(onward, solved.value, state.step)
@@ -196,7 +197,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
             residual=jnp.where(good | converged, now, before),
         )
         worse = jnp.maximum(merit, jnp.where(taken > 1, state.merit, 0.0))
-        trial = jnp.where(converged | stuck, accepted, structure.moved(accepted, damping * step))
+        trial = jnp.where(converged | stuck, accepted, structure.retract(accepted, damping * step))
         state = _State(
             accepted,
             step,

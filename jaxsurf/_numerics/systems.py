@@ -41,15 +41,15 @@ class Structure(Module):
         """An approximate inverse of the Jacobian at y."""
         return Identity(len(y))
 
-    def about(self, y: Vector, f: Vector) -> Self:
+    def at_iterate(self, y: Vector, f: Vector) -> Self:
         """Itself, for a Newton step from y, where the residual is f."""
         return self
 
-    def harmless(self, step: Vector) -> Vector | float:
-        """The part of the residual's change that `moved` need not undo. It vanishes with f."""
+    def drift_of(self, step: Vector) -> Vector | float:
+        """The part of the residual's change that `retract` need not undo. It vanishes with f."""
         return 0.0
 
-    def moved(self, y: Vector, step: Vector) -> Vector:
+    def retract(self, y: Vector, step: Vector) -> Vector:
         """y + step to first order, by whichever route keeps the equations most nearly true."""
         return y + step
 

@@ -6,6 +6,7 @@ whose equation is that the surface ends level.
 """
 
 import functools
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax
@@ -20,14 +21,15 @@ from .._mesh.products import AbstractCauchyKernel, AbstractKernel
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.exponentials import exact_weights
 from .far_waves import AbstractFarWaves, ChannelFarWaves
-from .hydraulics import HIDDEN, channel_wavenumber, choking_height
+from .hydraulics import channel_wavenumber, choking_height
 from .meshing import AbstractMeshing, ChannelMeshing
 from .part import AbstractBed, AbstractWater, GivenFroude
-from .records import BedLine, Products, Report, State, Stream
+from .records import BedLine, Boundary, Products, Report, State, Stream
 
 _NEAREST = 4e-9  # depths; no channel's mesh is so short that its least spacing may be less
 # The kernels' own rates are the multiples of π. The faster ones merge into a geometric run.
 _RATES = np.pi * np.append(np.arange(1.0, 16), np.geomspace(16, 7 / _NEAREST, 72))
+_UNFELT = 16.0  # depths, over which a disturbance falls far below round-off
 _CLEAR_OF_CRITICAL = 0.03  # in log F, from where a flow is reached in a few steps
 _UNSETTLED = 0.02  # of the greatest slope, at the inlet: the error of a mesh that plainly fails
 _CHOKING_SHARE = 0.4  # short obstacles and steep waves choke a flow sooner than long waves do
@@ -126,8 +128,14 @@ class Channel(AbstractWater):
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         return grid.mean_within(tau, 0.5)[:-1]  # which follows the bed, and not the crests
 
-    def hides_waves(self, inertia: Array) -> Array:
-        return inertia < 1 / HIDDEN
+    @property
+    def source_depth(self) -> float:
+        return 1.0
+
+    def unfolded(self, zeta: Array) -> tuple[Array, Array]:
+        xi = jnp.real(zeta)
+        s = jnp.expm1(jnp.pi * (zeta + (jnp.clip(xi, -_UNFELT, _UNFELT) - xi).astype(zeta.dtype)))
+        return s, jnp.pi * (1 + s)
 
     def level_at_inlet(self, theta: Nodes) -> Array:
         return jnp.abs(theta[1]) <= _UNSETTLED * jnp.max(jnp.abs(theta))
@@ -164,6 +172,13 @@ class OffCritical(GivenFroude):
 
 
 class LevelBed(AbstractBed):
+    def floor(
+        self, stream: Stream, sampled: Callable[..., Boundary], over: Array
+    ) -> list[Boundary]:
+        tau = stream.products.across_to_nodes(stream.state.theta)
+        x = stream.grid.streamline(tau, 0 * tau)[0] + stream.shift()
+        return [sampled(x, -jnp.ones_like(x), tau, jnp.zeros_like(x), -1.0)]
+
     def report(self, stream: Stream) -> Report:
         x = stream.abscissa()[jnp.array([0, -1])]
         return Report(bed=BedLine(x, -jnp.ones(2), on_nodes=False))

@@ -34,6 +34,21 @@ class Corners(AbstractOutline):
         """∫ θ dφ up to each corner."""
         return self.size * jnp.cumsum(jnp.append(0.0, self.widths * self.angles))
 
+    def with_floors(self, start: Array, stop: Array, cuts: Array) -> tuple["Corners", Array]:
+        """With the level floors as faces too, cut at these φ; and dx/dφ far along each floor."""
+
+        def pieces(low: Array, high: Array) -> Array:
+            # Each keeps a share of the floor, wherever the cuts lie.
+            steps = jnp.diff(jnp.hstack([low, jnp.clip(jnp.sort(cuts), low, high), high]))
+            return (0.99 * steps + 0.01 * jnp.mean(steps)) / self.size
+
+        before, after = pieces(start, self.first), pieces(self.corners[-1], stop)
+        widths, count = jnp.hstack([before, self.widths, after]), len(before)
+        far = jnp.hstack(
+            [jnp.ones(count), 0 * self.widths, jnp.full(count, jnp.exp(-self._climbs[-1]))]
+        )
+        return Corners(self.size, start, widths, jnp.pad(self.angles, count)), far
+
     def omega(self, w: Array) -> Array:
         corners = self.corners
         past = w[None, :] - corners[:, None].astype(w.dtype)

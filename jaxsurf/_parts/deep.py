@@ -89,5 +89,8 @@ class DeepWater(AbstractWater):
     def wavenumber(self, inertia: Array | float) -> Array:
         return xp.divide(1.0, inertia)
 
+    def unfolded(self, zeta: Array) -> tuple[Array, Array]:
+        return zeta, jnp.ones_like(zeta)
+
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         return jnp.zeros(1)

@@ -33,6 +33,10 @@ class Edge(Inlet):
 
     walled: ClassVar[bool] = True
 
+    @property
+    def source_depth(self) -> float:
+        return 0.0
+
     def tau(self, froude: Array, fraction: Array | float) -> Array:
         return xp.log1p(-2 * self.offset * fraction / froude**2) / 2
 

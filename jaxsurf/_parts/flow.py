@@ -15,9 +15,9 @@ from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Nodes
 from .._numerics.values import Module, replace
-from .hydraulics import LongWave
+from .hydraulics import HIDDEN, LongWave
 from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
-from .records import BedLine, Need, Products, State, Stream
+from .records import BedLine, Immersed, Need, Products, State, Stream
 
 
 class Description(NamedTuple):
@@ -25,6 +25,7 @@ class Description(NamedTuple):
 
     x: Nodes
     y: Nodes
+    tau: Nodes  # of the water's true speed
     pressure: Nodes
     drag: Array
     blockage: Array
@@ -33,6 +34,8 @@ class Description(NamedTuple):
     mismatch: Array
     forced: tuple[Array, Array]
     bed: BedLine | None
+    bodies: Immersed | None
+    cover: Array
 
 
 class Flow(Module):
@@ -104,7 +107,11 @@ class Flow(Module):
     def hides_waves(self, state: State) -> Array | bool:
         """Whether its waves are below round-off, and so need not be resolved."""
         fastest = self.regime.froude(state) ** 2 * xp.exp(3 * state.tau.max())
-        return not self.surface.makes_waves and self.water.hides_waves(fastest)
+        return fastest < self.source_depth / HIDDEN
+
+    @property
+    def source_depth(self) -> Array:
+        return xp.min(xp.array([part.source_depth for part in self.parts]))
 
     def describe(self, grid: AbstractGrid, state: State) -> Description:
         stream = self.stream(grid, state)
@@ -115,13 +122,21 @@ class Flow(Module):
 
         lows, highs = jnp.array([r.forced for r in reports if r.forced is not None]).T
         pressure = jnp.broadcast_to(total("pressure"), grid.n)
+        bodies, drag = (
+            next(filter(None, (report.bodies for report in reports)), None),
+            total("drag"),
+        )
         return Description(
             stream.abscissa() + total("shift"),
             -(stream.froude**2) * (jnp.expm1(2 * state.tau) / 2 + pressure),  # by Bernoulli
+            (bodies or state).tau,
             pressure,
-            *map(total, ("drag", "blockage", "obstacle_height", "roughness", "mismatch")),
+            drag if bodies is None else jnp.sum(bodies.drag) + 0 * drag,  # which may be NaN
+            *map(total, ("blockage", "obstacle_height", "roughness", "mismatch")),
             forced=(jnp.min(lows), jnp.max(highs)),
             bed=next((report.bed for report in reports if report.bed is not None), None),
+            bodies=bodies,
+            cover=jnp.min(jnp.array([report.cover for report in reports])),
         )
 
     def interior(self, grid: AbstractGrid, state: State) -> Interior:
@@ -133,7 +148,9 @@ class Flow(Module):
         """The numbers are known. Raises ValueError if the stream cannot pass the bed."""
         theory = self.regime.theory(self.bed)
         k = float(self.water.wavenumber(np.float64(theory.froude) ** 2))
-        theory = self.bed.stretch(theory._replace(wavenumber=k, calm=not self.surface.makes_waves))
+        theory = self.bed.stretch(
+            theory._replace(wavenumber=k, source_depth=float(self.source_depth))
+        )
         return theory.from_origin() if self.surface.sets_origin else theory
 
     def layout(self, waves: float = 0.0) -> Layout:

@@ -39,7 +39,10 @@ class ForcedSurface(Surface):
     forcing: ReadyForcing
 
     sets_origin: ClassVar[bool] = True
-    makes_waves: ClassVar[bool] = True
+
+    @property
+    def source_depth(self) -> float:
+        return 0.0
 
     def rest(self, state: State) -> State:
         return state.adding(**{_PREFIX + n: v for n, v in self.forcing.unknowns().items()})
@@ -135,14 +138,15 @@ class ForcedSurface(Surface):
         span, beyond = (low - margin, high + margin), (high - low) * _BEYOND
         x = xp.concatenate([span[0] - beyond[::-1], np.linspace(*span, SAMPLES), span[1] + beyond])
         results, slopes, (stirred, spring) = on_host(_probe(self, x, xp.gradient(x)))
-        for what, values in results.items():
+        for what, values in sorted(results.items(), reverse=True):  # equations use the others
             for fault, bad in (("is", values), ("has a derivative that is", slopes[what])):
                 if not np.isfinite(bad).all():
                     places = x[~np.isfinite(bad)] if what == "pressure" else []
                     where = "".join(f", at x = {one:.4g}" for one in sorted(places, key=abs)[:1])
                     raise ValueError(
                         f"{name}'s {what} {fault} not finite (NaN or infinite) in the stream at "
-                        f"rest{where}. There y, tau and theta are 0."
+                        f"rest{where}. There y, tau and theta are 0. surface.at is NaN too, far "
+                        "outside the extent."
                     )
         rest, stirred = results["pressure"], np.nan_to_num(stirred)
         for values in map(abs, (rest, stirred)):

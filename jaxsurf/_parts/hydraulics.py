@@ -1,4 +1,4 @@
-"""Long-wave theory, which sizes meshes, seeds a fall and explains a failure.
+"""Long-wave theory, which sizes meshes, starts a fall and explains a failure.
 
 Lengths are in upstream depths. The numbers may be known, in NumPy, or traced.
 """
@@ -13,7 +13,7 @@ from jaxtyping import Array
 
 from .._internal.tracing import xp
 
-HIDDEN = 30.0  # the least wavenumber of waves, exp(−k) of a bed's size, that round-off hides
+HIDDEN = 30.0  # the least wavenumber of waves that round-off hides, times their source's depth
 
 
 class LongWave(NamedTuple):
@@ -23,7 +23,7 @@ class LongWave(NamedTuple):
     falls: bool = False  # whether it goes critical over its crest
     unit: float = 1.0  # the upstream depth, in the lengths that the bed is given in
     wavenumber: float = 0.0  # of small waves upstream
-    calm: bool = True  # whether only the bed makes waves
+    source_depth: float = 0.0  # the least at which anything makes waves
     crest: float = 0.0  # the x of the bed's highest point
     x: np.ndarray = np.array([0.0, 1.0])  # samples along the bed
     phi: np.ndarray = np.array([0.0, 1.0])  # and the potential there

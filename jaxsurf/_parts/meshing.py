@@ -13,6 +13,7 @@ from .records import Need
 
 _FREE_WAVES = 16  # after which a shortened mesh too has a window that tells waves from the level
 _ABSORBING_WAVES = 8  # so that a shortened mesh's still damp a wave 3000-fold
+_MARGIN = 1.3  # in F², for what theory gets wrong of the fastest water
 # In deep water.
 _CLEAR_WAVES = 3  # upstream, where the local disturbance falls like 1/φ³
 NEAR_THE_FOLD = (0.12, 0.128)  # in steepness; a train folds at 0.129
@@ -49,6 +50,9 @@ class AbstractMeshing(abc.ABC):
 class DeepMeshing(AbstractMeshing):
     def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
         wavelength = 2 * math.pi / theory.wavenumber
+        if _MARGIN / theory.wavenumber < theory.source_depth / HIDDEN:
+            # The depth of their source is then the only length to be held.
+            wavelength, need = theory.source_depth, need._replace(faintness=1.0)
         # The upstream end launches a false wave in proportion to the local disturbance, so faint
         # true waves need a longer absorber.
         extra = max(0.0, -math.log(need.faintness) - 1)
@@ -81,8 +85,7 @@ class ChannelMeshing(AbstractMeshing):
         if upstream > 1 or theory.falls:
             stop = need.high + _tail(downstream)
             spacing = _COARSEST if theory.falls else spacing
-        # With a margin, for what long-wave theory gets wrong of the fastest water.
-        elif not (theory.calm and 1.3 * upstream / need.shallowest**3 < 1 / HIDDEN):
+        elif _MARGIN * upstream / need.shallowest**3 >= theory.source_depth / HIDDEN:
             # Waves much shorter than the depth are faint, and so nearly sinusoidal.
             wavelength = self._wavelength(downstream)
             nodes = np.clip(32 * wavelength, 14, 40)

@@ -4,6 +4,7 @@ Every method has a default that adds nothing, so a part states only its own phys
 """
 
 import abc
+import math
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Self
 
@@ -14,7 +15,7 @@ from jaxtyping import Array
 
 from .._internal.tracing import known, xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.interior import Interior, Line
+from .._mesh.interior import Interior, Line, Point
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, grid_of
 from .._mesh.products import AbstractCauchyKernel
@@ -23,13 +24,18 @@ from .._numerics.values import Module
 from .far_waves import AbstractFarWaves
 from .hydraulics import LongWave
 from .meshing import AbstractMeshing
-from .records import BedLine, Need, Products, Report, State, Stream, Track
+from .records import BedLine, Boundary, Need, Products, Report, State, Stream, Track
 
 
 class Meshed(Module):
     """What a part asks of a mesh. The numbers are known, except in `adapt`."""
 
     integrals: ClassVar[int] = 0  # of the water's `Products` that it uses, besides the surface's
+
+    @property
+    def source_depth(self) -> Array | float:
+        """The least at which it makes waves. Those that are far shorter need not be resolved."""
+        return math.inf
 
     def need(self, theory: LongWave) -> Need:
         return Need()
@@ -104,9 +110,9 @@ class AbstractWater(Part):
     def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
         """The τ that sets the wavelength at each place."""
 
-    def hides_waves(self, inertia: Array) -> Array | bool:
-        """Whether a bed's waves are below round-off, if this is the greatest F² e^{3τ}."""
-        return False
+    @abc.abstractmethod
+    def unfolded(self, zeta: Array) -> tuple[Array, Array]:
+        """A conformal map of it to the lower half plane, and the map's slope."""
 
     def surface_angle(self, stream: Stream) -> Nodes:
         """θ as the integral takes it."""
@@ -140,6 +146,19 @@ class AbstractBed(Part):
         """Above its upstream level, given its solved line."""
         return jnp.interp(x, line.x, line.y) + 1
 
+    def rise_at(self, x: Array, upstream: Array | float) -> Array:
+        """The same before it is solved, given an x at which it is still level."""
+        return 0 * x
+
+    def floor(
+        self, stream: Stream, sampled: Callable[..., Boundary], over: Array
+    ) -> list[Boundary]:
+        """Its part of a rule round the water, for points that lie `over` these φ.
+
+        `sampled(x, y, τ, θ, ψ)` makes one from values at the nodes.
+        """
+        return []
+
     def under_pressure(self) -> "AbstractBed":
         """The same bed, below a surface that sets the origin."""
         return self
@@ -170,11 +189,26 @@ class Surface(Part):
     """A free surface."""
 
     sets_origin: ClassVar[bool] = False  # whether x = 0 is its point φ = 0
-    makes_waves: ClassVar[bool] = False  # of its own, which the depth does not weaken
+    round_off: ClassVar[float] = 1.0  # in its terms, over that of a given pressure
+    breaking: ClassVar[float] = (
+        0.07  # a crest's speed squared, below which it is what stalls a flow
+    )
+
+    def evaluated(self, stream: Stream) -> "Surface":
+        """For this stream alone, with whatever its terms and equations share worked out."""
+        return self
 
     def localised(self, stream: Stream) -> "Surface":
         """For the preconditioner: about this stream, a pressure that each node alone decides."""
-        return self
+        return self.evaluated(stream)
+
+    def velocity(self, stream: Stream) -> Callable[[Point, Point, Point], Point]:
+        """u − iv in the water, from z, its point in the mesh's plane, and that map's slope."""
+        return lambda z, w, slope: slope
+
+    def streamline(self, stream: Stream) -> Callable[[Point], Point]:
+        """A point of the mesh's plane on the streamline of this potential, and near it."""
+        return lambda w: w
 
     def pressure_at(self, x: Array, phi: Callable[[], Array]) -> Array:
         """At these points, whose potentials are `phi()`."""

@@ -6,6 +6,7 @@ is that length. If the surface sets the origin, `offset` moves the bed in φ unt
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -16,13 +17,14 @@ from jaxtyping import Array, Float
 
 from .._internal.tracing import known, xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.mesh import Mesh, grid_of
+from .._mesh.mesh import HIGHEST_ORDER, Mesh, grid_of
+from .._mesh.stencils import running_integral
 from .._numerics.rows import by_rows
 from .corners import Corners
 from .hydraulics import LongWave, depth_after, require_submerged
 from .mapped_bed import COARSE, FINE, AbstractMappedBed
 from .part import AbstractWeir
-from .records import Need, Report, State, Stream, Track
+from .records import Boundary, Need, Report, State, Stream, Track
 
 _SAMPLES = 4097  # along the bed, for long-wave theory
 _FLOOR = 2.0  # depths of it on each side that are sampled too, where that theory is level
@@ -101,6 +103,33 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         steps = (self._lengths(), self.runs, self.rises)
         distance, x, rise = (size * xp.cumsum(xp.append(0.0, step)) for step in steps)
         return distance, x + self.anchor_x / unit - size * self._to_anchor(self.runs), rise
+
+    def rise_at(self, x: Array, upstream: Array | float) -> Array:
+        return xp.interp(x, *self._corners(1.0)[1:])
+
+    def floor(
+        self, stream: Stream, sampled: Callable[..., Boundary], over: Array
+    ) -> list[Boundary]:
+        grid, own = stream.grid, self.outline(stream)
+        outline, far = own.with_floors(grid.start, grid.stop, over)
+        faces, felt = (
+            outline.faces(stream, FINE),
+            stream.products.across_to_nodes(stream.state.theta),
+        )
+        # A floor may be many waves long. So the mesh integrates it, less what the corners add.
+        on_mesh = grid.at(jnp.stack([felt, grid.running(jnp.exp(-felt))]), faces.phi.ravel())
+        felt, run = on_mesh.reshape(2, *faces.phi.shape)
+        run = far[:, None] * (run - run[:, :1])
+        run += (jnp.cumsum(run[:, -1]) - run[:, -1])[:, None]
+        steps = outline.size * lax.complex(faces.lengths, 0.0) * jnp.exp(1j * faces.theta)
+        added = steps - (outline.size * far[:, None] * jnp.exp(faces.log_step - felt)).astype(
+            complex
+        )
+        z = (grid.start + stream.shift() + run.ravel() - 1j) + running_integral(
+            added.ravel(), HIGHEST_ORDER
+        )
+        line = z.reshape(steps.shape), 2 * steps, faces.phi - 1j
+        return [Boundary._make(values[:, ::2].ravel() for values in line)]
 
     def track(self, grid: AbstractGrid | None, unit: Any) -> Track:
         corners, x, rise = self._corners(unit)

@@ -18,10 +18,10 @@ from .hydraulics import LongWave
 from .part import Surface, require_origin
 from .records import Need, Report, Stream
 
-_FAR_UPSTREAM = -1e6  # beyond where any shape may vary
+FAR_UPSTREAM = -1e6  # beyond where any shape may vary
 _RADIANS = 1.5  # a node, at the wavenumber where the shape's spectrum has become negligible
 _UNGATHERED = 0.01  # of the density at a jump: if all the mesh needs it, nodes are short of foci
-_FAINTEST = 1e-8  # of the local disturbance: no absorber lets fainter waves be measured
+FAINTEST = 1e-8  # of the local disturbance: no absorber lets fainter waves be measured
 
 
 class AppliedPressure(Surface):
@@ -30,7 +30,10 @@ class AppliedPressure(Surface):
     in_x: bool = eqx.field(static=True)
 
     sets_origin: ClassVar[bool] = True
-    makes_waves: ClassVar[bool] = True
+
+    @property
+    def source_depth(self) -> float:
+        return 0.0
 
     def _argument(self, stream: Stream) -> Nodes:
         return stream.abscissa() if self.in_x else stream.grid.nodes
@@ -49,7 +52,7 @@ class AppliedPressure(Surface):
     def report(self, stream: Stream) -> Report:
         shape = self.shape(self._argument(stream))
         # The undisturbed surface, y = 0, lies under the pressure that acts far upstream.
-        ambient = jax.lax.stop_gradient(self.shape(jnp.array(_FAR_UPSTREAM)))
+        ambient = jax.lax.stop_gradient(self.shape(jnp.array(FAR_UPSTREAM)))
         level = jnp.isfinite(ambient) & (abs(shape[0] - ambient) < abs(ambient) / 2)
         pressure = self.strength * (shape - jnp.where(level, shape[0], 0.0))
         return patch_report(stream, pressure, shape - shape[0])
@@ -92,5 +95,5 @@ def patch_need(patch: Survey, phi: np.ndarray, wavenumber: float) -> Need:
         Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI),
         f"the pressure has detail only {2 * math.pi / patch.wavenumber:.2g} long",
         steepness=2 * transform / math.pi,
-        faintness=_FAINTEST + transform / (1e-300 + np.ptp(patch.values)),
+        faintness=FAINTEST + transform / (1e-300 + np.ptp(patch.values)),
     )

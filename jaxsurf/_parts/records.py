@@ -61,6 +61,34 @@ class BedLine(eqx.Module):
         return xp.clip(self.x, x[..., :1], x[..., -1:]), self.y
 
 
+class Boundary(NamedTuple):
+    """Points of a rule that runs anticlockwise round the water."""
+
+    z: Array
+    steps: Array  # dz
+    zeta: Array
+
+
+class Immersed(NamedTuple):
+    """What a flow has if there are bodies in it. The first arrays have a row for each."""
+
+    drag: Array
+    lift: Array
+    moment: Array  # about its own mid-chord
+    carried: Array  # what its force adds to that, about the first one's
+    circulation: Array
+    chord: Array
+    x: Array
+    y: Array
+    pressure_coefficient: Array
+    phi: Nodes  # the surface's true potential and τ, which are not those of the mesh
+    tau: Nodes
+    truncation: (
+        Array  # the relative error in a lift from the sheets' modes, which more nodes lessen
+    )
+    map_error: Array  # and from the sections' maps, which they do not
+
+
 class Report(NamedTuple):
     """A part's share of a solved flow's description. The shares are summed."""
 
@@ -73,6 +101,8 @@ class Report(NamedTuple):
     mismatch: Array | float = 0.0  # the same, if it can be told only once the flow is solved
     forced: tuple[Array, Array] | None = None  # the φ between which it acts
     bed: BedLine | None = None
+    bodies: Immersed | None = None
+    cover: Array | float = math.inf  # the least water over a body, over what it has at rest
 
 
 class Need(NamedTuple):

@@ -7,6 +7,7 @@ the strip:
 """
 
 import math
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax
@@ -32,7 +33,7 @@ from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
 from .hydraulics import LongWave, require_submerged
 from .part import AbstractWeir
-from .records import BedLine, Need, Report, State, Stream, Track
+from .records import BedLine, Boundary, Need, Report, State, Stream, Track
 
 _RADIANS = 2.5  # a node, at the wavenumber where the spectrum of the bed's slope is negligible
 _TRACK_SAMPLES = 8  # to a cell, since a crest is far shorter in x than in φ
@@ -134,7 +135,16 @@ class SmoothBed(AbstractWeir):
         return samples and straying(*samples)
 
     def height_at(self, x: Array, line: BedLine) -> Array:
-        return self.shape(x) - self.shape(line.x[0])
+        return self.rise_at(x, line.x[0])
+
+    def rise_at(self, x: Array, upstream: Array | float) -> Array:
+        return self.shape(x) - self.shape(upstream)
+
+    def floor(
+        self, stream: Stream, sampled: Callable[..., Boundary], over: Array
+    ) -> list[Boundary]:
+        tau, x, rise = self._along(stream)
+        return [sampled(x, rise - 1, tau, stream.state.fields["bed_theta"], -1.0)]
 
     def advice(self, fraction: float, froude: float) -> str:
         return lower_obstacle(fraction)

@@ -7,6 +7,7 @@ The unknowns are τ and θ at every node but the first, and then those that the 
 """
 
 import math
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +26,7 @@ from .._numerics.schur import AbstractPreconditioner
 from .._numerics.systems import AbstractSystem, rms
 from .._numerics.values import replace
 from .flow import Flow
+from .part import Part
 from .records import Products, State, Stream
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
@@ -72,36 +74,47 @@ class System(AbstractSystem):
     def _stream(self, y: Vector) -> Stream:
         return self.flow.stream(self.grid, self.unpack(y), self.products, self.fraction)
 
-    def _bernoulli(self, stream: Stream) -> Midpoints:
+    def _bernoulli(self, stream: Stream, parts: Sequence[Part]) -> Midpoints:
         grid, (tau, theta, *_) = stream.grid, stream.state
         speed = jnp.exp(grid.average(tau))
-        pressure = sum(part.pressure_slope(stream) for part in self.flow.parts)
+        pressure = sum(part.pressure_slope(stream) for part in parts)
         inertia = speed * (speed**2 * grid.slope(tau + self.damping * theta) + pressure)
         return grid.row_scale * (stream.froude**2 * inertia + jnp.sin(grid.average(theta)))
 
     def residual(self, y: Vector) -> Vector:
-        stream, parts = self._stream(y), self.flow.parts
+        stream = self._stream(y)
         state = stream.state
+        parts = replace(self.flow, surface=self.flow.surface.evaluated(stream)).parts
         theta = self.flow.water.surface_angle(stream)
         cauchy = self.grid.average(state.tau) - self.products.along(theta)
         cauchy -= sum(part.cauchy_term(stream) for part in parts)
         named = {name: value for part in parts for name, value in part.equations(stream).items()}
         fields, scalars = ({name: named[name] for name in names} for names in state[2:])
-        residual = _joined(self._bernoulli(stream), jnp.asarray(cauchy), fields, scalars)
+        residual = _joined(self._bernoulli(stream, parts), jnp.asarray(cauchy), fields, scalars)
         return residual if self.offset is None else residual - self.offset
+
+    def inverse(
+        self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner
+    ) -> AbstractInverse:
+        """What the surface works out for each stream is held fixed, in the border too."""
+        surface = self.flow.surface.evaluated(self._stream(y))
+        if surface is self.flow.surface:
+            return super().inverse(y, jacobian, recipe)
+        held = replace(self, flow=replace(self.flow, surface=surface))
+        return held.inverse(y, jax.linearize(held.residual, y)[1], recipe)
 
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water
         state, surface = stream.state, self.flow.surface.localised(stream)
-        banded = replace(self, flow=replace(self.flow, surface=surface))
+        parts = replace(self.flow, surface=surface).parts
 
         def local(grid: AbstractGrid, tau: Nodes, theta: Nodes) -> Rows:
             moved = stream._replace(grid=grid, state=state._replace(tau=tau, theta=theta))
             cauchy = grid.average(tau) - self.products.along.local(theta)
             cauchy -= self.flow.inlet.cauchy_term(moved)
             drift = self.drift(tau, theta) if self.drift else (0.0, 0.0)
-            return banded._bernoulli(moved) - drift[0], cauchy - drift[1]
+            return self._bernoulli(moved, parts) - drift[0], cauchy - drift[1]
 
         def wavenumber() -> Array:
             current = water.mean_current(self.grid, state.tau)
@@ -119,20 +132,20 @@ class System(AbstractSystem):
         wavenumber = self.flow.wavenumber(self.unpack(y))
         return Sliding.on(self.grid, wavenumber if self.flow.regime.grows_from_rest else _BEND)
 
-    def about(self, y: Vector, f: Vector) -> "System":
+    def at_iterate(self, y: Vector, f: Vector) -> "System":
         # The Schur complement of second order has no room for it.
         if self.grid.order == 2 or not self.flow.water.keeps_its_speed:
             return self
         fields = jnp.stack(self.unpack(y)[:2])
         return replace(self, drift=self._train(y).drift(fields, self._surface(f)))
 
-    def harmless(self, step: Vector) -> Vector | float:
+    def drift_of(self, step: Vector) -> Vector | float:
         if self.drift is None:
             return 0.0
         rows = jnp.concatenate(self.drift(*jnp.pad(self._surface(step), ((0, 0), (1, 0)))))
         return jnp.pad(rows, (0, len(step) - len(rows)))
 
-    def moved(self, y: Vector, step: Vector) -> Vector:
+    def retract(self, y: Vector, step: Vector) -> Vector:
         surface = self._train(y).slide(self._surface(y), self._surface(step)).ravel()
         return jnp.concatenate([surface, (y + step)[len(surface) :]])
 
@@ -140,7 +153,7 @@ class System(AbstractSystem):
         state = self.unpack(y)
         fields = jnp.stack([state.tau, state.theta])
         gain = self.grid.amplification(self.flow.regime.froude(state) ** 2 * jnp.exp(3 * state.tau))
-        noise = rms((2 + gain[None, :]) * fields)
+        noise = self.flow.surface.round_off * rms((2 + gain[None, :]) * fields)
         # Equations for lengths and logarithms have terms of order 1, however weak the flow is.
         order_one = max(sum(math.prod(s.shape) for s in state.scalars.values()) - 1, 0)
         squares = sum(100 * jnp.sum(field**2) for field in state.fields.values())

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 Curve = NDArray[np.complex128]  # x + iy
 
 WATER, SURFACE, GROUND, ACCENT = "#d6e9f7", "#14508c", "#8c7355", "#c0392b"
+_BODIES = ("#333333", ACCENT, "#1e8449", "#7d3c98")
 _PRESSURE_HEIGHT = 0.3  # of the water that is shown, which leaves the waves plain
 _PRESSURE_SHOWN = 1e-3  # of its peak; less is thinner than a line
 
@@ -26,13 +27,21 @@ class Picture(NamedTuple):
     streamlines: Curve
     bed_pressure: tuple[np.ndarray, np.ndarray] | None  # x, and the pressure there
     pressure_unit: str
+    bodies: tuple[Curve, np.ndarray] | None  # a row for each outline, and its pressure coefficient
 
 
 def plot_flow(picture: Picture, ax: Any) -> "Figure":
     import matplotlib.pyplot as plt
 
     below = None
-    if picture.bed_pressure is not None:
+    if picture.bodies is not None and ax is None:
+        rows = 2 + (picture.bed_pressure is not None)
+        _, (ax, *others, round_them) = plt.subplots(
+            rows, figsize=(9, 3 * rows), layout="constrained"
+        )
+        below = next(iter(others), None)
+        _draw_round_bodies(round_them, *picture.bodies, picture.unit)
+    elif picture.bed_pressure is not None:
         size = {"figsize": (9, 5.4), "height_ratios": (2, 1)}
         _, (ax, below) = plt.subplots(2, sharex=True, layout="constrained", **size)
     elif ax is None:
@@ -55,13 +64,34 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
     top = _draw_pressure(ax, x, y, picture.applied, _PRESSURE_HEIGHT * (y.max() - bottom))
     ax.plot(x, y, color=SURFACE, linewidth=1.3, label="surface")
 
+    if picture.bodies is not None:
+        for i, outline in enumerate(picture.bodies[0]):
+            ax.fill(outline.real, outline.imag, color=_BODIES[i], linewidth=0.8, zorder=3)
+        top = y[(left <= x) & (x <= right)].max()
+        ax.set_aspect("equal")
     ax.set(xlim=(left, right), ylim=(bottom, top + 0.12 * (top - bottom)))
     ax.set(ylabel=f"y {picture.unit}", title=picture.title)
     (below or ax).set_xlabel(f"x {picture.unit}")
     if below is not None and picture.bed_pressure is not None:
         below.plot(*picture.bed_pressure, color=ACCENT, linewidth=1.2)
-        below.set_ylabel(f"bed pressure {picture.pressure_unit}")
+        below.set(xlim=(left, right), ylabel=f"bed pressure {picture.pressure_unit}")
     return ax.figure
+
+
+def _draw_round_bodies(ax: Any, outlines: Curve, coefficients: np.ndarray, unit: str) -> None:
+    """With suction upward, as is usual."""
+    for outline, values, colour in zip(outlines, coefficients, _BODIES, strict=False):
+        nose = np.argmin(outline.real)
+        for side, style, name in (
+            (slice(nose + 1), "-", "upper"),
+            (slice(nose, None), "--", "lower"),
+        ):
+            label = f"{name} side" if colour == _BODIES[0] else None
+            ax.plot(outline.real[side], values[side], style, color=colour, lw=1.2, label=label)
+    ax.axhline(0, color="grey", linewidth=0.5)
+    ax.set(xlabel=f"x {unit}", ylabel="pressure coefficient")
+    ax.invert_yaxis()
+    ax.legend(frameon=False, fontsize="small")
 
 
 def _draw_pressure(ax: Any, x: np.ndarray, y: np.ndarray, p: np.ndarray, height: float) -> float:

@@ -107,6 +107,7 @@ def _shapes(problem: AbstractProblem) -> dict[dataclasses.Field, Any]:
 def single(problem: AbstractProblem) -> AbstractProblem:
     """With each of its numbers that is an array of one element taken as that element."""
     numbers = {one.name: one.value for one in problem._requirements() if np.ndim(one.value)}
+    numbers = {name: value for name, value in numbers.items() if hasattr(problem, name)}
     if not numbers or any(map(batch_shape, _shapes(problem).values())):
         return problem
     return replace(problem, **{name: alone(value) for name, value in numbers.items()})

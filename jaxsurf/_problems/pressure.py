@@ -1,32 +1,21 @@
 """A stream under a patch of pressure, which is given or depends on the flow."""
 
-import dataclasses
-import numbers
 from collections.abc import Callable
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import equinox as eqx
-import jax
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._internal.tracing import is_traced
 from .._numerics.values import as_real, finite, replace
-from .._parts.deep import DeepWater
 from .._parts.flow import Flow
 from .._parts.forced import ForcedSurface
-from .._parts.part import GivenFroude, Surface
 from .._parts.pressure import AppliedPressure
 from .._shapes.forcing import Forcing, as_forcing, ready_forcing
 from .._shapes.profile import Profile
 from .._shapes.shapes import Gaussian, Shape, as_shape, ready
-from .base import AbstractProblem, Requirement, off_critical, positive
-from .bed import as_bed, bed_part, over, ready_bed
-
-
-@jax.tree_util.register_static
-class _LevelBed(int):
-    """`bed=0`, which is a choice and not a number to differentiate or batch."""
+from .base import AbstractProblem, Requirement
+from .bed import ready_bed
+from .waters import bed_or_level, froude_over, under
 
 
 class Pressure(AbstractProblem):
@@ -67,16 +56,20 @@ class Pressure(AbstractProblem):
             raise ValueError(f'coordinate must be "phi" or "x", but got {coordinate!r}.')
         self.froude, self.strength = as_real(froude, "froude"), as_real(strength, "strength")
         self.shape = Gaussian() if shape is None else as_shape(shape)
-        self.coordinate, self.bed = coordinate, _bed_or_level(bed)
+        self.coordinate, self.bed = coordinate, bed_or_level(bed)
 
     def _requirements(self) -> list[Requirement]:
         return [
-            _froude(self),
+            froude_over(self.froude, self.bed),
             Requirement("strength", self.strength, finite(self.strength), "finite"),
         ]
 
     def _parts(self) -> Flow:
-        return _under(self, AppliedPressure(self.strength, self.shape, self.coordinate == "x"))
+        return under(
+            self.froude,
+            self.bed,
+            AppliedPressure(self.strength, self.shape, self.coordinate == "x"),
+        )
 
 
 class Forced(AbstractProblem):
@@ -108,45 +101,14 @@ class Forced(AbstractProblem):
         self, froude: ArrayLike, forcing: Forcing, bed: Shape | Literal[0] | None = None
     ) -> None:
         self.froude, self.forcing = as_real(froude, "froude"), as_forcing(forcing)
-        self.bed = _bed_or_level(bed)
+        self.bed = bed_or_level(bed)
 
     def _requirements(self) -> list[Requirement]:
-        return [_froude(self)]
+        return [froude_over(self.froude, self.bed)]
 
     def _parts(self) -> Flow:
-        return _under(self, ForcedSurface(self.forcing))
+        return under(self.froude, self.bed, ForcedSurface(self.forcing))
 
     def _as_it_ended(self, pressure: Callable[[], Profile]) -> Pressure:
         plain = Pressure(froude=1.0, strength=1.0, shape=pressure())
         return replace(plain, froude=self.froude, bed=self.bed)
-
-
-def _froude(problem: Pressure | Forced) -> Requirement:
-    deep = problem.bed is None
-    return positive("froude", problem.froude) if deep else off_critical(problem.froude)
-
-
-def _under(problem: Pressure | Forced, surface: Surface) -> Flow:
-    if problem.bed is None:
-        return Flow(DeepWater(), GivenFroude(problem.froude), surface=surface)
-    flow = over(bed_part(problem.bed).under_pressure(), problem.froude)
-    return dataclasses.replace(flow, surface=surface)
-
-
-def _bed_or_level(bed: Any) -> Any:
-    if bed is None:
-        return None
-    if _is_zero(bed):
-        return _LevelBed()
-    if not callable(bed):
-        raise ValueError(
-            "bed must be None (deep water), 0 (a level bed, one depth down) or a shape that gives "
-            f"its height, but got {bed!r}."
-        )
-    return as_bed(cast(Shape, bed), "bed")
-
-
-def _is_zero(value: Any) -> bool:
-    if isinstance(value, np.ndarray | jax.Array):
-        return not is_traced(value) and np.array_equal(value, 0)
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == 0

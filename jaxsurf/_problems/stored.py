@@ -9,12 +9,14 @@ import numpy as np
 from .._numerics.values import replace
 from .._shapes.polygon import Polygon, pieces_of, with_pieces
 from .._shapes.profile import Profile
+from .._shapes.section import Body, Section, is_scaled, unscaled
 from .._shapes.shapes import Gaussian, survey, trace
 from .base import AbstractProblem
 from .table import PROBLEMS
 
 _SHAPE_STRIDE = 8  # of the survey's samples, which leaves 4097
 _KINDS = {entry.kind.__name__: entry.kind for entry in PROBLEMS}
+_PLACING = ("depth", "angle", "chord", "x")
 _FOLDERS = {"shape": "shape", "bed": "bed_shape"}  # `bed/` holds the bed that was computed
 
 
@@ -25,12 +27,14 @@ def public_kind(problem: AbstractProblem) -> type[AbstractProblem]:
 
 def problem_arrays(problem: AbstractProblem) -> tuple[dict[str, Any], dict[str, Any]]:
     """The problem's part of the header, and its arrays."""
-    kind, options, arrays, polygons = public_kind(problem), {}, {}, {}
+    kind, options, arrays, polygons, more = public_kind(problem), {}, {}, {}, {}
     for field in dataclasses.fields(kind):
         name, value = field.name, getattr(problem, field.name)
         if value is None or (isinstance(value, Gaussian) and "default_shape" in field.metadata):
             continue
-        if callable(value):
+        if name == "body":
+            more["bodies"] = _body_header(value, arrays)
+        elif callable(value):
             if isinstance(value, Polygon):
                 polygons[name] = pieces_of(value)
             arrays[f"{_FOLDERS[name]}/x"], arrays[f"{_FOLDERS[name]}/y"] = _samples(value)
@@ -38,7 +42,25 @@ def problem_arrays(problem: AbstractProblem) -> tuple[dict[str, Any], dict[str, 
             options[name] = np.asarray(value).item()
         else:
             arrays[f"problem/{name}"] = np.asarray(value, float)
-    return {"problem": kind.__name__, "options": options, "polygons": polygons}, arrays
+    return {"problem": kind.__name__, "options": options, "polygons": polygons, **more}, arrays
+
+
+def _body_header(body: Body | tuple[Body, ...], arrays: dict[str, Any]) -> dict[str, Any]:
+    """Their numbers are added to `arrays`."""
+    bodies = body if isinstance(body, tuple) else (body,)
+    for i, one in enumerate(bodies):
+        arrays |= {f"body/{i}/{name}": np.asarray(getattr(one, name), float) for name in _PLACING}
+        arrays[f"body/{i}/section"] = np.array([one.section.x, one.section.y], float)
+    return {"listed": body is bodies, "scaled": [is_scaled(one.section) for one in bodies]}
+
+
+def _rebuilt_body(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Body | list[Body]:
+    bodies = []
+    for i, scaled in enumerate(header["scaled"]):
+        section = Section(*arrays[f"body/{i}/section"])
+        numbers = {name: arrays[f"body/{i}/{name}"].reshape(()) for name in _PLACING}
+        bodies.append(Body(section if scaled else unscaled(section), **numbers))
+    return bodies if header["listed"] else bodies[0]
 
 
 def _samples(shape: Any) -> tuple[Any, Any]:
@@ -54,6 +76,8 @@ def rebuilt_problem(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Abs
         if any(key.startswith(f"{folder}/") for key in arrays):
             kind = Polygon if name in header.get("polygons", ()) else Profile
             fields[name] = kind(arrays[f"{folder}/x"], arrays[f"{folder}/y"])
+    if "bodies" in header:
+        fields["body"] = _rebuilt_body(header["bodies"], arrays)
     problem = _KINDS[header["problem"]](**fields, **header["options"])
     for name, pieces in dict(header.get("polygons", {})).items():
         problem = replace(problem, **{name: with_pieces(fields[name], pieces)})

@@ -7,6 +7,7 @@ from .bed import Bed, HydraulicFall
 from .obstacles import CurvedStep, Step, Triangle
 from .plate import Plate
 from .pressure import Pressure
+from .submerged import Submerged
 
 
 class Flag(NamedTuple):
@@ -85,4 +86,5 @@ PROBLEMS = (
     ),
     Entry(Bed),
     Entry(HydraulicFall),
+    Entry(Submerged),
 )

@@ -1,14 +1,19 @@
-"""A shape from a file."""
+"""A profile or a section from a file."""
 
 import os
 
 import numpy as np
 
+from .._files.coordinates import read_coordinates
 from .._files.surveys import profile_notes
 from .._files.tables import read_samples
+from .._files.tables.messages import printable
+from .._internal.tracing import eager
 from .._wording import warn
+from .closing import closed, in_one_loop
 from .polygon import Polygon
 from .profile import Profile
+from .section import FEWEST_POINTS, Section, map_of
 
 
 def read_profile(
@@ -36,3 +41,34 @@ def read_profile(
     for note in profile_notes(samples):
         warn(note)
     return (Polygon if straight else Profile)(samples.x, samples.y)
+
+
+@eager
+def read_section(path: str | os.PathLike) -> Section:
+    """Read a file of aerofoil coordinates, in Selig's order or Lednicer's, on any scale.
+
+    A blunt tail is closed smoothly, if its gap is at most 2% of the chord. That gives a
+    RuntimeWarning, and so does a line that is left out. See [Hydrofoils](foils.md#files).
+
+    Examples:
+        >>> x = (1 + np.cos(np.linspace(0, 2 * np.pi, 41))) / 2
+        >>> y = np.sign(20 - np.arange(41)) * 0.15 * np.sqrt(x) * (1 - x)
+        >>> np.savetxt("mine.dat", np.c_[x, y], "%.5f", header="My section", comments="")
+        >>> print(js.read_section("mine.dat").x.shape)
+        (41,)
+    """
+    z, notes = read_coordinates(path)
+    try:
+        if len(np.unique(z.real)) < FEWEST_POINTS // 2:
+            raise ValueError(f"It has only {len(np.unique(z))} points, too few for a section.")
+        z, more = closed(in_one_loop(z))
+        section = Section(z.real, z.imag)
+    except ValueError as error:
+        raise ValueError(
+            " ".join([f"{printable(os.fsdecode(path), 200)}: {error}", *notes])
+        ) from None
+    if not map_of(section).sharp:
+        more.append("The section has no sharp tail, so it will have no circulation.")
+    for note in notes + more:
+        warn(note)
+    return section

@@ -24,7 +24,7 @@ def start_from(
 ) -> Continuation:
     """From `guess` if Newton's method converges from there, and from rest if not.
 
-    With an infinite `least_step` it is one run of Newton's method.
+    With an infinite `least_step` it stops at the first step that is refused.
     """
     run = Continuation.starting(pack(flow.rest(grid)), least_step)
     return run if guess is None else run.guessing(transfer(flow, guess, grid), guess.fraction)
@@ -34,11 +34,11 @@ def advance(
     flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, run: Continuation
 ) -> Continuation:
     """Go on until the forcing is whole or the steps are too small."""
-    layout = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
+    form = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
     stats = [run.stats]
     with (
         reserving(needed_bytes(flow, grid, solver)),
-        progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=layout) as bar,
+        progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=form) as bar,
     ):
 
         def show(run: Continuation) -> Continuation:

@@ -12,7 +12,7 @@ from .._numerics.interpolation import interpolate
 from .._numerics.stats import Stats
 from .._problems.base import AbstractProblem
 from .._shapes.profile import Profile
-from .measure import Result
+from .result import Result
 from .status import Status
 
 _SAMPLES = 4097  # of a solved pressure, as of a stored function
@@ -55,6 +55,6 @@ class Contents(NamedTuple):
 
 def applied_pressure(result: Result) -> np.ndarray:
     """At the nodes, by Bernoulli's equation. The numbers are known."""
-    head = np.expm1(2 * np.asarray(result.state.tau)) / 2
+    head = np.expm1(2 * np.asarray(result.tau)) / 2
     left = -np.asarray(result.y) / float(result.figures["froude"]) ** 2 - head
     return np.where(abs(left) > 1e-12 * abs(head).max(), left, 0.0)  # or round-off

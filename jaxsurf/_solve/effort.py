@@ -111,8 +111,8 @@ def one_of(count: int, study: str) -> Iterator[Callable[[], None]]:
         yield finished
 
 
-def lift_limit() -> None:
-    """The search is over, and what it found is worth refining."""
+def end_of_search() -> None:
+    """What it found is worth refining, so any limit on the work is removed."""
     if account := _account.get():
         account.limit = math.inf
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._mesh.check_grids import COARSER, SHORTER, coarser, shorter
 from .._mesh.grid import AbstractGrid
 from .._parts.flow import Flow
-from .figures import relative_change, round_off, unknowns_change
+from .figures import relative_change, round_off
 from .measure import Measured
 
 _ORDERS = (10.0, 2.0)  # in the spacing: two coarse meshes show no more, and a kink gives no less
@@ -41,15 +41,20 @@ def errors_of(
             return np.inf
         ours, theirs = fine.result.figures, check.result.figures
         derived = abs(float(flow.regime.derived(theirs) / flow.regime.derived(ours)) - 1)
-        unknowns = unknowns_change(fine.result.state, check.result.state)
-        return max(relative_change(ours, theirs, fine.result.y), derived, unknowns)
+        return max(relative_change(fine.result, check.result), derived)
 
     # The spectrum tells how fast the error falls with the spacing. Trust it only so far.
-    fall = 1.0 if coarse is None else 2 * fine.diagnosis.error / (coarse.diagnosis.error + 1e-300)
+    fall = (
+        1.0 if coarse is None else 2 * fine.diagnosis.spacing / (coarse.diagnosis.spacing + 1e-300)
+    )
     order = flow.water.meshing.length_order(float(fine.result.figures["steepness"]))
     rates = np.clip(fall, *COARSER ** -np.array(_ORDERS)), SHORTER**order
     spacing, length = (
         change(check) * r / (1 - r) for check, r in zip((coarse, short), rates, strict=True)
     )
     length = np.inf if fine.result.too_short else _LENGTH_MARGIN * float(length)
-    return Errors(float(spacing), length, float(round_off(fine.result.figures, fine.result.state)))
+    least = float(round_off(fine.result.figures, fine.result.state))
+    if (bodies := fine.result.bodies) is not None and fine.converged:
+        # Every check grid has the same sheets and the same maps.
+        spacing, least = math.hypot(spacing, bodies.truncation), math.hypot(least, bodies.map_error)
+    return Errors(float(spacing), length, least)

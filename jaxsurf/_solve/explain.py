@@ -5,6 +5,7 @@ import numpy as np
 from .._mesh.mesh import grid_of
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
+from .._parts.forced import unknowns_in
 from .._parts.hydraulics import choked_range
 from .._parts.records import State
 from .._parts.system import Approach
@@ -73,11 +74,23 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
             "or the forcing. Try more nodes, a higher order, or no mesh at all; a shape must be "
             "smooth. If finer meshes stop at the same place, the flow is near the highest wave."
         )
+    if found.run.at == 0 and status != Status.sill_too_low and unknowns_in(flow.blank_on(1)):
+        return (
+            "No solution was found: Newton's method could not take a first step. The forcing's "
+            "equations may not fix its unknowns at their starting values, as when one is squared "
+            "or only multiplies another, and starts at 0. Start them elsewhere."
+        )
     if status == Status.gmres_failed:
         return (
             f"No solution was found, though one may exist: GMRES did not converge. {reached}. Try "
             "the default preconditioner, or a larger `restart` and `max_gmres_iterations`. A bed "
             "that is very steep or rough can cause this too."
+        )
+    if status == Status.broached:
+        return (
+            f"No steady solution was found. {reached}, where the surface had been drawn down close "
+            "to a body. At its whole effect the body would break the surface, or draw in air. Try "
+            "a greater depth, or less downward lift."
         )
     if status == Status.sill_too_low:
         both = f"both {option('discharge')} and {option('depth')}"
@@ -119,7 +132,7 @@ def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
     advised = " ".join(filter(None, advice))
     crest = f"the highest crest at {diagnosis.crest:.0%} of the height at which it would stagnate"
     if status == Status.highest_wave:
-        limit = "is near the highest wave"
+        limit = "is near the highest wave, the steepest there can be"
     elif is_at_a_fold(Approach.to(flow, grid_of(found.mesh)), solver, run):
         limit = "folds"
     else:

@@ -11,7 +11,7 @@ from .._mesh.interior import Interior, Point
 from .._mesh.mesh import Mesh, free_nodes, grid_of
 from .._numerics.interpolation import polynomials
 from .._parts.flow import Flow
-from .measure import Result
+from .result import Result
 
 _LEVEL = 1e-6  # the slope below which the surface is level, to the default `tol`
 _MOST_STEPS = 80  # most points take about 5, but one near a stagnant corner closes in by thirds
@@ -66,6 +66,7 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
     rise = grid.streamline(result.state.tau, result.state.theta)[1]
     slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * flow.describe(grid, result.state).mismatch
     corners = flow.bed.sharp_corners(flow.stream(grid, result.state))
+    past = flow.surface.velocity(flow.stream(grid, result.state))
     fixed = lax.stop_gradient((interior, shift, result, grid))
 
     def first_guess(z: Point) -> Point:
@@ -110,7 +111,8 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
         omega, offset = interior(w)
         step = (z - w - offset - shift) * jnp.exp(omega)
         step -= lax.stop_gradient(jnp.where(miss < 1e-6, 0.0, step))
-        conjugate = jnp.where(wet, jnp.exp(interior(w + step)[0]), jnp.nan + jnp.nan * 1j)
+        conjugate = past(z, w + step, jnp.exp(interior(w + step)[0]))
+        conjugate = jnp.where(wet, conjugate, jnp.nan + jnp.nan * 1j)
         return jnp.where(jnp.abs(z - corners).min() < _AT_A_CORNER, jnp.inf + 0j, conjugate)
 
     points = lax.complex(x, y).ravel()

@@ -7,26 +7,29 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.tracing import xp
+from .._parts.bodies import LEAST_LIFT, Bodies
 from .._parts.flow import Flow
 from .._parts.forced import unknowns_in
-from .._parts.records import State
+from .._parts.records import Immersed, State
+from .result import Result
 
 _LEAST = 1e-9  # of an unknown, below which it is taken for 0
+_LEAST_DRAG = 1e-4  # chords: the least that stands for y²/F², since a body may leave no trace
 _NOISE = 3e-15  # of the disturbance: what round-off and Newton's method leave in a wave's slope
 
 
 class Figure(NamedTuple):
-    dimension: Literal["number", "length", "level", "force"]
+    dimension: Literal["number", "length", "level", "force", "lift", "moment"]
     # A figure that may be zero is judged against this share of the surface's greatest
-    # displacement y; of y²/F² for a force, with the bed's own y if that is more; or of y over the
-    # wavelength, for a number.
+    # displacement y; of y²/F² for a force, with the bed's own y if that is more; of y over the
+    # wavelength, for a number; or of a body's chord, or its square.
     floor: float
-    of_the_bed: bool = False  # whether only a flow with a bed has it
+    needs: Literal["bed", "bodies"] | None = None  # what a flow must have, to have it
     of_the_waves: bool = False  # whether it is NaN when they cannot be measured
 
     @property
     def unit(self) -> str:
-        return {"number": "", "force": "N/m"}.get(self.dimension, "m")
+        return {"number": "", "force": "N/m", "lift": "N/m", "moment": "N"}.get(self.dimension, "m")
 
 
 # Stored files and sweeps hold these names, in this order.
@@ -37,14 +40,16 @@ FIGURES = {
     "amplitude": Figure("length", 1e-6, of_the_waves=True),
     "wavelength": Figure("length", 0.0, of_the_waves=True),
     "steepness": Figure("number", 1e-6, of_the_waves=True),
-    "obstacle_height": Figure("length", 0.1, of_the_bed=True),
-    "downstream_depth": Figure("length", 0.0, of_the_bed=True),
+    "obstacle_height": Figure("length", 0.1, "bed"),
+    "downstream_depth": Figure("length", 0.0, "bed"),
+    "lift": Figure("lift", LEAST_LIFT, "bodies"),
+    "moment": Figure("moment", LEAST_LIFT, "bodies"),
 }
 
 
 def figure_names(flow: Flow) -> list[str]:
-    bounded = flow.water.lowest_psi > -np.inf
-    return [name for name, figure in FIGURES.items() if bounded or not figure.of_the_bed]
+    has = {"bed": flow.water.lowest_psi > -np.inf, "bodies": isinstance(flow.surface, Bodies)}
+    return [name for name, figure in FIGURES.items() if figure.needs is None or has[figure.needs]]
 
 
 def in_order(figures: Mapping[str, Array]) -> dict[str, Array]:
@@ -60,11 +65,15 @@ def unknown_figures(state: State) -> dict[str, Array]:
     }
 
 
-def scales(figures: Mapping[str, Array], y: Array) -> dict[str, Array]:
+def scales(figures: Mapping[str, Array], y: Array, bodies: Immersed | None) -> dict[str, Array]:
     """What each figure's error is relative to: the figure itself, or its floor."""
     height = xp.max(abs(y))
     forced = xp.maximum(height, abs(figures.get("obstacle_height", 0.0)))
     sizes = {"force": (forced / figures["froude"]) ** 2, "number": height / figures["wavelength"]}
+    if bodies is not None:
+        chord = xp.max(bodies.chord)
+        sizes |= {"lift": chord, "moment": chord**2}
+        sizes["force"] = xp.maximum(sizes["force"], _LEAST_DRAG * chord)
     floors = {n: FIGURES[n].floor * sizes.get(FIGURES[n].dimension, height) for n in figures}
     return {name: xp.fmax(abs(value), floors[name]) + 1e-300 for name, value in figures.items()}
 
@@ -75,21 +84,26 @@ def round_off(figures: Mapping[str, Array], state: State) -> Array:
     return xp.where(slope > 0, _NOISE * xp.max(abs(state.tau)) / xp.where(slope > 0, slope, 1), 0)
 
 
-def relative_change(one: Mapping[str, Array], other: Mapping[str, Array], y: Array) -> float:
-    """The greatest difference between two sets of known figures, over those of the first."""
-    height, scale, changes = np.abs(y).max(), scales(one, y), [0.0]
-    for name, value in one.items():
-        change = float(abs(value - other[name]) / scale[name])
+def relative_change(one: Result, other: Result) -> float:
+    """The greatest difference between two known results, over the sizes of the first."""
+    height, scale = float(np.abs(one.y).max()), scales(one.figures, one.y, one.bodies)
+    changes = [0.0]
+    for name, value in one.figures.items():
+        change = float(abs(value - other.figures[name]) / scale[name])
         if np.isfinite(value):  # a wave that only one of them can measure has no better bound
-            changes.append(change if np.isfinite(change) else _unmeasured(one, height))
-    return float(max(changes))
-
-
-def unknowns_change(one: State, other: State) -> float:
-    """The same for a forcing's unknowns. An array is judged by its largest entry."""
-    ours, theirs = unknowns_in(one), unknowns_in(other)
-    changes = (abs(v - theirs[name]).max() / (abs(v).max() + _LEAST) for name, v in ours.items())
-    return float(max(changes, default=0.0))
+            changes.append(change if np.isfinite(change) else _unmeasured(one.figures, height))
+    # An array among a forcing's unknowns is judged by its largest entry.
+    for name, value in unknowns_in(one.state).items():
+        change = abs(value - unknowns_in(other.state)[name]).max()
+        changes.append(float(change / (abs(value).max() + _LEAST)))
+    if one.bodies and other.bodies:  # and each body by its whole force
+        ours, theirs = (
+            np.array([b.lift, b.drag, b.moment / b.chord, b.circulation])
+            for b in (one.bodies, other.bodies)
+        )
+        sizes = np.maximum(abs(ours).max(axis=0), LEAST_LIFT * one.bodies.chord)
+        changes.append(float(np.max(abs(ours - theirs) / sizes)))
+    return max(changes)
 
 
 def _unmeasured(figures: Mapping[str, Array], height: float) -> float:

@@ -19,10 +19,8 @@ from .figures import round_off, scales
 from .waves import Train
 
 _INLET_LAYER = 0.5  # depths, over which a channel's first node holds the slope down
-_HELD_DOWN = (
-    8.0,
-    0.5,
-)  # the level that it cuts off over what that slope suggests, above and below F = 1
+# The level that is cut off there is so many times what that slope suggests, for F > 1 and F < 1.
+_HELD_DOWN = 8.0, 0.5
 _ROUND_OFF = 1e-13  # of the surface's height, in the size of its waves
 
 
@@ -36,7 +34,7 @@ def length_error(
 ) -> Array:
     """Relative, as `error_estimate` is. It is rough, and errs on the large side."""
     phi, ends, (low, high) = grid.nodes, grid.ends, seen.forced
-    (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y)
+    (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y, seen.bodies)
     height, measured, behind = xp.max(abs(seen.y)), train.amplitude > 0, ends.stop - high
     # Waves that could not be measured are no steeper than the surface where they would be.
     last = (phi > ends.stop - xp.minimum(behind / 4, 1 / k)) & train.too_short

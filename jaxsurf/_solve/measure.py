@@ -10,33 +10,20 @@ from jaxtyping import Array, ArrayLike
 from .._internal.compiling import brief_jit
 from .._internal.tracing import hosted, on_host, xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.stencils import Nodes
 from .._numerics.continuation import Continuation, Termination
 from .._numerics.interpolation import maximum
 from .._numerics.krylov import Vector
 from .._parts.flow import Description, Flow
-from .._parts.records import BedLine, State
+from .._parts.records import State
 from .._parts.system import unpack
 from .length import length_error
+from .result import Result
 from .status import Status
-from .waves import Train, Waves, measure_waves
+from .waves import Train, measure_waves
 
 MOST_ERROR = 0.02  # the cheap estimate of a mesh whose figures are plainly wrong
 _SUSPECT_ABOVE = 3e-3  # the same, where it is enough to stall a continuation
-_NEAR_STAGNATION = 0.07  # the square of the speed at a crest; deep-water trains fold above 0.1
-
-
-class Result(NamedTuple):
-    """Every number of a solved flow. Arrays cover the whole mesh."""
-
-    state: State
-    x: Nodes
-    y: Nodes
-    figures: dict[str, Array]  # those of FIGURES that this flow has
-    waves: Waves
-    bed: BedLine | None
-    too_small: Array  # whether the waves are lost in round-off
-    too_short: Array  # or the mesh holds no whole, settled one
+_EXPOSED = 0.5  # of the water over a body at rest; with less, that is what stalls a flow
 
 
 class Diagnosis(NamedTuple):
@@ -44,6 +31,7 @@ class Diagnosis(NamedTuple):
 
     status: Array
     error: Array  # the cheap estimate
+    spacing: Array  # the part of that which a finer spacing lessens
     crest: Array  # the highest, over the height at which it would stagnate
     blockage: Array
     forced: tuple[Array, Array]
@@ -73,9 +61,9 @@ def measure(
     )
 
 
-def on_the_way(flow: Flow, grid: AbstractGrid, y: Vector) -> Diagnosis:
+def on_the_way(flow: Flow, grid: AbstractGrid, unknowns: Vector) -> Diagnosis:
     """Where the forcing lies, and how well the grid holds it and its waves."""
-    return on_host(_diagnose(flow, grid, y, xp.zeros(()), np.array(Termination.not_yet))[2])
+    return on_host(_diagnose(flow, grid, unknowns, xp.zeros(()), np.array(Termination.not_yet))[2])
 
 
 @hosted
@@ -123,8 +111,8 @@ def result_of(
 ) -> Result:
     froude = flow.regime.froude(state)
     # An automatic mesh stands for the endless stream, whose crests may rise toward a limit.
-    rising = (grid.ends.levelling > 0) & (train.amplitude > 0)
-    size = (xp.where(rising, figure, 0.0) for figure in (train.amplitude, train.steepness))
+    rising, waves = (grid.ends.levelling > 0) & ~train.too_short, train.amplitude > 0
+    size = (xp.where(waves, figure, 0.0) for figure in (train.amplitude, train.steepness))
     highest, limit = maximum(seen.y, grid.free), flow.water.far.crest(*size)
     figures = {
         "froude": froude,
@@ -139,16 +127,22 @@ def result_of(
     if seen.bed is not None:
         figures["obstacle_height"] = seen.obstacle_height
         figures["downstream_depth"] = train.level - seen.bed.y[-1]
+    if (bodies := seen.bodies) is not None:
+        figures |= {"lift": xp.sum(bodies.lift), "moment": xp.sum(bodies.moment + bodies.carried)}
+        bodies = bodies._replace(
+            drag=bodies.drag + (figures["drag"] - seen.drag) / len(bodies.drag)
+        )
     flags = (train.too_small, train.too_short)
-    return Result(state, seen.x, seen.y, figures, train.waves, seen.bed, *flags)
+    return Result(state, seen.x, seen.y, figures, train.waves, seen.bed, *flags, bodies)
 
 
 @brief_jit
 def _diagnose(
-    flow: Flow, grid: AbstractGrid, y: Vector, at: Array | float, termination: ArrayLike
+    flow: Flow, grid: AbstractGrid, unknowns: Vector, at: Array | float, termination: ArrayLike
 ) -> tuple[State, Description, Diagnosis]:
-    state, stalled = unpack(flow, grid, y, at), termination != int(Termination.arrived)
-    seen, slowest = flow.describe(grid, state), jnp.exp(2 * jnp.min(state.tau))
+    state, stalled = unpack(flow, grid, unknowns, at), termination != int(Termination.arrived)
+    seen = flow.describe(grid, state)
+    slowest = jnp.exp(2 * jnp.min(seen.tau))
     errors = [
         grid.roughness(state.theta),
         seen.roughness,
@@ -156,21 +150,24 @@ def _diagnose(
         grid.wave_error(flow.wavenumber(state)),
         jnp.where(stalled, 0.0, seen.mismatch),
     ]
-    error = jnp.max(jnp.stack(errors))
+    error = spacing = jnp.max(jnp.stack(errors))
+    if seen.bodies is not None:
+        error += jnp.where(stalled, 0.0, seen.bodies.truncation + seen.bodies.map_error)
     clear = grid.holds(*seen.forced) & (stalled | flow.water.level_at_inlet(state.theta))
     froude = flow.regime.froude(state)
     chokes = flow.water.chokes(froude, seen.blockage)
     coarse = ~(error <= jnp.where(stalled, _SUSPECT_ABOVE, MOST_ERROR))
     causes = {
         Status.invalid_input: ~flow.valid | ~(grid.start < grid.stop) | jnp.isnan(seen.drag),
+        Status.broached: seen.cover < jnp.where(stalled, _EXPOSED, 0.0),
         Status.unresolved: coarse & (termination != int(Termination.no_root_on_any_mesh)),
         Status.sill_too_low: jnp.logical_not(flow.regime.starts_in_regime(state)),
         Status.domain_too_short: ~clear,
         Status.gmres_failed: termination == int(Termination.gmres_failed),
         Status.choked: stalled & chokes & flow.regime.grows_from_rest,
-        Status.highest_wave: stalled & (slowest < _NEAR_STAGNATION),
+        Status.highest_wave: stalled & (slowest < flow.surface.breaking),
         Status.stalled: stalled,
         Status.wrong_regime: jnp.logical_not(flow.water.ends_in_regime(froude, state.tau)),
     }
     status = jnp.select(list(causes.values()), [int(status) for status in causes], 0)
-    return state, seen, Diagnosis(status, error, 1 - slowest, seen.blockage, seen.forced)
+    return state, seen, Diagnosis(status, error, spacing, 1 - slowest, seen.blockage, seen.forced)

@@ -7,14 +7,15 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.compiling import jit
-from .._mesh.mesh import Mesh, free_nodes, potentials
+from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._parts.flow import Flow
 from .._parts.forced import unknowns_in
 from .._plots.flow import Curve, Picture
 from .._problems.base import flow_of, prepared
 from .contents import Contents, applied_pressure
 from .fields import placed, pressure
-from .measure import Result
+from .figures import FIGURES
+from .result import Result
 
 _STREAMLINES = 7  # more would hide the water's colour
 _POINTS = 384  # along a streamline or the bed: about one for each two pixels
@@ -31,20 +32,26 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
     bed: Curve | None = None
     if result.bed is not None:
         bed = np.asarray([1, 1j] @ np.array(result.bed.under(free, result.x[free])), np.complex128)
-    view = _view(surface, bed, flow.inlet.walled)
+    view, bodies = _view(surface, bed, flow.inlet.walled), None
+    # With no bed, down to where the waves have fallen to a seventh.
+    depth, count = (
+        1.0 if bed is not None else 2 * float(result.figures["froude"]) ** 2,
+        _STREAMLINES,
+    )
+    if result.bodies is not None:
+        outlines = np.asarray(result.bodies.x + 1j * result.bodies.y)
+        bodies = outlines, np.asarray(result.bodies.pressure_coefficient)
+        view, deepest = _view_of_bodies(surface, outlines, float(result.figures["wavelength"]))
+        depth, count, streamlines = 1.0 if bed is not None else deepest, 2 * count + 1, True
 
     lines, on_bed = np.zeros((0, 0), np.complex128), None
     if streamlines:
-        # With no bed, down to where the waves have fallen to a seventh.
-        depth = 1.0 if bed is not None else 2 * float(result.figures["froude"]) ** 2
         phi, arc = np.asarray(potentials(mesh))[free], np.append(0, abs(np.diff(surface)).cumsum())
         low, high = np.interp(view + [-1, 1], np.maximum.accumulate(surface.real), arc)
         # Evenly along the surface, since slow water covers much of it in little φ.
         along = np.linspace(low + 1.3 * min(view[0] - surface[0].real, 0.0), high, _POINTS)
         along = np.interp(along, arc, phi) + np.minimum(along, 0.0)
-        w = along[None, :] - 1j * depth * np.arange(1, _STREAMLINES + 1)[:, None] / (
-            _STREAMLINES + 1
-        )
+        w = along[None, :] - 1j * depth * np.arange(1, count + 1)[:, None] / (count + 1)
         lines = np.asarray(_positions(flow, mesh, result, w.ravel())).reshape(w.shape)
     if bed_pressure and bed is not None:
         x = np.linspace(view[0], view[1], _POINTS)
@@ -62,13 +69,25 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         streamlines=lines,
         bed_pressure=on_bed,
         pressure_unit="/ ρU²",
+        bodies=bodies,
     )
 
 
 @jit
 def _positions(flow: Flow, mesh: Mesh, result: Result, w: Array) -> Array:
     interior, shift = placed(flow, mesh, result)
+    w = jax.lax.map(
+        flow.surface.streamline(flow.stream(grid_of(mesh), result.state)), w, batch_size=_BATCH
+    )
     return jax.lax.map(lambda w: w + interior(w)[1] + shift, w, batch_size=_BATCH)
+
+
+def _view_of_bodies(surface: Curve, outlines: Curve, wavelength: float) -> tuple[np.ndarray, float]:
+    """A range of x and a depth that show them to scale, with two waves if those will fit."""
+    x, y = np.real(outlines), np.imag(outlines)
+    depth = np.ptp(x, axis=1).max() / 2 - y.min()
+    behind = np.clip(2.2 * np.nan_to_num(wavelength), 2 * depth, 4.5 * depth)
+    return np.clip([x.min() - 1.2 * depth, x.max() + behind], *np.real(surface[[0, -1]])), depth
 
 
 def _view(surface: Curve, bed: Curve | None, walled: bool) -> np.ndarray:
@@ -89,6 +108,7 @@ def _title(contents: Contents) -> str:
     problem = contents.problem
     numbers = {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
     numbers["froude"] = contents.result.figures["froude"]
+    numbers |= {n: v for n, v in contents.result.figures.items() if FIGURES[n].needs == "bodies"}
     numbers |= unknowns_in(contents.result.state)
     shown = (f"{n} = {v:.5g}" for n, v in numbers.items() if getattr(v, "ndim", None) == 0)
     return f"{type(problem).__name__}: {', '.join(shown)}"

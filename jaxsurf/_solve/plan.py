@@ -13,7 +13,7 @@ from .memory import fits
 
 _STRETCHES = (1.7, 1.5, 1.3, 1.15)  # of a domain; a longer one would slow Newton's method
 _SLACK = 1.3  # a mesh within this of what is asked is not worth the solve that replaces it
-_ORDER = 8.0  # at which the error is taken to fall with the spacing, before the stencils' own shows
+_ORDER = 10.0  # at which the error is taken to fall with the spacing, before the stencils' own does
 _LEAST_FINER = 1.1  # which takes two thirds off the error
 _MOST_FINER = 3.0  # at once, since an error far above its goal says little of the way there
 SHARE = 0.35  # of the error that is allowed, which the spacing and the length each aim for
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, fewest: int = 0, most_stretch: float = np.inf) -> "Plan":
-        """The node count is rounded up, and what that leaves over may go to the length."""
+        """The node count is rounded up. If that leaves nodes to spare, the domain is lengthened."""
         size = node_count(layout, fewest)
         stretches = (stretch for stretch in _STRETCHES if stretch <= most_stretch)
         longer = (layout.longer(stretch, layout.core) for stretch in stretches if layout.core)

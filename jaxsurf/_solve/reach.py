@@ -19,7 +19,7 @@ from .levels import coarse_levels, level_sizes, longer_and_longer
 from .measure import MOST_ERROR, on_the_way
 from .transfer import Guess
 
-FURTHER = 30.0  # times a mesh's cheap estimate: the most forcing that a finer mesh may add
+FURTHER = 30.0  # a finer mesh reaches at most this times the cheap estimate more of the forcing
 TRUSTED = 1e-3  # the cheap estimate below which a mesh stalls close to where finer ones would
 _FAR_SHORT = 0.1  # of its goal: a coarse level that stalls so has only to be confirmed
 _CONFIRMING_STEP = 5e-7  # for each node, so that confirming takes about a second on any mesh
@@ -44,7 +44,8 @@ def reach(
     coarse = _through_levels(flow, grid, solver, go)
     if coarse is None:
         return go(flow, grid, solver, start_from(flow, grid, None, least_step)).after(tried)
-    # A stall that may be the coarse level's own is looked into. Any other is only confirmed.
+    # A stall that may be the coarse level's own is looked into. Any other is only confirmed,
+    # and so is every stall of a search that still takes long steps.
     limit = 1.0 if least_step > LEAST_STEP else 1 - _FAR_SHORT - FURTHER * coarse.error
     stalled = (coarse.guess.fraction > 0) & (coarse.run.at < limit)
     least_step = choose(stalled, min(_CONFIRMING_STEP * grid.n, _FAR_SHORT), least_step)
@@ -75,6 +76,7 @@ def _through_levels(
     flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, go: Callable[..., Continuation]
 ) -> _Level | None:
     """The last coarse level. One that is too coarse for the flow passes nothing to the next."""
+    # It is only a guess, so the default solver serves, whose program is often compiled already.
     recipe, last = FarFieldSchur(parallel=solver.preconditioner.parallel), None
     solver = NewtonKrylov(preconditioner=recipe, max_steps=solver.max_steps)
     for level in coarse_levels(flow, grid, pack(flow.rest(grid))):

@@ -25,7 +25,7 @@ _MOST_MESHES = 5  # after the first; a smooth flow needs two
 _STRETCHES = (1.3, 2.5)  # of a domain at once: the least that tells, and the most that Newton takes
 _EASINGS = (1, 2, 4)  # of the goal, for when the mesh that would meet it is too large
 _PROGRESS = 0.7  # an error that keeps more than this share of itself is round-off, or a kink's
-_ROUGH = 1e-4  # unless it is above this, where the mesh is too coarse for errors to fall steadily
+_COARSE = 1e-4  # unless it is above this, where the mesh is too coarse for errors to fall steadily
 
 
 class Found(NamedTuple):
@@ -70,12 +70,12 @@ def refine(flow: Flow, first: Plan, solver: NewtonKrylov, run: Continuation, tol
         runs.append(run)
         return Candidate(Guess.of(flow, grid, run), measure(flow, grid, run), run)
 
-    def find(known: Candidate, grid: AbstractGrid, checking: bool) -> Candidate | None:
+    def find(source: Candidate, grid: AbstractGrid, checking: bool) -> Candidate | None:
         if checking:
-            return candidate_on(grid, correct_guess(flow, grid, solver, known.start))
-        if not flow.water.far.is_at_its_fold(float(known.measured.result.figures["steepness"])):
-            return candidate_on(grid, reach(flow, grid, solver, known.start))
-        if (run := from_a_guess(flow, grid, solver, known.start)).at == 1:
+            return candidate_on(grid, correct_guess(flow, grid, solver, source.start))
+        if not flow.water.far.is_at_its_fold(float(source.measured.result.figures["steepness"])):
+            return candidate_on(grid, reach(flow, grid, solver, source.start))
+        if (run := from_a_guess(flow, grid, solver, source.start)).at == 1:
             return candidate_on(grid, run)
         lost.append(grid)  # so only the last mesh's ends held the flow up
         return None
@@ -95,8 +95,8 @@ def served(refinement: Refinement[T], find: Finder) -> T:
     """Its result, with each flow found as soon as it is wanted."""
 
     def serve(wanted: Wanted) -> list[Candidate | None]:
-        known, grids, checking = wanted
-        return side_by_side(lambda grid: find(known, grid, checking), grids)
+        source, grids, checking = wanted
+        return side_by_side(lambda grid: find(source, grid, checking), grids)
 
     try:
         wanted = next(refinement)
@@ -132,7 +132,7 @@ def improving(
         if not found.is_a_flow:
             return better, found, np.nan  # the last solution was an artefact of its mesh
         now = yield from estimating(flow, better, found)
-        stuck = errors.total < _ROUGH and now.total > _PROGRESS * errors.total
+        stuck = errors.total < _COARSE and now.total > _PROGRESS * errors.total
         if not (stuck and now.total > errors.total):
             plan, best, errors = better, found, now
         if stuck:
@@ -155,7 +155,7 @@ def _better_plans(
             return
         layout, stretch = plan.sharpened(measured.result.state, errors.spacing / goal), 1.0
         # A mesh that is too coarse says nothing of the length.
-        if errors.length > max(goal, errors.spacing * (errors.spacing > _ROUGH)):
+        if errors.length > max(goal, errors.spacing * (errors.spacing > _COARSE)):
             order = flow.water.meshing.length_order(float(measured.result.figures["steepness"]))
             stretch = np.clip((errors.length / goal) ** (1 / order), *_STRETCHES)
             layout = layout.spanning(grid_of(plan.mesh).ends)

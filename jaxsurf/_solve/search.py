@@ -48,6 +48,7 @@ def search(
 
 
 def _roughness(flow: Flow, grid: AbstractGrid, run: Continuation) -> float:
+    """The cheap estimate's part for the surface alone. A kink in the forcing stalls nothing."""
     return float(grid.roughness(Guess.of(flow, grid, run).state.theta))
 
 

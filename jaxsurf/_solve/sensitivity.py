@@ -14,7 +14,8 @@ from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.system import System
 from .._wording import warn
-from .measure import Measured, Result, result_of
+from .measure import Measured, result_of
+from .result import Result
 from .waves import faint_size, measure_waves
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,15 +14,15 @@ from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.stats import Stats
 from .._numerics.values import as_real
 from .._parts.forced import unknowns_in
-from .._parts.records import BedLine
+from .._parts.records import BedLine, Immersed
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .contents import Contents
 from .fields import elevation, pressure, velocity
 from .figures import in_order, unknown_figures
-from .measure import Result
 from .picture import picture_of
 from .refine import Found
+from .result import Result
 from .status import Status
 from .stored import save
 from .transfer import Guess
@@ -32,6 +32,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 T = TypeVar("T")
+
+
+class SolvedBody(NamedTuple):
+    lift: Float[Array, ""]
+    drag: Float[Array, ""]
+    moment: Float[Array, ""]  # about its own mid-chord
+    circulation: Float[Array, ""]  # clockwise
+    x: Float[Array, " points"]  # anticlockwise, from its tail and back to it
+    y: Float[Array, " points"]
+    pressure_coefficient: Float[Array, " points"]
 
 
 class Solution(eqx.Module):
@@ -85,12 +95,13 @@ class Solution(eqx.Module):
     @property
     def phi(self) -> Float[Array, " nodes"]:
         """The velocity potential at the nodes, over UL or UH."""
-        return potentials(self.mesh)[..., free_nodes(self.mesh)]
+        bodies = self._result.bodies
+        return (potentials(self.mesh) if bodies is None else bodies.phi)[..., free_nodes(self.mesh)]
 
     @property
     def tau(self) -> Float[Array, " nodes"]:
         """The logarithm of the speed over U."""
-        return self._result.state.tau[..., free_nodes(self.mesh)]
+        return self._result.tau[..., free_nodes(self.mesh)]
 
     @property
     def theta(self) -> Float[Array, " nodes"]:
@@ -141,6 +152,34 @@ class Solution(eqx.Module):
         return unknowns_in(self._result.state)
 
     @property
+    def lift(self) -> Float[Array, ""]:
+        """Of all the bodies in a `Submerged` flow, over ρU²L or ρU²H, without buoyancy."""
+        self._bodies("lift")
+        return self._result.figures["lift"]
+
+    @property
+    def moment(self) -> Float[Array, ""]:
+        """Of them all about the first one's mid-chord, nose up, over ρU²L² or ρU²H²."""
+        self._bodies("moment")
+        return self._result.figures["moment"]
+
+    @property
+    def bodies(self) -> list[SolvedBody]:
+        """[For each](foils.md#what-a-solution-has): its forces, circulation and pressure."""
+        bodies = self._bodies("bodies")
+        axis, rows = bodies.lift.ndim - 1, [getattr(bodies, name) for name in SolvedBody._fields]
+        count = bodies.lift.shape[axis]
+        return [
+            SolvedBody._make(row[(slice(None),) * axis + (i,)] for row in rows)
+            for i in range(count)
+        ]
+
+    def _bodies(self, name: str) -> Immersed:
+        if self._result.bodies is None:
+            raise AttributeError(f"A flow with no submerged body has no {name}.")
+        return self._result.bodies
+
+    @property
     def bed_x(self) -> Float[Array, " points"]:
         """Points along the bed under the surface, in H. Deep water has none."""
         return self._bed("bed_x").under(free_nodes(self.mesh), self.x)[0]
@@ -172,7 +211,8 @@ class Solution(eqx.Module):
     def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """(u, v) over U at any points in the water, each of which costs a pass over the mesh.
 
-        It is NaN outside the water and past the computed waves, and infinite at a convex corner.
+        It is NaN outside the water, in a body and past the computed waves. It is infinite at a
+        convex corner of the bed.
         """
         return self._inside(velocity, x, y)
 

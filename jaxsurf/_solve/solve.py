@@ -14,7 +14,7 @@ from .._parts.flow import Flow
 from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared, single
 from .._wording import warn
-from .effort import lift_limit, noting
+from .effort import end_of_search, noting
 from .explain import failure
 from .measure import measure
 from .memory import require_memory
@@ -74,7 +74,7 @@ def solve(
             found = _solve_known(solver, *on_host(inputs), guess and detach(guess.mesh), tol, throw)
     elif mesh is not None:
         require_memory(fixed, mesh, solver)
-        found = deferred(solve_on, solver, inputs, _unsolved)
+        found = deferred(solve_on_mesh, solver, inputs, _unsolved)
     else:
         raise ValueError(
             "Under jit or vmap, solve needs a mesh, because array shapes cannot depend on the "
@@ -104,20 +104,20 @@ def _solve_known(
         warn(doubt)
     if mesh is not None:
         require_memory(flow, mesh, solver)
-        found = solve_on(solver, flow, mesh, start)
+        found = solve_on_mesh(solver, flow, mesh, start)
     else:
         first = plan(flow, start and guess_mesh and (guess_mesh, start.state))
         require_memory(flow, first.mesh, solver, first.layout.cause)
         with noting(flow, first.mesh, solver, first.layout.cause):
-            found = solve_to(flow, first, solver, start, tol)
+            found = solve_to_tolerance(flow, first, solver, start, tol)
     if throw and not found.measured.converged:
         raise failure(flow, found, solver)
     _warn_of_caveats(found, tol)
     return found
 
 
-def solve_on(solver: NewtonKrylov, flow: Flow, mesh: Mesh, start: Guess | None) -> Found:
-    """With no derivatives."""
+def solve_on_mesh(solver: NewtonKrylov, flow: Flow, mesh: Mesh, start: Guess | None) -> Found:
+    """With no derivatives. The solver comes first, as `deferred` passes it."""
     return _found(flow, mesh, reach(flow, grid_of(mesh), solver, start, cut=not mesh.absorb[1]))
 
 
@@ -130,11 +130,12 @@ def _unsolved(flow: Flow, mesh: Mesh, start: Guess | None) -> Found:
     return _found(flow, mesh, Continuation.starting(pack(flow.blank(grid_of(mesh)))))
 
 
-def solve_to(
+def solve_to_tolerance(
     flow: Flow, first: Plan, solver: NewtonKrylov, start: Guess | None, tol: float
 ) -> Found:
+    """From a first mesh, on to whichever the flow and `tol` need. The numbers are known."""
     reached, run = search(flow, first, solver, start)
-    lift_limit()
+    end_of_search()
     return refine(flow, reached, solver, run, tol)
 
 

@@ -26,6 +26,7 @@ class Status(enum.IntEnum):
     worker_lost = 8  # in a sweep on a cluster, each worker that tried the point died
     sill_too_low = 9  # to hold the stream back, so that no fall goes critical over it
     wrong_regime = 10  # the flow that was found ends on the other side of critical
+    broached = 11  # the surface is drawn down onto a body
 
     def __str__(self) -> str:
         return self.name

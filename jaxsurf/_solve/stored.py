@@ -19,12 +19,12 @@ from .._mesh.mesh import Mesh, chosen, design_of, grid_of
 from .._numerics.stats import Stats
 from .._parts.flow import Flow
 from .._parts.forced import is_of_a_forcing
-from .._parts.records import BedLine, State
+from .._parts.records import BedLine, Immersed, State
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.stored import problem_arrays, rebuilt_problem
 from .contents import Contents
-from .figures import FIGURES
-from .measure import Result
+from .figures import FIGURES, figure_names
+from .result import Result
 from .status import Status
 from .waves import Waves
 
@@ -32,6 +32,8 @@ FORMAT_VERSION = 2
 # The keys are written out here, so that renaming a field in the package cannot change the format.
 _WAVES = ("amplitude", "wavelength", "steepness", "count")
 _STATS = ("newton_steps", "linear_solves", "gmres_iterations", "factorisations", "residual")
+_BODIES = "drag lift moment carried circulation chord x y pressure_coefficient phi tau".split()
+_BODIES += ["truncation", "map_error"]
 
 Arrays = Mapping[str, Any]
 
@@ -67,6 +69,8 @@ def _arrays(contents: Contents) -> Arrays:
     arrays |= {f"stats/{name}": contents.stats[name] for name in _STATS}
     if result.bed is not None:
         arrays |= {"bed/x": result.bed.x, "bed/y": result.bed.y}
+    if result.bodies is not None:
+        arrays |= {f"bodies/{name}": getattr(result.bodies, name) for name in _BODIES}
     arrays |= {"too_small": result.too_small, "too_short": result.too_short, **result.figures}
     arrays |= {"status": contents.status, "error_estimate": contents.error_estimate}
     return arrays | {"format_version": FORMAT_VERSION, "header": json.dumps(header)}
@@ -86,8 +90,9 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
         mesh = Mesh(given["mesh/start"], given["mesh/stop"], **header["mesh"])
         return rebuilt_problem(header, given), mesh
 
-    def form(flow: Flow, grid: AbstractGrid) -> tuple[State, BedLine | None]:
-        return flow.blank(grid), flow.describe(grid, flow.blank(grid)).bed
+    def form(flow: Flow, grid: AbstractGrid) -> tuple[State, BedLine | None, Immersed | None]:
+        seen = flow.describe(grid, flow.blank(grid))
+        return flow.blank(grid), seen.bed, seen.bodies
 
     given = {key: array for key, array in arrays.items() if array.dtype == np.float64}
     for key in (key for key in arrays if key.startswith(("problem/", "mesh/"))):
@@ -97,7 +102,7 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     x, y, tau, theta = (take(key, (mesh.n,), finite=True) for key in ("x", "y", "tau", "theta"))
     mesh = chosen(mesh, _grading(arrays)) if header.get("automatic") else mesh
     flow = jax.eval_shape(_flow, problem) if status == Status.invalid_input else _flow(problem)
-    blank, bed = jax.eval_shape(form, flow, grid_of(mesh))
+    blank, bed, bodies = jax.eval_shape(form, flow, grid_of(mesh))
     fields, scalars = (
         {name: take(f"unknowns/{name}", like.shape, finite=True) for name, like in group.items()}
         for group in (blank.fields, blank.scalars)
@@ -105,7 +110,10 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     stored = (key.removeprefix("unknowns/") for key in arrays if key.startswith("unknowns/"))
     for name in filter(is_of_a_forcing, stored):
         scalars[name] = take(f"unknowns/{name}", arrays[f"unknowns/{name}"].shape, finite=True)
-    names = [name for name, figure in FIGURES.items() if bed is not None or not figure.of_the_bed]
+    names = figure_names(flow)
+    if bodies is not None:
+        shapes = {name: getattr(bodies, name).shape for name in _BODIES}
+        bodies = Immersed(**{n: take(f"bodies/{n}", shapes[n], finite=True) for n in _BODIES})
     figures = {name: take(name, finite=not FIGURES[name].of_the_waves) for name in names}
     if bed is not None:
         shape = (mesh.n if bed.on_nodes else max(arrays["bed/x"].size, 2),)
@@ -117,7 +125,7 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     waves = Waves(*(take(f"waves/{name}", (most,)) for name in _WAVES[:-1]), count=count)
     stats = Stats(*(take(f"stats/{n}", kind="f" if n == "residual" else "i") for n in _STATS))
     flags = take("too_small", kind="b"), take("too_short", kind="b")
-    result = Result(State(tau, theta, fields, scalars), x, y, figures, waves, bed, *flags)
+    result = Result(State(tau, theta, fields, scalars), x, y, figures, waves, bed, *flags, bodies)
     return Contents(problem, mesh, stats, take("error_estimate"), take("status", kind="i"), result)
 
 

@@ -24,7 +24,7 @@ class Guess(NamedTuple):
 
     grid: AbstractGrid
     state: State
-    fraction: Array | float
+    fraction: Array | float  # 0 if it is of no use, and is not to be tried
 
     @classmethod
     def of(cls, flow: Flow, grid: AbstractGrid, run: Continuation) -> "Guess":
@@ -47,22 +47,25 @@ def _last_period(grid: AbstractGrid, theta: Array) -> tuple[Array, Array]:
 @hosted
 def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     """The unknowns on `grid`. A longer train is made by repeating the last free wave."""
-    old, new, phi, known = guess.grid.ends, grid.ends, grid.nodes, guess.state
+    old, new, phi, old_state = guess.grid.ends, grid.ends, grid.nodes, guess.state
     # The guess may be of another kind of flow, which shares only some of the unknowns.
-    state, sizes = flow.blank(grid), {name: value.shape for name, value in known.scalars.items()}
+    state, sizes = (
+        flow.blank(grid),
+        {name: value.shape for name, value in old_state.scalars.items()},
+    )
     alike = {
-        n: known.scalars[n] for n, value in state.scalars.items() if sizes.get(n) == value.shape
+        n: old_state.scalars[n] for n, value in state.scalars.items() if sizes.get(n) == value.shape
     }
-    shared = {name: known.fields[name] for name in state.fields if name in known.fields}
+    shared = {name: old_state.fields[name] for name in state.fields if name in old_state.fields}
     if len(alike) + len(shared) < len(state.scalars) + len(state.fields):
         state = flow.rest(grid)
     state = on_host(state).adding(**alike)
     if not tracing() and eqx.tree_equal(guess.grid, grid):
-        return pack(State(known.tau, known.theta, state.fields | shared, state.scalars))
+        return pack(State(old_state.tau, old_state.theta, state.fields | shared, state.scalars))
     fields = state.fields | {name: guess.grid.at(values, phi) for name, values in shared.items()}
 
-    trough, period = _last_period(guess.grid, known.theta)
-    period = xp.where(flow.wavenumber(state._replace(tau=known.tau)) > 0, period, 0.0)
+    trough, period = _last_period(guess.grid, old_state.theta)
+    period = xp.where(flow.wavenumber(state._replace(tau=old_state.tau)) > 0, period, 0.0)
     unit = xp.where(period > 0, period, 1.0)
     # Line up the places where damping starts to bite, or push the old absorber off a cut mesh.
     gained = (new.stop + new.right / 4 - old.stop - old.right / 4) / unit
@@ -72,8 +75,8 @@ def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     waves = xp.where(extra < 0, (phi - new.stop) / unit, (phi - trough) / unit + 1)
     waves = xp.clip(waves, 0, xp.where(extra < 0, 1, extra))
     whole, back = xp.floor(waves), xp.where(extra < 0, extra, 1) * period
-    surface = guess.grid.at(xp.stack(known[:2]), phi - whole * back)
+    surface = guess.grid.at(xp.stack(old_state[:2]), phi - whole * back)
     if may_be(extra):
-        onward = guess.grid.at(xp.stack(known[:2]), phi - (whole + 1) * back)
+        onward = guess.grid.at(xp.stack(old_state[:2]), phi - (whole + 1) * back)
         surface += smooth_step(waves - whole)[None, :] * (onward - surface)
     return pack(State(surface[0], surface[1], fields, state.scalars))

@@ -75,7 +75,7 @@ def _stretch(flow: Flow, grid: AbstractGrid, state: State, seen: Description) ->
     low, high = forced[1] + 0.15 * length, ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length)
     window = (_bump(grid.nodes, low, high) ** 6 + 1e-100) * grid.weights
     window /= xp.sum(window)
-    k = flow.water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ state.tau)))
+    k = flow.water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ seen.tau)))
     wavy = (k > 0) & (xp.max(abs(state.theta)) > 0)
     return Stretch(low, high, window, xp.where(wavy, k, 1.0), wavy)
 
@@ -93,7 +93,7 @@ def _crests(
     most, passed = _most_waves(grid), xp.cumsum(turns, dtype=float)
     most = most if tracing() else min(most, int(passed[-1]) // 2 + 1)
     near = xp.searchsorted(passed, xp.arange(1.0, 2 * most + 2)) % len(turns) + 0.5
-    fields = xp.stack([state.theta, seen.x, seen.y, grid.running(state.tau), phi])
+    fields = xp.stack([state.theta, seen.x, seen.y, grid.running(seen.tau), phi])
     curves = polynomials(fields, near)
     position = curves._replace(coefficients=curves.coefficients[0]).solve(0.0, near)
     _, x, y, summed, phi = curves(position)
@@ -106,7 +106,7 @@ def _crests(
 
 
 def _harmonics(
-    water: AbstractWater, grid: AbstractGrid, state: State, stretch: Stretch
+    water: AbstractWater, grid: AbstractGrid, state: State, seen: Description, stretch: Stretch
 ) -> tuple[Float[Array, "2"], Array, Array]:
     """The amplitude and wavelength of gentle waves, which a sloping mean level can hide.
 
@@ -136,13 +136,13 @@ def _harmonics(
     crest = xp.abs(first) + xp.real(third * phase**3 + fifth * phase**5)
     run = window @ (slowness * xp.cos(state.theta))
     size = xp.stack([2 * crest * scale / k, 2 * xp.pi / k * run])
-    size *= xp.exp(-xp.array(water.far.response) * (window @ state.tau))
+    size *= xp.exp(-xp.array(water.far.response) * (window @ seen.tau))
     return size, k, xp.abs(second / first)
 
 
 def faint_size(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Array:
     """`Train.faint` where that is measured, without the work that tells whether it is."""
-    return _harmonics(flow.water, grid, state, _stretch(flow, grid, state, seen))[0]
+    return _harmonics(flow.water, grid, state, seen, _stretch(flow, grid, state, seen))[0]
 
 
 def _false_slope(grid: AbstractGrid, state: State, seen: Description, k: Array) -> Array:
@@ -177,7 +177,7 @@ def measure_waves(flow: Flow, grid: AbstractGrid, state: State, seen: Descriptio
     plain = counted & (2 * xp.pi * usual > _PLAIN_SLOPE)
     gentle, measured_k, harmonic = steep, k, 1.0
     if may_be(~plain):
-        gentle, measured_k, harmonic = _harmonics(water, grid, state, stretch)
+        gentle, measured_k, harmonic = _harmonics(water, grid, state, seen, stretch)
     long = k * (high - low) > 2 * xp.pi * _FEWEST_GENTLE_WAVES
     faint = ((harmonic < _GENTLE) | (gentle[0] * k < 1e-6) | ~counted) & ~plain
     amplitude, wavelength = xp.where(long & faint, gentle, steep)

@@ -69,11 +69,11 @@ class _Arc(AbstractSystem, AbstractPath):
     def _flow(self, y: Vector) -> System:
         return replace(System(self.family.flow(y[-1:] * self.unit), self.grid), drift=self.drift)
 
-    def about(self, y: Vector, f: Vector) -> "_Arc":
-        return replace(self, drift=self._flow(y).about(y[:-1], f[:-1]).drift)
+    def at_iterate(self, y: Vector, f: Vector) -> "_Arc":
+        return replace(self, drift=self._flow(y).at_iterate(y[:-1], f[:-1]).drift)
 
-    def harmless(self, step: Vector) -> Vector | float:
-        return self._flow(step).harmless(step)
+    def drift_of(self, step: Vector) -> Vector | float:
+        return self._flow(step).drift_of(step)
 
     def residual(self, y: Vector) -> Vector:
         flow = self._flow(y)
@@ -83,8 +83,8 @@ class _Arc(AbstractSystem, AbstractPath):
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         return self._flow(y).core_inverse(y[:-1], recipe)
 
-    def moved(self, y: Vector, step: Vector) -> Vector:
-        return jnp.append(self._flow(y).moved(y[:-1], step[:-1]), y[-1] + step[-1])
+    def retract(self, y: Vector, step: Vector) -> Vector:
+        return jnp.append(self._flow(y).retract(y[:-1], step[:-1]), y[-1] + step[-1])
 
     def scale(self, y: Vector, jacobian: Linear) -> tuple[Array, Array]:
         size, noise = self._flow(y).scale(y[:-1], jacobian)

@@ -64,8 +64,8 @@ class Locator(NamedTuple):
             return None
         if self.tol is not None and start.plan is not None:
 
-            def find(known: Candidate, grid: AbstractGrid, checking: bool) -> Candidate | None:
-                moved = self.stepper.moved_to(known.start, grid)
+            def find(source: Candidate, grid: AbstractGrid, checking: bool) -> Candidate | None:
+                moved = self.stepper.moved_to(source.start, grid)
                 found = moved and self._search(moved, _NEARBY, value, checking * _ROUGH_SHARE)
                 return found and Candidate(found, self.measured(found))
 

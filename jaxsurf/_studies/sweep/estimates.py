@@ -88,7 +88,7 @@ def _checked(job: Job, one: Solved) -> Steps[tuple[float, np.ndarray]]:
         job, one, improving(flow, first, job.solver, candidate, job.tol, errors)
     )
     if best is None:
-        return errors.total, blank(one.point.place, PUT_ASIDE, job.unknowns)
+        return errors.total, blank(one.point.place, PUT_ASIDE, job.figures)
     return errors.total, record_of(one.point.place, best[1].measured, best[2], job.tol)
 
 

@@ -13,10 +13,10 @@ from ..._mesh.mesh import Mesh, grid_of
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._problems.base import flow_of
-from ..._solve.figures import unknown_figures
+from ..._solve.figures import figure_names, unknown_figures
 from ..._solve.memory import fits
 from ..._solve.plan import Plan, plan
-from ..._solve.solve import solve_on, solve_to
+from ..._solve.solve import solve_on_mesh, solve_to_tolerance
 from ..._solve.status import Status
 from ..parameters import Family
 from .points import GridPoint
@@ -32,8 +32,9 @@ class Job(NamedTuple):
     smooth: bool  # whether the flow at fixed φ changes slowly enough with it to extrapolate
 
     @property
-    def unknowns(self) -> list[str]:
-        return [*unknown_figures(flow_of(self.family.prepared).blank_on(1))]
+    def figures(self) -> list[str]:
+        flow = flow_of(self.family.prepared)
+        return [*figure_names(flow), *unknown_figures(flow.blank_on(1))]
 
     def pose(self, point: GridPoint) -> "Setup | Status":
         """A point's flow and the mesh to start on, or the reason that there is none."""
@@ -90,7 +91,7 @@ def solve_alone(job: Job, point: GridPoint) -> np.ndarray:
     if isinstance(posed, Status):  # a chunk that is lost with its workers puts every point aside
         return blank([point.place], posed)
     if isinstance(posed.first, Plan):
-        found = solve_to(posed.flow, posed.first, job.solver, None, job.tol)
+        found = solve_to_tolerance(posed.flow, posed.first, job.solver, None, job.tol)
     else:
-        found = solve_on(job.solver, posed.flow, posed.first, None)
+        found = solve_on_mesh(job.solver, posed.flow, posed.first, None)
     return record_of(point.place, found.measured, found.error, job.tol)[None]

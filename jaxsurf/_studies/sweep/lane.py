@@ -36,7 +36,7 @@ def solve_lane(job: Job, points: list[GridPoint]) -> Steps[list[np.ndarray]]:
     for i, point in waiting:
         posed = poses(i)
         records.append(
-            blank(point.place, posed if isinstance(posed, Status) else PUT_ASIDE, job.unknowns)
+            blank(point.place, posed if isinstance(posed, Status) else PUT_ASIDE, job.figures)
         )
     return records
 
@@ -52,7 +52,7 @@ def _solve_in_turn(
             records += yield from records_of(job, run)
             run = []
         if isinstance(posed, Status):
-            records.append(blank(point.place, posed, job.unknowns))
+            records.append(blank(point.place, posed, job.figures))
             continue
         if run and trusting:
             outcome = yield from _from_neighbours(job, posed, point, run)
@@ -61,7 +61,7 @@ def _solve_in_turn(
             least_step = LONG_STEP if job.mesh is None else LEAST_STEP
             outcome = yield from solved(posed.flow, point.values, posed.grid, least_step)
         if outcome is None:
-            records.append(blank(point.place, PUT_ASIDE, job.unknowns))
+            records.append(blank(point.place, PUT_ASIDE, job.figures))
             break
         run.append(Solved(point, posed, outcome.measured))
     return records + (yield from records_of(job, run))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array
 
-from ..._solve.figures import FIGURES, unknown_figures
+from ..._solve.figures import FIGURES, in_order, unknown_figures
 from ..._solve.measure import Measured
 from ..._solve.status import Status
 
@@ -15,9 +15,12 @@ from ..._solve.status import Status
 PUT_ASIDE = -1  # too hard for its lane, and still to be solved alone
 UNTRIED = -2
 
+_COMMON = [
+    *(name for name, figure in FIGURES.items() if figure.needs != "bodies"),
+    "error_estimate",
+]
 RECORD = np.dtype(
-    [("place", "<i8"), ("status", "i1"), ("caveats", "u1")]
-    + [(name, "<f8") for name in (*FIGURES, "error_estimate")]
+    [("place", "<i8"), ("status", "i1"), ("caveats", "u1")] + [(name, "<f8") for name in _COMMON]
 )
 
 
@@ -29,10 +32,11 @@ class Caveat(enum.IntFlag):
     misses_tol = 4
 
 
-def blank(place: Any, status: int, unknowns: Sequence[str] = ()) -> np.ndarray:
-    """Records with no figures, for one place or an array of them. A forcing adds its unknowns."""
-    record = np.zeros(np.shape(place), RECORD.descr + [(name, "<f8") for name in unknowns])
-    for name in (*FIGURES, "error_estimate", *unknowns):
+def blank(place: Any, status: int, figures: Sequence[str] = ()) -> np.ndarray:
+    """Records with no figures, for one place or an array of them. They have room for these."""
+    further = [name for name in figures if name not in _COMMON]
+    record = np.zeros(np.shape(place), RECORD.descr + [(name, "<f8") for name in further])
+    for name in (*_COMMON, *further):
         record[name] = np.nan
     record["place"], record["status"] = place, status
     return record
@@ -51,11 +55,11 @@ def are_sound(records: np.ndarray, table: np.ndarray) -> bool:
 
 def record_of(place: int, measured: Measured, error: Array | float, tol: float) -> np.ndarray:
     result, diagnosis, _ = measured
-    unknowns = unknown_figures(result.state)
-    record = blank(place, int(diagnosis.status), [*unknowns])
+    figures = in_order(result.figures) | unknown_figures(result.state)
+    record = blank(place, int(diagnosis.status), [*figures])
     if record["status"] != Status.converged:
         return record
-    for name, value in {**result.figures, **unknowns, "error_estimate": error}.items():
+    for name, value in {**figures, "error_estimate": error}.items():
         record[name] = value
     record["caveats"] = (
         Caveat.waves_too_small * bool(result.too_small)

@@ -14,7 +14,6 @@ from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_positive
 from ..._problems.base import AbstractProblem, flow_of
-from ..._solve.figures import figure_names
 from ..._solve.progress import progress_bar
 from ..._solve.solve import check_arguments
 from ..._solve.status import Status
@@ -88,7 +87,7 @@ def sweep(
     call = Call(parameters.problem(np.zeros(len(names))), points.axes, mesh, tol, solver)
     folder = None if store is None else Store(store, call)
 
-    table = Results(points, job.unknowns)
+    table = Results(points, job.figures)
     finished = 0 if folder is None else sum(map(table.add, folder.read(table.records)))
     if folder is not None and finished < points.size:
         folder.require_writable()
@@ -102,7 +101,7 @@ def sweep(
             bar.update(table.add(records))
     if summary := table.summary():
         warn(summary)
-    return table.dataset(figure_names(flow) + job.unknowns)
+    return table.dataset(job.figures)
 
 
 def _compute(runner: Local | Cluster, table: Results) -> Generator[tuple[str, np.ndarray]]:

@@ -114,4 +114,7 @@ def take(solver: NewtonKrylov, family: Family, check_length: bool, step: Request
     run = follow(path, solver, run._replace(termination=termination), unless_hard)
     measured = measure(flow, grid, run, check_length)
     result = measured.result._replace(x=None, waves=None, bed=None)
+    if result.bodies is not None:
+        lines = dict.fromkeys(["x", "y", "pressure_coefficient", "phi", "tau"])
+        result = result._replace(bodies=result.bodies._replace(**lines))
     return Answer(measured._replace(result=result), run.stats.newton_steps / run.corrections)

@@ -22,6 +22,7 @@ _FAILURES = {
     Status.worker_lost: "each worker that tried it died, perhaps for lack of memory",
     Status.sill_too_low: "the sill is too low to control the stream",
     Status.wrong_regime: "the flow that was found ends on the other side of critical",
+    Status.broached: "the surface is drawn down onto a body",
 }
 _CAVEATS = {
     Caveat.waves_too_small: "the waves are too small to resolve, so their figures are NaN",
@@ -31,9 +32,9 @@ _CAVEATS = {
 
 
 class Results:
-    def __init__(self, points: Points, unknowns: list[str]) -> None:
+    def __init__(self, points: Points, figures: list[str]) -> None:
         self.points = points
-        self.records = blank(np.arange(points.size), UNTRIED, unknowns)
+        self.records = blank(np.arange(points.size), UNTRIED, figures)
         self.status = self.records["status"]
 
     def add(self, records: np.ndarray) -> int:

@@ -1,0 +1,102 @@
+"""The `foil` command: one body, in metres."""
+
+import argparse
+import math
+import os
+import re
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+import jaxsurf as js
+
+from .._files.writing import SAVED, suffix_of
+from .._internal.tracing import on_host
+from .._numerics.interpolation import maximum
+from .._numerics.values import as_number, as_positive
+from .._plots.flow import plot_flow
+from .._shapes.section import map_of
+from .._solve.picture import picture_of
+from .._solve.solution import contents_of
+from .outcome import Outcome, of_flow, save_csv
+from .streams import note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ATMOSPHERE, _VAPOUR = 101_325.0, 2_340.0  # Pa; the second is water's at 20 °C
+_STALL = 12.0  # degrees, which few sections pass
+_WAVES = ("amplitude", "wavelength", "max_height")
+
+
+def solve_foil(arguments: argparse.Namespace) -> Outcome:
+    names = ("speed", "chord", "depth", "gravity", "density")
+    speed, chord, depth, gravity, density = (
+        as_positive(vars(arguments)[n], f"--{n}") for n in names
+    )
+    angle, deep = as_number(arguments.angle, "--angle"), arguments.water_depth is None
+    unit = chord if deep else as_positive(arguments.water_depth, "--water-depth")
+    section = _section(arguments.file)
+    body = js.Body(section, depth=depth / unit, angle=math.radians(angle), chord=chord / unit)
+    problem = js.Submerged(speed / math.sqrt(gravity * unit), body, None if deep else 0)
+    solution = js.solve(problem, tol=arguments.tol)
+
+    result = on_host(contents_of(solution).result)
+    assert result.bodies is not None
+    lift, drag, moment = (float(result.figures[name]) for name in ("lift", "drag", "moment"))
+    normal = lift * math.cos(body.angle) + drag * math.sin(body.angle)
+    moment, force, share = moment - normal * body.chord / 4, density * speed**2 * unit, chord / unit
+    coefficients, y = result.bodies.pressure_coefficient[0], unit * result.bodies.y[0]
+    least = -maximum(-coefficients, np.ones(len(y), bool))
+    figures = {
+        "lift_coefficient": 2 * lift / share,
+        "drag_coefficient": 2 * drag / share,
+        "moment_coefficient": 2 * moment / share**2,
+        "least_pressure_coefficient": least,
+        "lift": force * lift,
+        "drag": force * drag,
+        "moment": force * unit * moment,
+        "froude": problem.froude,
+        **{name: unit * result.figures[name] for name in _WAVES},
+        "steepness": result.figures["steepness"],
+        "error_estimate": solution.error_estimate,
+    }
+    note("The drag is the waves' alone. Friction and a finite span add to it.")
+    pressure = _ATMOSPHERE + density * np.min(speed**2 * coefficients / 2 - gravity * y)
+    if pressure <= _VAPOUR:
+        note(
+            f"The least pressure, {pressure / 1000:.3g} kPa absolute, is below water's vapour "
+            "pressure. Real water would cavitate there, and give less lift and more drag."
+        )
+    if abs(angle) > _STALL and map_of(section).sharp:
+        note(f"An angle of {angle:g}° is past the usual stall, which potential flow does not have.")
+
+    def draw() -> "Figure":
+        picture = picture_of(contents_of(solution), None, True, False)
+        assert picture.bodies is not None
+        lengths = {
+            name: getattr(picture, name) for name in ("view", "surface", "bed", "streamlines")
+        }
+        title = (
+            f"{speed:g} m/s at {angle:g}°: lift {force * lift:.4g} N/m, drag {force * drag:.4g} N/m"
+        )
+        lengths = jax.tree.map(lambda values: unit * values, lengths)
+        bodies = unit * picture.bodies[0], picture.bodies[1]
+        return plot_flow(picture._replace(title=title, unit="(m)", bodies=bodies, **lengths), None)
+
+    def save(path: str) -> None:
+        surface = {"x": unit * solution.x, "y": unit * solution.y}
+        save_csv(path, surface) if suffix_of(path, SAVED) == ".csv" else solution.save(path)
+
+    return of_flow(solution, figures, True, draw)._replace(save=save)
+
+
+def _section(name: str) -> "js.Section":
+    if os.path.exists(name) or not re.fullmatch(r"(?i)circle|naca[ _-]?\d*", name):
+        return js.read_section(name)
+    return (
+        js.Section.ellipse(1)
+        if name.lower() == "circle"
+        else js.Section.naca(name[4:].strip(" _-"))
+    )

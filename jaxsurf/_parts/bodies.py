@@ -1,0 +1,268 @@
+"""A surface over submerged bodies.
+
+They multiply the surface's speed by g, so they act on it as the pressure (g² − 1) e^{2τ}/2. The
+mesh is in ξ, and τ and θ are those of the map from ζ. sheets.py explains that plane.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Complex, Float
+
+from .._internal.tracing import xp
+from .._mesh.grid import AbstractGrid
+from .._mesh.interior import Point
+from .._mesh.layout import Density, Focus, round_up
+from .._mesh.mesh import FEWEST_CHOSEN
+from .._mesh.stencils import Midpoints, Nodes
+from .._numerics.interpolation import interpolate
+from .._numerics.values import replace
+from .._shapes.conformal import on_a_circle
+from .clearance import clearances, require_clear
+from .hydraulics import LongWave
+from .near_bodies import streamline_past, velocity_past
+from .part import AbstractBed, AbstractWater, Surface
+from .pressure import FAINTEST, FAR_UPSTREAM
+from .records import Boundary, Immersed, Need, Report, State, Stream
+from .sheets import PerPoint, Placed, Sheets, mapped_by, sheet_strength, terms_of
+
+_HEIGHT = "surface_height"  # in deep water, y over the first body. A channel's starts from 0.
+_POINTS = (64, 64, 96, 128, 192)  # round a body, on up to 2049 nodes and at each doubling
+_FINE = 256  # the same, for the flow close to it
+_DRAWN = 512  # steps round it in a solution
+_POLE = 2.0  # chords and depths above the surface
+_SPARSEST = 6  # nodes to a point of Cauchy's integral, on average
+_CROWDED = 0.03  # of the nodes, about the body, where those points are about as close as they are
+_PER_GAP = 8.0  # nodes in the distance from a body to the surface
+_EXTENT = 4.0  # depths, on each side of a body, that a mesh holds clear of its ends
+_WORST_MAP = 1e-3  # radians; a section whose map is further out is refused
+LEAST_LIFT = 1e-3  # chords: a smaller lift is judged as if it were this
+
+
+class Bodies(Surface):
+    water: AbstractWater
+    bed: AbstractBed
+    terms: Complex[Array, "bodies terms"]  # of each one's map, about its mid-chord
+    centres: Complex[Array, " bodies"]
+    chords: Float[Array, " bodies"]
+    sharp: Array
+    errors: Float[Array, " bodies"]  # of the maps
+    added: Nodes | None = None  # g − 1, once it is evaluated
+
+    sets_origin: ClassVar[bool] = True
+    round_off: ClassVar[float] = 300.0
+    breaking: ClassVar[float] = 0.35
+
+    def outlines(self, count: int, terms: int | None = None) -> PerPoint:
+        return self.centres[:, None] + on_a_circle(self.terms[:, :terms], count)[0]
+
+    @property
+    def source_depth(self) -> Array:
+        return -xp.max(xp.imag(self.outlines(_FINE)))
+
+    def rest(self, state: State) -> State:
+        deep = self.water.lowest_psi == -np.inf
+        return state.adding(**{_HEIGHT: np.zeros(())}) if deep else state
+
+    def _station(self, grid: AbstractGrid) -> Array:
+        return lax.stop_gradient(jnp.clip(jnp.real(self.centres[:1]), *grid.ends[:2]))
+
+    def _surface(self, stream: Stream) -> tuple[Nodes, Nodes]:
+        grid, (tau, _, _, scalars) = stream.grid, stream.state
+        x, y = grid.streamline(tau, self.water.surface_angle(stream))
+        if _HEIGHT in scalars:
+            y += scalars[_HEIGHT] - grid.at(y, self._station(grid))[0]
+        return x + stream.shift(), y
+
+    def _boundary(self, stream: Stream) -> tuple[Boundary, Array]:
+        """Of the water, as each body sees it, and the pole that weighs it."""
+        grid, tau, theta = stream.grid, stream.state.tau, self.water.surface_angle(stream)
+        x, y = self._surface(stream)
+        fixed, centres, chords, nodes = lax.stop_gradient((x, self.centres, self.chords, grid))
+        height = _POLE * (chords - jnp.imag(centres))
+        over = nodes.nodes[jnp.argmin(abs(fixed[None, :] - jnp.real(centres)[:, None]), axis=1)]
+        places, shares = _gathered(nodes, over)
+        spacing = jnp.broadcast_to(grid.node_spacing, grid.n)
+        xi, spacing = interpolate(jnp.stack([grid.nodes, spacing]), places.ravel())
+
+        def sampled(x: Nodes, y: Nodes, tau: Nodes, theta: Nodes, eta: float) -> Boundary:
+            lines = jnp.stack([x - grid.nodes, y, tau, theta])
+            lag, y, tau, theta = interpolate(lines, places.ravel())
+            length = shares.ravel() * spacing * jnp.exp(-tau) * (1.0 if eta else -1.0)
+            steps = lax.complex(length * jnp.cos(theta), length * jnp.sin(theta))
+            line = lax.complex(xi + lag, y), steps, xi + 1j * eta
+            return Boundary._make(values.reshape(places.shape) for values in line)
+
+        lines = [sampled(x, y, tau, theta, 0.0), *self.bed.floor(stream, sampled, over)]
+        wide = [[jnp.broadcast_to(v, (len(over), v.shape[-1])) for v in line] for line in lines]
+        pole = lax.complex(jnp.real(centres), jnp.max(lax.stop_gradient(y)) + height)[:, None]
+        return Boundary._make(map(jnp.hstack, zip(*wide, strict=True))), pole
+
+    def _lifted(self, stream: Stream) -> Array:
+        """On the way from rest, one that lies in a hollow of the bed sinks with it."""
+        rise = self.bed.rise_at(jnp.real(self.centres), stream.grid.start)
+        return -1j * lax.stop_gradient((1 - stream.fraction) * jnp.minimum(rise, 0.0))[:, None]
+
+    def _placed(self, stream: Stream, count: int) -> Placed:
+        z = on_a_circle(self.terms[:, : terms_of(count)], count)[0]
+        centres = self.centres[:, None] + self._lifted(stream)
+        offset, slope = mapped_by(*self._boundary(stream), centres + z)
+        return Placed(z, z + (offset - offset[:, :1]), centres + offset[:, :1], slope)
+
+    def _sheets(self, stream: Stream) -> Sheets:
+        return Sheets.solved(self.water, self._placed(stream, _points(stream.grid.n)), self.sharp)
+
+    def _fine_sheets(self, stream: Stream) -> Sheets:
+        placed = self._placed(stream, _FINE)
+        return self._sheets(stream)._replace(zeta=placed.origins + placed.zeta)
+
+    def _added(self, stream: Stream) -> Nodes:
+        if self.added is not None:
+            return self.added
+        return stream.fraction * self._sheets(stream).along_the_surface(stream.grid.nodes)
+
+    def evaluated(self, stream: Stream) -> "Bodies":
+        return replace(self, added=self._added(stream)) if self.added is None else self
+
+    def pressure_slope(self, stream: Stream) -> Midpoints:
+        return stream.grid.slope(_pressure(self._added(stream), stream.state.tau))
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        if _HEIGHT not in stream.state.scalars:
+            return {}
+        grid, tau, inertia = stream.grid, stream.state.tau, stream.froude**2
+        heads = jnp.expm1(2 * tau) / 2 + _pressure(self._added(stream), tau)
+        miss = stream.state.scalars[_HEIGHT] + inertia * grid.at(heads, self._station(grid))[0]
+        return {_HEIGHT: miss / (1 + inertia)}
+
+    def report(self, stream: Stream) -> Report:
+        grid, sheets = stream.grid, self._sheets(stream)
+        added = sheets.along_the_surface(grid.nodes)
+        pressure, gained = _pressure(added, stream.state.tau), grid.running(added)
+        force, moment = sheets.blasius(self.terms)
+        z, slope = (v[:, :: len(self.terms.T) // _DRAWN] for v in self._whole_outlines())
+        at_the_tail = self.sharp[:, None] & (np.arange(_DRAWN) == 0)[None, :]
+        speed = jnp.real(sheet_strength(sheets.modes, self.sharp, _DRAWN))
+        speed = jnp.where(at_the_tail, 0.0, speed / abs(jnp.where(at_the_tail, 1.0, slope)))
+        z, speed = (jnp.hstack([values, values[:, :1]]) for values in (z, speed))
+        fixed, zeta, lift = lax.stop_gradient((self, sheets.zeta, jnp.imag(force)))
+        size = jnp.maximum(abs(lift), LEAST_LIFT * fixed.chords)
+        bodies = Immersed(
+            drag=jnp.real(force),
+            lift=jnp.imag(force),
+            moment=moment,
+            circulation=-jnp.sum(sheets.strength, axis=1),
+            x=jnp.real(z),
+            y=jnp.imag(z),
+            pressure_coefficient=1 - speed**2,
+            chord=self.chords,
+            carried=-jnp.imag(jnp.conj(self.centres - self.centres[0]) * force),
+            phi=grid.nodes
+            + gained
+            - grid.at(gained, jnp.clip(0.0, grid.start, grid.stop)[None])[0],
+            tau=stream.state.tau + jnp.log1p(added),
+            truncation=jnp.max(sheets.truncation / size),
+            map_error=jnp.max(np.pi * fixed.chords * fixed.errors * fixed.sharp / size),
+        )
+        depths, water = abs(jnp.imag(zeta)), jnp.interp(bodies.x, *self._surface(stream)) - bodies.y
+        clear = clearances(fixed.outlines(_FINE), fixed.chords, fixed._floor(grid.start)).all_clear
+        return Report(
+            drag=jnp.where(clear, 0.0, jnp.nan),
+            pressure=pressure,
+            blockage=stream.froude**2 * jnp.max(pressure),
+            roughness=grid.roughness(added),
+            forced=(jnp.min(jnp.real(zeta) - depths), jnp.max(jnp.real(zeta) + depths)),
+            bodies=bodies,
+            cover=lax.stop_gradient(jnp.min(jnp.min(water, 1) / -jnp.max(bodies.y, 1))),
+        )
+
+    def _whole_outlines(self) -> tuple[PerPoint, PerPoint]:
+        z, slope = on_a_circle(self.terms, self.terms.shape[1])
+        return self.centres[:, None] + z, slope
+
+    def velocity(self, stream: Stream) -> Callable[[Point, Point, Point], Point]:
+        return functools.partial(velocity_past, self._fine_sheets(stream), self.terms, self.centres)
+
+    def streamline(self, stream: Stream) -> Callable[[Point], Point]:
+        return functools.partial(streamline_past, self._fine_sheets(stream))
+
+    def _floor(self, upstream: Array | float) -> Callable[[Array], Array]:
+        return lambda x: self.water.lowest_psi + self.bed.rise_at(x, upstream)
+
+    def check(self) -> None:
+        require_clear(self.outlines(_FINE), self.chords, self._floor(FAR_UPSTREAM))
+        if not np.all(self.errors < _WORST_MAP):
+            raise ValueError(
+                "A section's outline is too rough or too deeply folded to be mapped to a circle. "
+                "Smooth its points, or open its hollows."
+            )
+
+    def doubt(self) -> str | None:
+        if np.any(self.sharp & (np.real(self.outlines(_FINE)[:, 0] - self.centres) < 0)):
+            return (
+                "A body's sharp end faces upstream, and Kutta's condition is applied there, which "
+                "is not what water does. The stream runs toward greater x, and angles are radians."
+            )
+        return None
+
+    def need(self, theory: LongWave) -> Need:
+        self.check()
+        z, k, foci = np.asarray(self.outlines(_FINE)), theory.wavenumber, []
+        gaps, depths = -z.imag.max(axis=1), -np.imag(self.centres)
+        ends = theory.potential(np.stack([z.real.min(axis=1), z.real.max(axis=1)]))
+        for low, high, gap in zip(*ends, gaps, strict=True):
+            # Rounded, so that a small change of a parameter almost always leaves it as it was.
+            width = round_up(math.hypot(gap, (high - low) / 2), 2)
+            nodes = round_up(_PER_GAP * width / gap, 4)
+            foci.append(Focus(width / 2 * round((low + high) / width), width, nodes))
+        # By linear theory, from the sheets that the bodies would have in an unbounded stream.
+        alone = np.real(sheet_strength(self.terms[:, :1], self.sharp, _FINE)) * 2 * np.pi / _FINE
+        amplitudes = 2 * abs(np.sum(alone * np.exp(-1j * k * z), axis=1))
+        # Its own waves turn the stream at a tail, which takes back some of that.
+        amplitude = np.sum(
+            amplitudes / (1 + self.sharp * np.pi * k * self.chords * np.exp(-2 * k * depths))
+        )
+        return Need(
+            float(np.min(ends[0] - _EXTENT * depths)),
+            float(np.max(ends[1] + _EXTENT * depths)),
+            Density(0.0, tuple(foci)),
+            f"a body is only {gaps.min():.2g} under the surface",
+            steepness=k * amplitude / np.pi,
+            faintness=math.exp(-k * gaps.min()) + FAINTEST,
+        )
+
+    def numbers(self, n: int) -> int:
+        count = len(self.chords) * _points(n)
+        return count * (6 * n + 24 * count + self.bed.numbers(1) // 2)
+
+    def advice(self, fraction: float, froude: float) -> str:
+        return (
+            f"The last solution had {100 * fraction:.3g}% of the bodies' effect on the surface. "
+            "Try a greater depth, a smaller angle or a thinner section."
+        )
+
+
+def _pressure(added: Nodes, tau: Nodes) -> Nodes:
+    return added * (1 + added / 2) * jnp.exp(2 * tau)
+
+
+def _points(n: int) -> int:
+    doublings = math.ceil(math.log2((n - 1) / (FEWEST_CHOSEN - 1)))
+    return _POINTS[min(max(doublings, 0), len(_POINTS) - 1)]
+
+
+def _gathered(grid: AbstractGrid, over: Array) -> tuple[Array, Array]:
+    """Places among the nodes that gather over each body, and how many nodes each stands for.
+
+    They follow the nodes, so a coarser grid shows their error too.
+    """
+    count, width = max(grid.n // _SPARSEST, _FINE), _CROWDED * grid.n
+    centre = grid.index(over)[:, None]
+    low, high = jnp.arcsinh(-centre / width), jnp.arcsinh((grid.n - 1 - centre) / width)
+    u = low + (high - low) * (np.arange(count)[None, :] + 0.5) / count
+    return centre + width * jnp.sinh(u), width * jnp.cosh(u) * (high - low) / count
