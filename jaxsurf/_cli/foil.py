@@ -12,7 +12,7 @@ import numpy as np
 import jaxsurf as js
 
 from .._files.writing import SAVED, suffix_of
-from .._internal.tracing import on_host
+from .._internal.tracing import on_host, xp
 from .._numerics.interpolation import maximum
 from .._numerics.values import as_number, as_positive
 from .._plots.flow import plot_flow
@@ -48,7 +48,7 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
     normal = lift * math.cos(body.angle) + drag * math.sin(body.angle)
     moment, force, share = moment - normal * body.chord / 4, density * speed**2 * unit, chord / unit
     coefficients, y = result.bodies.pressure_coefficient[0], unit * result.bodies.y[0]
-    least = -maximum(-coefficients, np.ones(len(y), bool))
+    least = -maximum(-coefficients, xp.ones(len(y), bool))
     figures = {
         "lift_coefficient": 2 * lift / share,
         "drag_coefficient": 2 * drag / share,

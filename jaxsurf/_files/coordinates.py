@@ -8,19 +8,21 @@ import unicodedata
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .tables.messages import TableError, printable, quoted
 from .tables.source import decode, read_bytes
 
 _NUMBER = re.compile(r"\(?([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)\)?")
 _NO_VALUE = re.compile(r"[.…\-]{2,}|…")  # as old tables have, at a station that lacks one side
-_COMMENT = re.compile(r"[#!].*|//.*")
+_COMMENT = re.compile(r"#(?![A-Z]+[/!?]).*|(?<![A-Z0])!.*|//.*")  # but no spreadsheet's #N/A
 _PROSE = re.compile(r"(?i)^(?!\W*\d*[.,]\d).*[^\W\d]{3}")  # a word, and no coordinate before it
+_DAMAGED = re.compile(r"(?i)^\W*\d|\d[.,]\d|\b(nan|inf)\b|#")  # unlike a side's heading
 _MOST_LISTED = 5
 
 
 class Coordinates(NamedTuple):
-    z: np.ndarray  # x + iy, in the file's order
+    z: NDArray[np.complex128]  # x + iy, in the file's order
     notes: list[str]
 
 
@@ -78,13 +80,14 @@ def _parsed(text: str) -> Coordinates:
             0,
             1,
         ]
-        if inside and not blank and re.search(r"(?i)\d|\b(nan|inf)\b|#", line.text):
+        if inside and not blank and _DAMAGED.search(line.text):
             raise TableError(
                 f"{quoted(line.text)} is among the points, but is not x and y", line.number
             )
         # MSES has the four bounds of its grid under the title.
         bounds = line.number < points[0].number and len(line.values) == len(line.words) > 3
-        if blank or (re.search(r"\d[.,]\d", line.text) and not _PROSE.search(line.text)):
+        numeric = re.search(r"\d[.,]\d|#", line.text) and not _PROSE.search(line.text)
+        if blank or numeric or len(line.values) > 1:
             doubtful += [line] * (not bounds and (line is not lines[0] or bool(line.values)))
     notes = [_left_out(doubtful)] if doubtful else []
     for line in (one for one in counted if sum(one.values) != len(points)):

@@ -44,7 +44,7 @@ def _as_root_jvp(solver: NewtonKrylov, primals: tuple, tangents: tuple) -> tuple
 def shield(inputs: PyTree, ok: Array) -> PyTree:
     """The same values, which pass no derivative, not even NaN, unless `ok`."""
     return jax.tree.map(
-        lambda x: jnp.where(ok, x, lax.stop_gradient(x)) if _is_real(x) else x, inputs
+        lambda x: jnp.where(ok, x, lax.stop_gradient(x)) if _is_inexact(x) else x, inputs
     )
 
 
@@ -53,11 +53,12 @@ def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
 
     A zero cotangent stays zero, so a loss that masks a failure out keeps a finite gradient.
     """
-    link = _nan(sum(jnp.sum(x) for x in jax.tree.leaves(inputs) if _is_real(x)))
+    totals = (jnp.sum(x) for x in jax.tree.leaves(inputs) if _is_inexact(x))
+    link = _nan(sum(jnp.real(x) + jnp.imag(x) for x in totals))
     leaves, structure = jax.tree.flatten(outputs)
 
     def poisoned(i: int, x: Array) -> Array:
-        if not _is_real(x):
+        if not _is_inexact(x):
             return jnp.where(ok, x, jnp.zeros_like(x))
         # Cotangents meet in one number. These weights keep them from cancelling there.
         weights = jnp.sqrt(i + jnp.pi * jnp.arange(1.0, jnp.size(x) + 1)).reshape(jnp.shape(x))
@@ -66,8 +67,8 @@ def poison(outputs: PyTree, inputs: PyTree, ok: Array) -> PyTree:
     return jax.tree.unflatten(structure, [poisoned(i, x) for i, x in enumerate(leaves)])
 
 
-def _is_real(x: Array) -> bool:
-    return jnp.issubdtype(jnp.result_type(x), jnp.floating)
+def _is_inexact(x: Array) -> bool:
+    return jnp.issubdtype(jnp.result_type(x), jnp.inexact)
 
 
 @jax.custom_jvp

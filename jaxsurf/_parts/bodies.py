@@ -23,7 +23,7 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import interpolate
 from .._numerics.values import replace
 from .._shapes.conformal import on_a_circle
-from .clearance import clearances, require_clear
+from .clearance import Clearances
 from .hydraulics import LongWave
 from .near_bodies import streamline_past, velocity_past
 from .part import AbstractBed, AbstractWater, Surface
@@ -32,7 +32,7 @@ from .records import Boundary, Immersed, Need, Report, State, Stream
 from .sheets import PerPoint, Placed, Sheets, mapped_by, sheet_strength, terms_of
 
 _HEIGHT = "surface_height"  # in deep water, y over the first body. A channel's starts from 0.
-_POINTS = (64, 64, 96, 128, 192)  # round a body, on up to 2049 nodes and at each doubling
+_POINTS = (64, 64, 96, 128)  # round a body, on up to 2049 nodes and at each doubling
 _FINE = 256  # the same, for the flow close to it
 _DRAWN = 512  # steps round it in a solution
 _POLE = 2.0  # chords and depths above the surface
@@ -40,7 +40,8 @@ _SPARSEST = 6  # nodes to a point of Cauchy's integral, on average
 _CROWDED = 0.03  # of the nodes, about the body, where those points are about as close as they are
 _PER_GAP = 8.0  # nodes in the distance from a body to the surface
 _EXTENT = 4.0  # depths, on each side of a body, that a mesh holds clear of its ends
-_WORST_MAP = 1e-3  # radians; a section whose map is further out is refused
+_CLEAR = 0.25  # depths: the most room that a body keeps under it, while a hollow grows
+_TIGHT = 0.03  # chords, in dz/dt, at a tail whose radius is about a five-hundredth of its chord
 LEAST_LIFT = 1e-3  # chords: a smaller lift is judged as if it were this
 
 
@@ -104,13 +105,16 @@ class Bodies(Surface):
         return Boundary._make(map(jnp.hstack, zip(*wide, strict=True))), pole
 
     def _lifted(self, stream: Stream) -> Array:
-        """On the way from rest, one that lies in a hollow of the bed sinks with it."""
-        rise = self.bed.rise_at(jnp.real(self.centres), stream.grid.start)
-        return -1j * lax.stop_gradient((1 - stream.fraction) * jnp.minimum(rise, 0.0))[:, None]
+        """On the way from rest, one that lies in a hollow of the bed sinks as that grows."""
+        fixed: Bodies = lax.stop_gradient(self)
+        gaps = fixed.chords * fixed._clearances(stream.grid.start).bed
+        lowest = jnp.min(jnp.imag(fixed.outlines(_FINE)), axis=1)
+        lift = jnp.maximum(jnp.minimum(gaps, _CLEAR) - 1 - lowest, 0.0)
+        return 1j * lax.stop_gradient((1 - stream.fraction) * lift)[:, None]
 
     def _placed(self, stream: Stream, count: int) -> Placed:
         z = on_a_circle(self.terms[:, : terms_of(count)], count)[0]
-        centres = self.centres[:, None] + self._lifted(stream)
+        centres = self.centres[:, None] + (self._lifted(stream) if self.bed.has_hollows else 0.0)
         offset, slope = mapped_by(*self._boundary(stream), centres + z)
         return Placed(z, z + (offset - offset[:, :1]), centres + offset[:, :1], slope)
 
@@ -138,7 +142,8 @@ class Bodies(Surface):
         grid, tau, inertia = stream.grid, stream.state.tau, stream.froude**2
         heads = jnp.expm1(2 * tau) / 2 + _pressure(self._added(stream), tau)
         miss = stream.state.scalars[_HEIGHT] + inertia * grid.at(heads, self._station(grid))[0]
-        return {_HEIGHT: miss / (1 + inertia)}
+        # It is weighted so that a loose tolerance on the mean of all the equations cannot hide it.
+        return {_HEIGHT: miss * grid.n**0.5 / (1 + inertia)}
 
     def report(self, stream: Stream) -> Report:
         grid, sheets = stream.grid, self._sheets(stream)
@@ -170,7 +175,7 @@ class Bodies(Surface):
             map_error=jnp.max(np.pi * fixed.chords * fixed.errors * fixed.sharp / size),
         )
         depths, water = abs(jnp.imag(zeta)), jnp.interp(bodies.x, *self._surface(stream)) - bodies.y
-        clear = clearances(fixed.outlines(_FINE), fixed.chords, fixed._floor(grid.start)).all_clear
+        clear = fixed._clearances(grid.start).all_clear & jnp.all(fixed.errors < np.inf)
         return Report(
             drag=jnp.where(clear, 0.0, jnp.nan),
             pressure=pressure,
@@ -191,30 +196,41 @@ class Bodies(Surface):
     def streamline(self, stream: Stream) -> Callable[[Point], Point]:
         return functools.partial(streamline_past, self._fine_sheets(stream))
 
-    def _floor(self, upstream: Array | float) -> Callable[[Array], Array]:
-        return lambda x: self.water.lowest_psi + self.bed.rise_at(x, upstream)
+    def _clearances(self, upstream: Array | float) -> Clearances:
+        def floor(x: Array) -> Array:
+            return self.water.lowest_psi + self.bed.rise_at(x, upstream)
+
+        return Clearances(self.outlines(_FINE), self.chords, floor, self.bed.vertices())
 
     def check(self) -> None:
-        require_clear(self.outlines(_FINE), self.chords, self._floor(FAR_UPSTREAM))
-        if not np.all(self.errors < _WORST_MAP):
+        if not np.isfinite(self.errors).all():
             raise ValueError(
-                "A section's outline is too rough or too deeply folded to be mapped to a circle. "
-                "Smooth its points, or open its hollows."
+                "A section cannot be mapped to a circle. Its outline is open, crosses itself, has "
+                "several corners, or is too rough or too deeply hollowed."
             )
+        self._clearances(FAR_UPSTREAM).require()
 
     def doubt(self) -> str | None:
-        if np.any(self.sharp & (np.real(self.outlines(_FINE)[:, 0] - self.centres) < 0)):
+        z, slopes = on_a_circle(self.terms, _DRAWN)
+        if np.any(self.sharp & (abs(np.angle(z[:, 0])) > np.pi / 4)):
             return (
-                "A body's sharp end faces upstream, and Kutta's condition is applied there, which "
-                "is not what water does. The stream runs toward greater x, and angles are radians."
+                "A body's sharp end is over 45° off the stream, where water does not keep Kutta's "
+                "condition. The stream runs toward greater x, and angles are in radians."
+            )
+        # The map's slope is small where the outline turns tightly.
+        front, rear = (np.where(side * z.real > 0, abs(slopes), np.inf).min(1) for side in (-1, 1))
+        if np.any(~self.sharp & (rear < np.minimum(front / 2, _TIGHT * self.chords))):
+            return (
+                "A body's tail is thin but round, so it has no circulation. For Kutta's condition, "
+                "let its sides run straight into one point."
             )
         return None
 
     def need(self, theory: LongWave) -> Need:
         self.check()
-        z, k, foci = np.asarray(self.outlines(_FINE)), theory.wavenumber, []
+        z, k, foci = self.outlines(_FINE), theory.wavenumber, []
         gaps, depths = -z.imag.max(axis=1), -np.imag(self.centres)
-        ends = theory.potential(np.stack([z.real.min(axis=1), z.real.max(axis=1)]))
+        ends = theory.potential(xp.stack([z.real.min(axis=1), z.real.max(axis=1)]))
         for low, high, gap in zip(*ends, gaps, strict=True):
             # Rounded, so that a small change of a parameter almost always leaves it as it was.
             width = round_up(math.hypot(gap, (high - low) / 2), 2)

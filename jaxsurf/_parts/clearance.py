@@ -14,26 +14,52 @@ _TOUCHING = 1e-3  # of a chord
 
 
 class Clearances(NamedTuple):
-    """Over each body's chord. They are negative where two overlap."""
+    """Each is over a body's chord, and is negative where two things overlap."""
 
-    surface: Float[Array, " bodies"]
-    bed: Float[Array, " bodies"]
-    between: dict[tuple[int, int], Array]
+    z: Complex[Array, "bodies points"]
+    chords: Float[Array, " bodies"]
+    floor: Callable[[Array], Array]  # y at any x
+    vertices: Complex[Array, " corners"]  # of the bed, which may fall between a body's points
+
+    @property
+    def surface(self) -> Array:
+        return -xp.max(xp.imag(self.z), axis=1) / self.chords
+
+    @property
+    def bed(self) -> Array:
+        x, y = xp.real(self.z), xp.imag(self.z)
+        beyond = xp.real(self.vertices)[None, None, :] > x[:, :, None]
+        under = y[:, :, None] - xp.imag(self.vertices)[None, None, :]
+        under = xp.where(beyond != xp.roll(beyond, 1, axis=1), under, np.inf).reshape(len(x), -1)
+        return xp.min(xp.hstack([y - self.floor(x), under]), axis=1) / self.chords
+
+    @property
+    def between(self) -> dict[tuple[int, int], Array]:
+        z, pairs = self.z, itertools.combinations(range(len(self.z)), 2)
+        gaps = {(a, b): xp.minimum(_outside(z[a], z[b]), _outside(z[b], z[a])) for a, b in pairs}
+        return {pair: gap / self.chords[pair[1]] for pair, gap in gaps.items()}
 
     @property
     def all_clear(self) -> Array:
         return xp.all(xp.hstack([self.surface, self.bed, *self.between.values()]) > _TOUCHING)
 
-
-def clearances(
-    z: Complex[Array, "bodies points"], chords: Array, floor: Callable[[Array], Array]
-) -> Clearances:
-    pairs = itertools.combinations(range(len(z)), 2)
-    between = {
-        (a, b): xp.minimum(_outside(z[a], z[b]), _outside(z[b], z[a])) / chords[b] for a, b in pairs
-    }
-    under = xp.imag(z) - floor(xp.real(z))
-    return Clearances(-xp.max(xp.imag(z), 1) / chords, xp.min(under, 1) / chords, between)
+    def require(self) -> None:
+        """The numbers are known."""
+        for i, (surface, bed) in enumerate(zip(self.surface, self.bed, strict=True)):
+            name = f"Body {i}" if len(self.z) > 1 else "The body"
+            if surface <= _TOUCHING:
+                raise ValueError(
+                    f"{name} breaks the surface: its top is {max(-surface, 0) + 0.0:.3g} of its "
+                    "chord above the undisturbed level. The depth is that of its mid-chord."
+                )
+            if bed <= _TOUCHING:
+                raise ValueError(
+                    f"{name} touches the bed: it reaches {max(-bed, 0) + 0.0:.3g} of its chord in."
+                    + phrase(" Lengths are in upstream depths, so the bed starts at y = −1.", "")
+                )
+        for (a, b), gap in self.between.items():
+            if gap <= _TOUCHING:
+                raise ValueError(f"Bodies {a} and {b} touch or overlap. Give them other places.")
 
 
 def _outside(points: Array, polygon: Array) -> Array:
@@ -42,23 +68,3 @@ def _outside(points: Array, polygon: Array) -> Array:
     feet = sides * xp.clip(xp.real(offsets / sides), 0, 1)
     winding = xp.sum(xp.angle((offsets - sides) * xp.conj(offsets)), axis=1)
     return xp.where(xp.max(winding) > np.pi, -1.0, xp.min(abs(offsets - feet)))
-
-
-def require_clear(z: Array, chords: Array, floor: Callable[[Array], Array]) -> None:
-    """The numbers are known."""
-    gaps = clearances(z, chords, floor)
-    for i, (surface, bed) in enumerate(zip(gaps.surface, gaps.bed, strict=True)):
-        name = f"Body {i}" if len(z) > 1 else "The body"
-        if surface <= _TOUCHING:
-            raise ValueError(
-                f"{name} breaks the surface: its top is {max(-surface, 0) + 0.0:.3g} of its chord "
-                "above the undisturbed level. The depth is that of its mid-chord."
-            )
-        if bed <= _TOUCHING:
-            raise ValueError(
-                f"{name} touches the bed: it reaches {max(-bed, 0) + 0.0:.3g} of its chord in."
-                + phrase(" Lengths are in upstream depths, so the bed starts at y = −1.", "")
-            )
-    for (a, b), gap in gaps.between.items():
-        if gap <= _TOUCHING:
-            raise ValueError(f"Bodies {a} and {b} touch or overlap. Give them other x or depths.")

@@ -35,12 +35,12 @@ def velocity_past(
 
 def _on_the_circle(terms: Array, z: Point) -> tuple[Point, Point, Array]:
     """σ, or one on the outermost ring if it is further; iσ dz/dσ; and whether z is inside."""
-    powers = 1.0 - np.arange(len(terms)) + 0j
+    powers = 1 - jnp.arange(len(terms), dtype=complex)
 
     def stepped(terms: Array, z: Point, log: Point) -> tuple[Point, Point, Array]:
         each = terms * jnp.exp(powers * log)
         miss, slope = z - jnp.sum(each), powers @ each
-        return log + miss / slope, 1j * slope, abs(miss)
+        return log + miss / slope, slope * 1j, abs(miss)
 
     def held(log: Point) -> Point:
         step = stepped(*fixed, log)[0] - log

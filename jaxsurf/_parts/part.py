@@ -135,6 +135,8 @@ class AbstractWater(Part):
 
 
 class AbstractBed(Part):
+    has_hollows: ClassVar[bool] = False  # whether it may lie below its upstream level
+
     def interior(self, stream: Stream, surface: Line) -> Interior:
         return surface
 
@@ -145,6 +147,10 @@ class AbstractBed(Part):
     def height_at(self, x: Array, line: BedLine) -> Array:
         """Above its upstream level, given its solved line."""
         return jnp.interp(x, line.x, line.y) + 1
+
+    def vertices(self) -> Array:
+        """x + iy at its corners, before it is solved."""
+        return xp.zeros(0, complex)
 
     def rise_at(self, x: Array, upstream: Array | float) -> Array:
         """The same before it is solved, given an x at which it is still level."""
@@ -174,6 +180,8 @@ class AbstractBed(Part):
 
 class AbstractWeir(AbstractBed):
     """A bed over which a stream may go critical."""
+
+    has_hollows: ClassVar[bool] = True
 
     @abc.abstractmethod
     def track(self, grid: AbstractGrid, unit: Array | float) -> Track: ...

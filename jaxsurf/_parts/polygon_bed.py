@@ -104,6 +104,10 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         distance, x, rise = (size * xp.cumsum(xp.append(0.0, step)) for step in steps)
         return distance, x + self.anchor_x / unit - size * self._to_anchor(self.runs), rise
 
+    def vertices(self) -> Array:
+        _, x, rise = self._corners(1.0)
+        return x + 1j * (rise - 1)
+
     def rise_at(self, x: Array, upstream: Array | float) -> Array:
         return xp.interp(x, *self._corners(1.0)[1:])
 

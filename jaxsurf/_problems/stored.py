@@ -32,7 +32,7 @@ def problem_arrays(problem: AbstractProblem) -> tuple[dict[str, Any], dict[str, 
         name, value = field.name, getattr(problem, field.name)
         if value is None or (isinstance(value, Gaussian) and "default_shape" in field.metadata):
             continue
-        if name == "body":
+        if isinstance(value, Body | tuple):
             more["bodies"] = _body_header(value, arrays)
         elif callable(value):
             if isinstance(value, Polygon):
@@ -57,9 +57,9 @@ def _body_header(body: Body | tuple[Body, ...], arrays: dict[str, Any]) -> dict[
 def _rebuilt_body(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Body | list[Body]:
     bodies = []
     for i, scaled in enumerate(header["scaled"]):
-        section = Section(*arrays[f"body/{i}/section"])
+        section = (Section if scaled else unscaled)(*arrays[f"body/{i}/section"])
         numbers = {name: arrays[f"body/{i}/{name}"].reshape(()) for name in _PLACING}
-        bodies.append(Body(section if scaled else unscaled(section), **numbers))
+        bodies.append(Body(section, **numbers))
     return bodies if header["listed"] else bodies[0]
 
 

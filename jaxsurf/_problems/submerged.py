@@ -1,6 +1,7 @@
 """A stream past bodies under its surface."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -46,7 +47,7 @@ class Submerged(AbstractProblem):
     def __init__(
         self, froude: ArrayLike, body: Body | Sequence[Body], bed: Shape | Literal[0] | None = None
     ) -> None:
-        bodies = tuple(body) if isinstance(body, list | tuple) else (body,)
+        bodies: tuple = tuple(body) if isinstance(body, list | tuple) else (body,)
         if not (0 < len(bodies) <= _MOST_BODIES and all(isinstance(b, Body) for b in bodies)):
             kinds = ", ".join(type(one).__name__ for one in bodies)
             raise ValueError(
@@ -64,8 +65,11 @@ class Submerged(AbstractProblem):
         found = [froude_over(self.froude, self.bed)]
         for name, body in self._named().items():
             found += [positive(f"{name}.depth", body.depth), positive(f"{name}.chord", body.chord)]
-            for field, value in (("angle", body.angle), ("x", body.x)):
-                found.append(Requirement(f"{name}.{field}", value, finite(value), "finite"))
+            turned = abs(body.angle) <= math.pi
+            found.append(
+                Requirement(f"{name}.angle", body.angle, turned, "in radians, from −π to π")
+            )
+            found.append(Requirement(f"{name}.x", body.x, finite(body.x), "finite"))
         return found
 
     def _parts(self) -> Flow:

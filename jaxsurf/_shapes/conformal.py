@@ -6,24 +6,28 @@ slide points along that, until they are the images of equal steps round the unit
 
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, Complex
 
-from .._internal.tracing import detach, hosted, xp
-from .._numerics.control import iterate
+from .._internal.tracing import detach, hosted, tracing, xp
+from .._numerics.control import iterate, may_be
 from .._numerics.interpolation import maximum
-from .outline import Outline, Points, Spline, turn
+from .outline import OPEN, Outline, Points, Spline, gap_ratio, turn
 
-_POINTS = 2048  # round the circle, which is several to each knot of a file's spline
-_PROJECTIONS = 120  # an aerofoil needs about 30, and a deep hollow needs them all
-_RELAXATION, _MOMENTUM = 2.2, 0.25  # with which the error halves at each, unless points crowd
+_POINTS = 4096  # round the circle, which holds even the roughness of a rounded file
+_TERMS = 1024
+_PROJECTIONS = 250  # an aerofoil needs about 40, and a deep hollow needs them all
+_RELAXATION = 1.5  # a near circle would take 2, and an elongated one only 1
+_SETTLED = 1e-13  # the step after which there need be no more
+_WORST = 1e-3  # radians; a map that is further out is of no use
 _END = 1e-4  # of its length: how near to an end in x its points count as being there
 
 
 class ConformalMap(NamedTuple):
-    coefficients: Complex[Array, " terms"]  # NaN if the outline is at fault
+    coefficients: Complex[Array, " terms"]
     sharp: Array  # whether it has a tail, which is then at σ = 1
-    error: Array  # in the angles of the points on the circle
+    error: Array  # in the angles of the points on the circle; infinite if the outline is at fault
 
 
 @hosted
@@ -31,20 +35,26 @@ def conformal_map(x: Array, y: Array, scaled: Array | bool) -> ConformalMap:
     """If it is to be `scaled`, it is then 1 long in x, about the point midway between its ends."""
     outline = Outline.through(x, y)
     fixed: Outline = detach(outline)
-    corners, centre = fixed.corners, xp.mean(fixed.z)
+    # A NACA formula may have kinks of its own, which are no corners.
+    corners = xp.where(scaled, fixed.corners, xp.arange(len(x)) == xp.argmax(xp.real(fixed.z)))
+    centre = xp.mean(fixed.z)
     sharp = xp.any(corners)
     start = xp.argmax(xp.where(sharp, corners, abs(fixed.z - centre)))
     spline = outline.spline(start, sharp)
     # The points gather at the start and at the far end, as the near circle's own would.
     far = xp.argmax(abs(fixed.at(start + xp.arange(len(x))) - fixed.z[start]))
     half = (1 - np.cos(np.linspace(0, np.pi, _POINTS // 2 + 1))) / 2
-    out, whole = spline.along[far], spline.along[outline.count]
+    out, whole = spline.along[far], spline.along[outline.distinct]
     z, slopes = spline(xp.append(out * half[:-1], out + (whole - out) * half))
     images, error = _at_equal_steps(_opened(z, slopes, sharp), z)
-    terms, (middle, length) = xp.fft.fft(images)[1 - np.arange(_POINTS // 2)] / _POINTS, _extent(z)
+    terms, (middle, length) = xp.fft.fft(images)[1 - np.arange(_TERMS)] / _POINTS, _extent(z)
     terms = xp.where(scaled, (terms - middle * (np.arange(len(terms)) == 1)) / length, terms)
-    sound = (xp.sum(corners) <= 1) & ~fixed.crossing[0]
-    return ConformalMap(xp.where(sound, terms, np.nan), sharp, detach(error))
+    sound = (xp.sum(corners) <= 1) & ~fixed.crossing[0] & (gap_ratio(x + 1j * y) < OPEN)
+    sound &= detach(error) < _WORST
+    plate = np.pad([0.25, 0, 0.25], (0, len(terms) - 3))  # so that no NaN reaches other numbers
+    return ConformalMap(
+        xp.where(sound, terms, plate), sharp, xp.where(sound, detach(error), np.inf)
+    )
 
 
 def _extent(z: Points) -> tuple[Array, Array]:
@@ -87,23 +97,27 @@ def _at_equal_steps(near_circle: Points, z: Points) -> tuple[Points, Array]:
     """z at the images of equal steps, given the same points of both curves; and their error."""
     along = xp.cumsum(xp.append(0.0, abs(xp.diff(near_circle))))
     spline, k = Spline.through(along, near_circle), np.fft.fftfreq(_POINTS, 1 / _POINTS)
+    even, smoothed_slope = along[-1] * np.arange(_POINTS) / _POINTS, 2j * np.pi * k * (abs(k) < 32)
     unwanted = (k > 1) + (k == -_POINTS // 2) / 2
 
     def project(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         places, last = carry
-        points, slopes = spline(places)
+        if not may_be(xp.max(abs(last)) > _SETTLED):
+            return carry
+        points, slopes = spline(places % along[-1])
         excess = xp.fft.ifft(xp.fft.fft(points) * unwanted)
-        step = _MOMENTUM * last - _RELAXATION * xp.real(excess / slopes)
+        step = -_RELAXATION * xp.real(excess / slopes)
         # Turning the circle keeps the first point where it is.
-        rates = (xp.roll(places, -1) - xp.roll(places, 1)) % along[-1]
+        rates = xp.real(xp.fft.ifft(xp.fft.fft(places - even) * smoothed_slope)) + along[-1]
         step -= step[0] * rates / rates[0]
         return places + step, step
 
-    even = along[-1] * np.arange(_POINTS) / _POINTS
-    places, last = iterate(project, (even, 0 * even), _PROJECTIONS)
+    places, last = iterate(
+        jax.checkpoint(project) if tracing() else project, (even, 1 + 0 * even), _PROJECTIONS
+    )
     # The shortest waves show what was aliased, and the last step what is still to go.
     shortest = xp.fft.fft(spline(places)[0])[_POINTS // 2 :][: _POINTS // 16] / _POINTS
-    error = xp.linalg.norm(detach(shortest)) + 10 * xp.max(abs(last))
+    error = 3 * xp.linalg.norm(detach(shortest)) + 100 * xp.max(abs(last))
     return Spline.through(along, z)(places)[0], 2 * np.pi * error / along[-1]
 
 

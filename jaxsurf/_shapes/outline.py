@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from .._internal.tracing import xp
+from .._internal.tracing import detach, xp
 from .._numerics.control import iterate
 
 _SAME = 1e-9  # of its size: points that are closer are one
+_ONE_END = 0.1  # the same, for its first and last, over the steps beside them
+OPEN = 2.5  # over those steps too: the gap between the ends of an outline that is open
 _KINK = np.radians(1.0)  # the least that is a corner
-_SHARP = np.radians(120.0)
+SHARP = np.radians(120.0)
 _NEAR, _FAR = 0.01, 0.04  # of its size: distances over which rounding turns a side by under that
 _WRAP = 28  # knots, over which the ends of a spline are forgotten
 _SWEEPS = 52  # of Jacobi's method for its slopes, each of which halves their error
@@ -23,20 +25,22 @@ Points = Complex[Array, " points"]
 
 
 class Outline(NamedTuple):
-    """Its first `count` points are the distinct ones, anticlockwise."""
+    """Its first points are the `distinct` ones, anticlockwise."""
 
     z: Points
-    count: Array
+    distinct: Array
 
     @classmethod
     def through(cls, x: Array, y: Array) -> "Outline":
         z = x + 1j * y
+        ends = (xp.arange(len(z)) % (len(z) - 1) == 0) & (gap_ratio(z) < _ONE_END)
+        z = xp.where(ends, (z[0] + z[-1]) / 2, z)
         distinct = abs(z - xp.roll(z, -1)) > _SAME * (xp.ptp(x) + xp.ptp(y))
         count, way = xp.maximum(xp.sum(distinct), 1), xp.where(area(z) > 0, 1, -1)
         return cls(z[xp.argsort(~distinct, stable=True)[way * xp.arange(len(z)) % count]], count)
 
     def at(self, i: Array) -> Points:
-        return self.z[i % self.count]
+        return self.z[i % self.distinct]
 
     @property
     def size(self) -> Array:
@@ -48,7 +52,7 @@ class Outline(NamedTuple):
         behind, ahead = self.at(i) - self.at(i - before), self.at(i + after) - self.at(i)
         return turn(behind, ahead), abs(behind) + abs(ahead)
 
-    def _turns_over(self, share: float, least: int) -> tuple[Array, Array]:
+    def turns_over(self, share: float, least: int) -> tuple[Array, Array]:
         """The same, to the points at about this share of its size."""
         n = len(self.z)
         i, along = xp.arange(n, 2 * n), xp.cumsum(abs(xp.diff(self.at(xp.arange(-n - 1, 2 * n)))))
@@ -60,8 +64,8 @@ class Outline(NamedTuple):
     def corners(self) -> Array:
         """Whether each point is one. A round nose may turn as far, if it has few points."""
         (own, span), i = self.turns(), xp.arange(len(self.z))
-        (near, close), (far, wide) = self._turns_over(_NEAR, 1), self._turns_over(_FAR, 2)
-        beside = abs(xp.stack([own[(i - 1) % self.count], own[(i + 1) % self.count]]))
+        (near, close), (far, wide) = self.turns_over(_NEAR, 1), self.turns_over(_FAR, 2)
+        beside = abs(xp.stack([own[(i - 1) % self.distinct], own[(i + 1) % self.distinct]]))
         abrupt = abs(own) > 3 * xp.sum(beside, axis=0)
         # Seen from its tip, a parabola narrows as the root of the distance. A wedge does not.
         opening, further = (xp.tan((np.pi - abs(angle)) / 2) for angle in (near, far))
@@ -73,17 +77,13 @@ class Outline(NamedTuple):
         least, most = xp.min(beside, axis=0), xp.max(beside, axis=0)
         square = (abs(own) > 30 * most) | ((abs(own) > 15 * least) & (most > np.pi / 4))
         found = (abrupt & kink & ~rounded) | (square & (abs(own) > np.pi / 3))
-        found = xp.where(abs(own) > _SHARP, ~rounded, found)
-        # Tables often round a tail over their last step. Only an end like the nose is meant so.
-        nose, last = xp.argmin(xp.real(self.z)), xp.argmax(xp.real(self.z))
-        tail = (own > np.pi / 2) & (near > _SHARP) & (abs(near - near[nose]) > _KINK)
-        return (found | (tail & (i == last))) & (i < self.count)
+        return xp.where(abs(own) > SHARP, ~rounded, found) & (i < self.distinct)
 
     @property
     def crossing(self) -> tuple[Array, Array]:
         """Whether it crosses itself, and a point near there."""
         stride = -(-len(self.z) // _MOST_COMPARED)
-        z = self.at(xp.minimum(xp.arange(0, len(self.z) + stride, stride), self.count))
+        z = self.at(xp.minimum(xp.arange(0, len(self.z) + stride, stride), self.distinct))
         side = xp.diff(z)[:, None]
         # How far to the left of each side each point lies, times the side's length.
         left = xp.imag(xp.conj(side) * (z[None, :] - z[:-1, None]))
@@ -91,7 +91,7 @@ class Outline(NamedTuple):
         straddles = left[:, :-1] * left[:, 1:] < 0
         crossed = xp.any(straddles & straddles.T, axis=1)
         # Sides that cross at one of their points show only in the whole turn.
-        whole = xp.sum(xp.where(xp.arange(len(self.z)) < self.count, self.turns()[0], 0.0))
+        whole = xp.sum(xp.where(xp.arange(len(self.z)) < self.distinct, self.turns()[0], 0.0))
         return xp.any(crossed) | (abs(whole - 2 * np.pi) > 1), z[xp.argmax(crossed)]
 
     def spline(self, start: Array, sharp: Array) -> "Spline":
@@ -99,7 +99,7 @@ class Outline(NamedTuple):
         i = xp.arange(-_WRAP, len(self.z) + _WRAP + 1)
         z = self.at(start + i)
         along = xp.cumsum(xp.append(0.0, abs(xp.diff(z))))
-        first, last = (i == 0) & sharp, (i == self.count) & sharp
+        first, last = (i == 0) & sharp, (i == self.distinct) & sharp
         whole = Spline.through(along - along[_WRAP], z, first, last)
         return Spline._make(values[_WRAP:-_WRAP] for values in whole)
 
@@ -136,6 +136,12 @@ class Spline(NamedTuple):
         a, b = self.slopes[i] * width - rise, self.slopes[i + 1] * width - rise
         z = self.z[i] + t * (rise + (1 - t) * ((1 - t) * a - t * b))
         return z, (rise + (1 - t) * (1 - 3 * t) * a - t * (2 - 3 * t) * b) / width
+
+
+def gap_ratio(z: Points) -> Array:
+    """The distance between the ends of a line, over its longer step at either."""
+    z = detach(z)
+    return abs(z[-1] - z[0]) / (xp.maximum(abs(z[1] - z[0]), abs(z[-1] - z[-2])) + 1e-300)
 
 
 def area(z: Points) -> Array:

@@ -10,7 +10,7 @@ from .._files.tables import read_samples
 from .._files.tables.messages import printable
 from .._internal.tracing import eager
 from .._wording import warn
-from .closing import closed, in_one_loop
+from .closing import closed, in_one_loop, sharpened
 from .polygon import Polygon
 from .profile import Profile
 from .section import FEWEST_POINTS, Section, map_of
@@ -62,6 +62,7 @@ def read_section(path: str | os.PathLike) -> Section:
         if len(np.unique(z.real)) < FEWEST_POINTS // 2:
             raise ValueError(f"It has only {len(np.unique(z))} points, too few for a section.")
         z, more = closed(in_one_loop(z))
+        z, sharpening = sharpened(z)
         section = Section(z.real, z.imag)
     except ValueError as error:
         raise ValueError(
@@ -69,6 +70,6 @@ def read_section(path: str | os.PathLike) -> Section:
         ) from None
     if not map_of(section).sharp:
         more.append("The section has no sharp tail, so it will have no circulation.")
-    for note in notes + more:
+    for note in notes + more + sharpening:
         warn(note)
     return section

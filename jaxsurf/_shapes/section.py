@@ -2,6 +2,7 @@
 
 import functools
 import re
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -11,12 +12,11 @@ from jaxtyping import Array, ArrayLike, Float
 from .._internal.tracing import eagerly, is_traced, known, xp
 from .._numerics.values import alone, as_real, as_scale, replace
 from .conformal import ConformalMap, conformal_map
-from .outline import Outline, area
+from .outline import OPEN, Outline, area, gap_ratio
 
 FEWEST_POINTS = 8
 _SAMPLES = 1024  # of a formula, whose spline is then within 1e-9 of it
 _NACA = (0.2969, -0.1260, -0.3516, 0.2843, -0.1036)  # of √x and of x to x⁴, with the closed tail
-_WIDEST_STEP = 4.0  # over its neighbours, of the step that closes an outline
 
 
 class Section(eqx.Module):
@@ -74,7 +74,7 @@ class Section(eqx.Module):
         bend = camber / 100 / np.where(x < place, place, 1 - place) ** 2
         normal = np.sign(np.pi - t) * 1j * np.exp(1j * np.arctan(2 * bend * (place - x)))
         z = x - 0.5 + 1j * (camber / 100 - bend * (x - place) ** 2) + thickness / 20 * half * normal
-        return unscaled(cls(z.real, z.imag))
+        return unscaled(z.real, z.imag)
 
     @classmethod
     def ellipse(cls, thickness: ArrayLike) -> "Section":
@@ -126,8 +126,9 @@ class Body(eqx.Module):
         self.chord, self.x = alone(as_real(chord, "chord")), alone(as_real(x, "x"))
 
 
-def unscaled(section: Section) -> Section:
-    return replace(section, _scaled=False)
+def unscaled(x: ArrayLike, y: ArrayLike) -> Section:
+    """Of a NACA formula, whose points are not checked."""
+    return replace(Section.ellipse(1), x=as_real(x, "x"), y=as_real(y, "y"), _scaled=False)
 
 
 def is_scaled(section: Section) -> bool:
@@ -145,13 +146,14 @@ def map_of(section: Section) -> ConformalMap:
 @functools.lru_cache(16)  # one solve asks several times
 def _remembered(points: bytes, scaled: bool) -> ConformalMap:
     x, y = np.frombuffer(points).reshape(2, -1)
-    return conformal_map(x, y, scaled)
+    return conformal_map(cast(Array, x), cast(Array, y), scaled)
 
 
 def ready_bodies(bodies: Body | tuple[Body, ...]) -> Body | tuple[Body, ...]:
     """With the maps of their sections, which a solve then need not work out at each step."""
     if isinstance(bodies, Body):
-        return replace(bodies, section=replace(bodies.section, _map=map_of(bodies.section)))
+        fresh = replace(bodies.section, _map=None)  # its points may have been changed
+        return replace(bodies, section=replace(fresh, _map=map_of(fresh)))
     return jax.tree.map(ready_bodies, bodies, is_leaf=lambda node: isinstance(node, Body))
 
 
@@ -163,12 +165,11 @@ def _require_an_outline(x: Array, y: Array) -> None:
         i = np.argmin(np.isfinite(x + y))
         raise ValueError(f"A Section must be finite, but point {i} is ({x[i]}, {y[i]}).")
     outline, z = Outline.through(x, y), x + 1j * y
-    if outline.count < FEWEST_POINTS - 1:
-        raise ValueError(f"A Section needs more distinct points than these {outline.count}.")
-    gap, steps = abs(z[-1] - z[0]), abs(np.diff(z))
+    if outline.distinct < FEWEST_POINTS - 1:
+        raise ValueError(f"A Section needs more distinct points than these {outline.distinct}.")
     corners = outline.z[outline.corners]
-    blunt = np.isin(z[[0, -1]], corners).all() and gap > 0 and len(corners) > 1
-    if blunt or gap > _WIDEST_STEP * steps.max():
+    blunt = np.isin(z[[0, -1]], corners).all() and z[0] != z[-1] and len(corners) > 1
+    if blunt or gap_ratio(z) >= OPEN:
         raise ValueError(
             f"The outline is open: it starts at {at(z[0])} and ends at {at(z[-1])}. Its points "
             "must go once round, and meet at a sharp tail. read_section closes a file's blunt tail."

@@ -89,8 +89,8 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
     if status == Status.broached:
         return (
             f"No steady solution was found. {reached}, where the surface had been drawn down close "
-            "to a body. At its whole effect the body would break the surface, or draw in air. Try "
-            "a greater depth, or less downward lift."
+            "to a body. At its whole effect it is likely to break the surface, or draw in air. "
+            "Try a greater depth, or less downward lift."
         )
     if status == Status.sill_too_low:
         both = f"both {option('discharge')} and {option('depth')}"

@@ -40,7 +40,7 @@ def read(folder, lines, encoding="utf-8", end="\n"):
         ["NACA 2412 by Lednicer", *rows(SELIG)],
         rows(SELIG[::-1]),
         ["Title", "  31.  31.", "", *rows(UPPER[::-1]), "", *rows(LOWER[::-1])],
-        ["Title", "Upper", *rows(UPPER[::-1]), "Lower", *rows(LOWER[::-1])],
+        ["Title", "Upper", *rows(UPPER[::-1]), "Lower (31 points)", *rows(LOWER[::-1])],
         [*rows(UPPER), *rows(LOWER)],
         [*rows(UPPER[::-1]), *rows(LOWER[1:])],
         ["Per cent", *rows(100 * SELIG)],
@@ -88,7 +88,16 @@ def test_what_is_left_out_is_named(tmp_path):
     assert "line 2, '1.0 ......'; line 34" in said
     said = read(tmp_path, ["Typo", *rows(SELIG[:-1]), "1.0 O.0"])[1]
     assert "line 62, '1.0 O.0'" in said and "is joined" in said
+    assert "line 2, '1 0 tail'" in read(tmp_path, ["T", "1 0 tail", *rows(SELIG[1:])])[1]
     assert "there are 62" in read(tmp_path, ["30 31", *rows(UPPER[::-1]), *rows(LOWER[::-1])])[1]
+
+
+def test_a_tail_that_a_table_rounds_off_is_made_sharp(tmp_path):
+    x = np.array([1, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.1, 0.05, 0.025, 0.0125, 0])
+    y = 0.1 * np.sqrt(x * (1 - x)) * (1 - x / 4)
+    terms, said = read(tmp_path, rows(np.r_[np.c_[x, y], np.c_[x, -y][-2::-1]]))
+    assert said == "The tail is rounded over its last step, and is taken as sharp."
+    assert terms[0] == pytest.approx(0.27, abs=0.02)
 
 
 def test_a_round_tail_is_kept_with_a_note(tmp_path):
@@ -105,6 +114,7 @@ def test_a_round_tail_is_kept_with_a_note(tmp_path):
         (["T", *rows(UPPER), "0.0O27 -0.009", *rows(LOWER[-3::-1])], "line 33: '0.0O27"),
         (["T", *rows(UPPER), "0.0027", *rows(LOWER[-3::-1])], "line 33: '0.0027'"),
         (["T", *rows(UPPER), "nan nan", *rows(LOWER[-3::-1])], "line 33: 'nan nan'"),
+        (["T", *rows(UPPER), "#N/A #N/A", *rows(LOWER[-3::-1])], "line 33: '#N/A"),
         (rows(SELIG[:45]), "cut short"),
         (rows(UPPER), "open"),
         (rows(np.c_[UPPER, LOWER[:, 1]], "{} {} {}"), "just two numbers"),

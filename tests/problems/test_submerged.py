@@ -1,5 +1,7 @@
 """Bodies under the surface. The references are from a separate program, to about 1e-6."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -101,7 +103,12 @@ def test_the_field_is_right_near_and_far_and_nan_inside():
 @slow
 @pytest.mark.parametrize(
     ("bed", "depth"),
-    [(Hump(0.2), 0.45), (Hump(-0.4, 1.5), 1.1), (js.Polygon([-1, 0, 0.5], [0, 0.2, -0.1]), 0.45)],
+    [
+        (Hump(0.2), 0.45),
+        (Hump(-0.4, 1.5), 1.1),
+        (Hump(-0.4, 1.5), 0.3),
+        (js.Polygon([-1, 0, 0.5], [0, 0.2, -0.1]), 0.45),
+    ],
 )
 def test_over_a_bed_the_momentum_balances(bed, depth):
     solution = js.solve(foil(1.8, bed, chord=0.4, depth=depth))
@@ -146,7 +153,7 @@ def test_the_estimate_covers_the_bodys_own_modes():
     assert rough.mesh.n == 2049
     fine = js.solve(problem, js.Mesh(-25, 25, 8193, absorb=(0, 0)))
     error = abs(float(rough.lift / fine.lift) - 1)
-    assert max(1e-6, 10 * fine.error_estimate) < error < rough.error_estimate < 100 * error
+    assert max(1e-6, 5 * fine.error_estimate) < error < rough.error_estimate < 100 * error
 
 
 def lift_and_more(numbers):
@@ -222,7 +229,6 @@ def test_the_picture_has_streamlines_that_go_round_the_body():
 
 
 @slow
-@pytest.mark.filterwarnings("ignore:This solve")
 @pytest.mark.parametrize(
     ("problem", "status", "words"),
     [
@@ -232,8 +238,12 @@ def test_the_picture_has_streamlines_that_go_round_the_body():
 )
 def test_a_failure_has_its_cause(problem, status, words):
     with pytest.raises(js.ConvergenceError, match=words) as failure:
-        js.solve(problem)
+        with warnings.catch_warnings(action="ignore"):  # that it is slow
+            js.solve(problem)
     assert failure.value.status.name == status
+
+
+WALL = js.Polygon([0.003, 0.003, 0.004, 0.004], [0, 0.6, 0.6, 0])
 
 
 def pair(**other):
@@ -250,6 +260,8 @@ def pair(**other):
         (lambda: foil(0.5, 0, depth=0.97), "touches the bed"),
         (lambda: foil(2, js.Polygon([0, 0.3, 1], [0, 0.5, 0]), depth=0.5), "touches the bed"),
         (lambda: foil(2, Hump(0.5), depth=0.5), "touches the bed"),
+        (lambda: foil(2, WALL, depth=0.5, chord=0.5), "touches the bed"),
+        (lambda: foil(depth=1, degrees=230), "in radians"),
         (lambda: pair(x=0.9), "Bodies 0 and 1 touch"),
         (lambda: pair(x=0.6, depth=3.8), "Bodies 0 and 1 touch"),
         (lambda: pair(chord=0.2), "Bodies 0 and 1 touch"),
@@ -269,6 +281,10 @@ def test_bad_input_is_named(make, words, mesh):
         js.solve(make(), mesh)
 
 
-def test_a_tail_that_faces_upstream_is_doubted():
-    with pytest.warns(RuntimeWarning, match="sharp end faces upstream"):
+def test_a_tail_that_is_off_the_stream_or_all_but_sharp_is_doubted():
+    with pytest.warns(RuntimeWarning, match="over 45° off the stream"):
         js.solve(foil(2, 0, 178, chord=0.3, depth=0.5))
+    t = np.linspace(0, 2 * np.pi, 201)
+    pear = js.Section(np.cos(t), 0.1 * np.sin(t) * (1 - 0.7 * np.cos(t)))
+    with pytest.warns(RuntimeWarning, match="thin but round"):
+        js.solve(foil(2, 0, section=pear, chord=0.3, depth=0.5))

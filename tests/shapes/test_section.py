@@ -54,9 +54,10 @@ def test_an_aerofoil_has_its_exact_map_in_any_order_and_place(thickness, camber,
     [
         np.cos(T) + 1j * (0.3 * np.sin(T) + 0.5 * np.cos(T) ** 2),
         np.exp(1j * T) * (1 + 0.25 * np.cos(3 * T)),
+        np.exp(1j * T) * (1 + 0.15 * np.cos(5 * T)),
         np.exp(0.7j) * (np.cos(T) + 0.1j * np.sin(T)),
     ],
-    ids=["bean", "three lobes", "turned ellipse"],
+    ids=["bean", "three lobes", "five lobes", "turned ellipse"],
 )
 def test_any_smooth_outline_keeps_its_area_and_is_1_long(z):
     terms, sharp, _ = map_of(section(z))
@@ -74,12 +75,12 @@ def test_a_flat_end_has_its_middle_for_its_point():
 
 
 @pytest.mark.parametrize("places", [4, 5])
-@pytest.mark.parametrize("stride", [4, 16])
+@pytest.mark.parametrize("stride", [2, 4, 16])
 def test_rounded_points_make_no_corner(places, stride):
     exact = (NACA.x + 0.5 + 1j * NACA.y)[::stride]
     terms, sharp, error = map_of(section(exact.round(places)))
     assert sharp and error < 1e-6
-    assert abs(terms[0] - map_of(section(exact)).coefficients[0]) < 5 * 10.0**-places
+    assert abs(terms[0] - map_of(section(exact)).coefficients[0]) < 20 * 10.0**-places / stride**0.5
 
 
 def test_naca_keeps_its_nominal_chord():
@@ -98,7 +99,8 @@ def test_the_map_is_differentiable_and_the_same_when_traced():
     value, slope = jax.jvp(terms, (0.0,), (1.0,))
     np.testing.assert_allclose(value, terms(0.0), atol=1e-12)
     np.testing.assert_allclose(slope, central_difference(terms, 0.0), atol=1e-8)
-    assert np.isnan(jax.jvp(terms, (3.0,), (1.0,))[0]).all()  # which crosses itself
+    hidden = jax.jit(lambda z: map_of(section(z)).error)
+    assert hidden(FOIL) < 1e-8 and np.isinf(hidden(FOIL + 3j * move))  # which crosses itself
 
 
 def kinked(degrees):
@@ -121,6 +123,7 @@ def kinked(degrees):
         (FOIL[np.r_[0:30, 40, 31:40, 30, 41 : len(FOIL)]], "crosses itself|corners"),
         (np.exp(1j * T[:150]), "is open"),
         (FOIL[:80], "is open"),
+        (FOIL[:-16], "is open"),
         (FOIL[3:-3], "is open"),
         (np.append(FOIL[6:-6], FOIL[6]), "2 corners"),
         (through(0, 1, 1 + 1j, 1j), "4 corners"),
@@ -146,3 +149,21 @@ def test_a_slight_kink_is_no_corner():
 def test_naca_needs_its_four_digits(digits):
     with pytest.raises(ValueError, match="four digits"):
         js.Section.naca(digits)
+
+
+@pytest.mark.parametrize(("count", "thickness"), [(41, 0.05), (62, 0.05), (102, 0.02)])
+def test_a_thin_round_end_is_no_tail(count, thickness):
+    t = np.linspace(0, 2 * np.pi, count)
+    _, sharp, error = map_of(js.Section(np.cos(t), thickness * np.sin(t) * (1 - 0.1 * np.cos(t))))
+    assert not sharp and error < 1e-4
+
+
+def test_ends_that_all_but_meet_are_one_point():
+    moved = FOIL + 1e-7 * (np.arange(len(FOIL)) == 0)
+    assert abs(map_of(section(moved))[0][0] - map_of(section(FOIL))[0][0]) < 1e-6
+
+
+@pytest.mark.parametrize("digits", ["2112", "4124", "6221", "9906", "0040"])
+def test_a_naca_formula_may_have_kinks_of_its_own(digits):
+    _, sharp, error = map_of(js.Section.naca(digits))
+    assert sharp and error < 1e-5

@@ -82,7 +82,7 @@ class Setup(NamedTuple):
     def joins(self, other: "Setup") -> bool:
         """No path leads through a change of kind, as from subcritical to supercritical flow."""
         pairs = zip(jax.tree.leaves(self.flow), jax.tree.leaves(other.flow), strict=True)
-        return self is other or all(a.dtype.kind == "f" or np.array_equal(a, b) for a, b in pairs)
+        return self is other or all(a.dtype.kind in "fc" or np.array_equal(a, b) for a, b in pairs)
 
 
 def solve_alone(job: Job, point: GridPoint) -> np.ndarray:
