@@ -1,4 +1,4 @@
-"""Redraw every picture in docs/pictures but duncan.png, which needs its measurements.
+"""Redraw every picture in docs/pictures.
 
     python -m experiments.pictures [SOURCE …]
 

@@ -87,7 +87,9 @@ def _parsed(text: str) -> Coordinates:
         # MSES has the four bounds of its grid under the title.
         bounds = line.number < points[0].number and len(line.values) == len(line.words) > 3
         numeric = re.search(r"\d[.,]\d|#", line.text) and not _PROSE.search(line.text)
-        if blank or numeric or len(line.values) > 1:
+        next_to = line.number in (points[0].number - 1, points[-1].number + 1)
+        spoilt = next_to and len(line.words) == 2 and re.search(r"\d\.\d{3}", line.text)
+        if blank or numeric or spoilt or len(line.values) > 1:
             doubtful += [line] * (not bounds and (line is not lines[0] or bool(line.values)))
     notes = [_left_out(doubtful)] if doubtful else []
     for line in (one for one in counted if sum(one.values) != len(points)):

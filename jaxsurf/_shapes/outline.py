@@ -77,7 +77,9 @@ class Outline(NamedTuple):
         least, most = xp.min(beside, axis=0), xp.max(beside, axis=0)
         square = (abs(own) > 30 * most) | ((abs(own) > 15 * least) & (most > np.pi / 4))
         found = (abrupt & kink & ~rounded) | (square & (abs(own) > np.pi / 3))
-        return xp.where(abs(own) > SHARP, ~rounded, found) & (i < self.distinct)
+        return xp.where(abs(own) > SHARP, ~rounded | (most < _KINK / 2), found) & (
+            i < self.distinct
+        )
 
     @property
     def crossing(self) -> tuple[Array, Array]:

@@ -61,6 +61,8 @@ def read_section(path: str | os.PathLike) -> Section:
     try:
         if len(np.unique(z.real)) < FEWEST_POINTS // 2:
             raise ValueError(f"It has only {len(np.unique(z))} points, too few for a section.")
+        if np.ptp(z.imag) > 2 * np.ptp(z.real):
+            raise ValueError("It is far higher than it is long. x must be the first column.")
         z, more = closed(in_one_loop(z))
         z, sharpening = sharpened(z)
         section = Section(z.real, z.imag)

@@ -89,6 +89,7 @@ def test_what_is_left_out_is_named(tmp_path):
     said = read(tmp_path, ["Typo", *rows(SELIG[:-1]), "1.0 O.0"])[1]
     assert "line 62, '1.0 O.0'" in said and "is joined" in said
     assert "line 2, '1 0 tail'" in read(tmp_path, ["T", "1 0 tail", *rows(SELIG[1:])])[1]
+    assert "line 2" in read(tmp_path, ["T", "nan 0.0000", *rows(SELIG[1:])])[1]
     assert "there are 62" in read(tmp_path, ["30 31", *rows(UPPER[::-1]), *rows(LOWER[::-1])])[1]
 
 
@@ -119,6 +120,7 @@ def test_a_round_tail_is_kept_with_a_note(tmp_path):
         (rows(UPPER), "open"),
         (rows(np.c_[UPPER, LOWER[:, 1]], "{} {} {}"), "just two numbers"),
         (rows(SELIG[::20]), "too few"),
+        (rows(SELIG[:, ::-1]), "first column"),
         (["Only words"], "no lines of x and y"),
         ([], "no lines of x and y"),
     ],
