@@ -11,7 +11,6 @@ import numpy as np
 import jaxsurf as js
 
 _X = np.linspace(-4, 4, 81)
-_NACA = js.Section.naca("2412")
 _DEEP, _SLOW, _FAST = (-30, 66, 0.2, 0.25), (-8, 36, 0, 0.25), (-20, 44, 0.05, 0.05)
 
 
@@ -83,7 +82,7 @@ KINDS = {
         _DEEP,
     ),
     "foil": Kind(
-        lambda froude, **numbers: js.Submerged(froude, js.Body(_NACA, **numbers)),
+        lambda froude, **numbers: js.Submerged(froude, js.Body(js.Section.naca("2412"), **numbers)),
         {"froude": 0.8, "depth": 1.8, "angle": 0.05},
         (-45, 90, 0.2, 0.25),
     ),
@@ -91,7 +90,7 @@ KINDS = {
         lambda thickness, height: js.Submerged(
             1.8,
             [
-                js.Body(_NACA, depth=0.5, chord=0.3, angle=0.05),
+                js.Body(js.Section.naca("2412"), depth=0.5, chord=0.3, angle=0.05),
                 js.Body(js.Section.ellipse(thickness), depth=0.5, chord=0.1, x=1),
             ],
             _crump(height),

@@ -256,7 +256,7 @@ def pair(**other):
     [
         (lambda: foil(depth=0.05), "breaks the surface"),
         (lambda: foil(section=CIRCLE, depth=0.5), "breaks the surface"),
-        (lambda: foil(depth=0.3, degrees=45), "breaks the surface"),
+        (lambda: foil(depth=0.3, degrees=40), "breaks the surface"),
         (lambda: foil(0.5, 0, depth=0.97), "touches the bed"),
         (lambda: foil(2, js.Polygon([0, 0.3, 1], [0, 0.5, 0]), depth=0.5), "touches the bed"),
         (lambda: foil(2, Hump(0.5), depth=0.5), "touches the bed"),
