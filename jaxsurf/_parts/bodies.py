@@ -20,24 +20,21 @@ from .._mesh.interior import Point
 from .._mesh.layout import Density, Focus, round_up
 from .._mesh.mesh import FEWEST_CHOSEN
 from .._mesh.stencils import Midpoints, Nodes
-from .._numerics.interpolation import interpolate
 from .._numerics.values import replace
 from .._shapes.conformal import on_a_circle
+from .boundary import boundary_of
 from .clearance import Clearances
 from .hydraulics import LongWave
 from .near_bodies import streamline_past, velocity_past
 from .part import AbstractBed, AbstractWater, Surface
 from .pressure import FAINTEST, FAR_UPSTREAM
-from .records import Boundary, Immersed, Need, Report, State, Stream
+from .records import Immersed, Need, Report, State, Stream
 from .sheets import PerPoint, Placed, Sheets, mapped_by, sheet_strength, terms_of
 
 _HEIGHT = "surface_height"  # in deep water, y over the first body. A channel's starts from 0.
 _POINTS = (64, 64, 96, 128)  # round a body, on up to 2049 nodes and at each doubling
 _FINE = 256  # the same, for the flow close to it
 _DRAWN = 512  # steps round it in a solution
-_POLE = 2.0  # chords and depths above the surface
-_SPARSEST = 6  # nodes to a point of Cauchy's integral, on average
-_CROWDED = 0.03  # of the nodes, about the body, where those points are about as close as they are
 _PER_GAP = 8.0  # nodes in the distance from a body to the surface
 _EXTENT = 4.0  # depths, on each side of a body, that a mesh holds clear of its ends
 _CLEAR = 0.25  # depths: the most room that a body keeps under it, while a hollow grows
@@ -59,8 +56,8 @@ class Bodies(Surface):
     round_off: ClassVar[float] = 300.0
     breaking: ClassVar[float] = 0.35
 
-    def outlines(self, count: int, terms: int | None = None) -> PerPoint:
-        return self.centres[:, None] + on_a_circle(self.terms[:, :terms], count)[0]
+    def outlines(self, count: int) -> PerPoint:
+        return self.centres[:, None] + on_a_circle(self.terms, count)[0]
 
     @property
     def source_depth(self) -> Array:
@@ -73,36 +70,13 @@ class Bodies(Surface):
     def _station(self, grid: AbstractGrid) -> Array:
         return lax.stop_gradient(jnp.clip(jnp.real(self.centres[:1]), *grid.ends[:2]))
 
-    def _surface(self, stream: Stream) -> tuple[Nodes, Nodes]:
+    def _surface(self, stream: Stream) -> tuple[Nodes, Nodes, Nodes, Nodes]:
+        """x, y, τ and θ."""
         grid, (tau, _, _, scalars) = stream.grid, stream.state
-        x, y = grid.streamline(tau, self.water.surface_angle(stream))
+        x, y = grid.streamline(tau, theta := self.water.surface_angle(stream))
         if _HEIGHT in scalars:
             y += scalars[_HEIGHT] - grid.at(y, self._station(grid))[0]
-        return x + stream.shift(), y
-
-    def _boundary(self, stream: Stream) -> tuple[Boundary, Array]:
-        """Of the water, as each body sees it, and the pole that weighs it."""
-        grid, tau, theta = stream.grid, stream.state.tau, self.water.surface_angle(stream)
-        x, y = self._surface(stream)
-        fixed, centres, chords, nodes = lax.stop_gradient((x, self.centres, self.chords, grid))
-        height = _POLE * (chords - jnp.imag(centres))
-        over = nodes.nodes[jnp.argmin(abs(fixed[None, :] - jnp.real(centres)[:, None]), axis=1)]
-        places, shares = _gathered(nodes, over)
-        spacing = jnp.broadcast_to(grid.node_spacing, grid.n)
-        xi, spacing = interpolate(jnp.stack([grid.nodes, spacing]), places.ravel())
-
-        def sampled(x: Nodes, y: Nodes, tau: Nodes, theta: Nodes, eta: float) -> Boundary:
-            lines = jnp.stack([x - grid.nodes, y, tau, theta])
-            lag, y, tau, theta = interpolate(lines, places.ravel())
-            length = shares.ravel() * spacing * jnp.exp(-tau) * (1.0 if eta else -1.0)
-            steps = lax.complex(length * jnp.cos(theta), length * jnp.sin(theta))
-            line = lax.complex(xi + lag, y), steps, xi + 1j * eta
-            return Boundary._make(values.reshape(places.shape) for values in line)
-
-        lines = [sampled(x, y, tau, theta, 0.0), *self.bed.floor(stream, sampled, over)]
-        wide = [[jnp.broadcast_to(v, (len(over), v.shape[-1])) for v in line] for line in lines]
-        pole = lax.complex(jnp.real(centres), jnp.max(lax.stop_gradient(y)) + height)[:, None]
-        return Boundary._make(map(jnp.hstack, zip(*wide, strict=True))), pole
+        return x + stream.shift(), y, tau, theta
 
     def _lifted(self, stream: Stream) -> Array:
         """On the way from rest, one that lies in a hollow of the bed sinks as that grows."""
@@ -115,7 +89,8 @@ class Bodies(Surface):
     def _placed(self, stream: Stream, count: int) -> Placed:
         z = on_a_circle(self.terms[:, : terms_of(count)], count)[0]
         centres = self.centres[:, None] + (self._lifted(stream) if self.bed.has_hollows else 0.0)
-        offset, slope = mapped_by(*self._boundary(stream), centres + z)
+        rule = boundary_of(stream, self.bed, self._surface(stream), self.centres, self.chords)
+        offset, slope = mapped_by(*rule, centres + z)
         return Placed(z, z + (offset - offset[:, :1]), centres + offset[:, :1], slope)
 
     def _sheets(self, stream: Stream) -> Sheets:
@@ -149,8 +124,11 @@ class Bodies(Surface):
         grid, sheets = stream.grid, self._sheets(stream)
         added = sheets.along_the_surface(grid.nodes)
         pressure, gained = _pressure(added, stream.state.tau), grid.running(added)
+        gained -= grid.at(gained, jnp.clip(0.0, grid.start, grid.stop)[None])[0]
         force, moment = sheets.blasius(self.terms)
-        z, slope = (v[:, :: len(self.terms.T) // _DRAWN] for v in self._whole_outlines())
+        count = self.terms.shape[1]
+        z, slope = (values[:, :: count // _DRAWN] for values in on_a_circle(self.terms, count))
+        z += self.centres[:, None]
         at_the_tail = self.sharp[:, None] & (np.arange(_DRAWN) == 0)[None, :]
         speed = jnp.real(sheet_strength(sheets.modes, self.sharp, _DRAWN))
         speed = jnp.where(at_the_tail, 0.0, speed / abs(jnp.where(at_the_tail, 1.0, slope)))
@@ -167,14 +145,15 @@ class Bodies(Surface):
             pressure_coefficient=1 - speed**2,
             chord=self.chords,
             carried=-jnp.imag(jnp.conj(self.centres - self.centres[0]) * force),
-            phi=grid.nodes
-            + gained
-            - grid.at(gained, jnp.clip(0.0, grid.start, grid.stop)[None])[0],
+            phi=grid.nodes + gained,
             tau=stream.state.tau + jnp.log1p(added),
             truncation=jnp.max(sheets.truncation / size),
             map_error=jnp.max(np.pi * fixed.chords * fixed.errors * fixed.sharp / size),
         )
-        depths, water = abs(jnp.imag(zeta)), jnp.interp(bodies.x, *self._surface(stream)) - bodies.y
+        depths, water = (
+            abs(jnp.imag(zeta)),
+            jnp.interp(bodies.x, *self._surface(stream)[:2]) - bodies.y,
+        )
         clear = fixed._clearances(grid.start).all_clear & jnp.all(fixed.errors < np.inf)
         return Report(
             drag=jnp.where(clear, 0.0, jnp.nan),
@@ -185,10 +164,6 @@ class Bodies(Surface):
             bodies=bodies,
             cover=lax.stop_gradient(jnp.min(jnp.min(water, 1) / -jnp.max(bodies.y, 1))),
         )
-
-    def _whole_outlines(self) -> tuple[PerPoint, PerPoint]:
-        z, slope = on_a_circle(self.terms, self.terms.shape[1])
-        return self.centres[:, None] + z, slope
 
     def velocity(self, stream: Stream) -> Callable[[Point, Point, Point], Point]:
         return functools.partial(velocity_past, self._fine_sheets(stream), self.terms, self.centres)
@@ -270,15 +245,3 @@ def _pressure(added: Nodes, tau: Nodes) -> Nodes:
 def _points(n: int) -> int:
     doublings = math.ceil(math.log2((n - 1) / (FEWEST_CHOSEN - 1)))
     return _POINTS[min(max(doublings, 0), len(_POINTS) - 1)]
-
-
-def _gathered(grid: AbstractGrid, over: Array) -> tuple[Array, Array]:
-    """Places among the nodes that gather over each body, and how many nodes each stands for.
-
-    They follow the nodes, so a coarser grid shows their error too.
-    """
-    count, width = max(grid.n // _SPARSEST, _FINE), _CROWDED * grid.n
-    centre = grid.index(over)[:, None]
-    low, high = jnp.arcsinh(-centre / width), jnp.arcsinh((grid.n - 1 - centre) / width)
-    u = low + (high - low) * (np.arange(count)[None, :] + 0.5) / count
-    return centre + width * jnp.sinh(u), width * jnp.cosh(u) * (high - low) / count

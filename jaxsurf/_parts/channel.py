@@ -177,7 +177,7 @@ class LevelBed(AbstractBed):
     ) -> list[Boundary]:
         tau = stream.products.across_to_nodes(stream.state.theta)
         x = stream.grid.streamline(tau, 0 * tau)[0] + stream.shift()
-        return [sampled(x, -jnp.ones_like(x), tau, jnp.zeros_like(x), -1.0)]
+        return [sampled((x, -jnp.ones_like(x), tau, jnp.zeros_like(x)), -1.0)]
 
     def report(self, stream: Stream) -> Report:
         x = stream.abscissa()[jnp.array([0, -1])]

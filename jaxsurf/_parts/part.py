@@ -161,7 +161,7 @@ class AbstractBed(Part):
     ) -> list[Boundary]:
         """Its part of a rule round the water, for points that lie `over` these φ.
 
-        `sampled(x, y, τ, θ, ψ)` makes one from values at the nodes.
+        `sampled((x, y, τ, θ), ψ)` makes one from values at the nodes.
         """
         return []
 

@@ -144,7 +144,7 @@ class SmoothBed(AbstractWeir):
         self, stream: Stream, sampled: Callable[..., Boundary], over: Array
     ) -> list[Boundary]:
         tau, x, rise = self._along(stream)
-        return [sampled(x, rise - 1, tau, stream.state.fields["bed_theta"], -1.0)]
+        return [sampled((x, rise - 1, tau, stream.state.fields["bed_theta"]), -1.0)]
 
     def advice(self, fraction: float, froude: float) -> str:
         return lower_obstacle(fraction)

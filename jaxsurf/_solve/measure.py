@@ -142,7 +142,8 @@ def _diagnose(
 ) -> tuple[State, Description, Diagnosis]:
     state, stalled = unpack(flow, grid, unknowns, at), termination != int(Termination.arrived)
     seen = flow.describe(grid, state)
-    slowest = jnp.exp(2 * jnp.min(seen.tau))
+    # Bodies are described whole, but have quickened the surface only by this fraction.
+    slowest = jnp.nanmin(jnp.exp(state.tau) * (1 + at * jnp.expm1(seen.tau - state.tau))) ** 2
     errors = [
         grid.roughness(state.theta),
         seen.roughness,

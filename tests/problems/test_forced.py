@@ -211,3 +211,10 @@ def test_forcings_share_a_program_only_if_they_compute_the_same():
         == form(forced(draught=0.01))
         == form(pickle.loads(dumps(prepared(changed()))))
     )
+
+
+@pytest.mark.slow
+def test_an_unknown_that_its_equation_does_not_fix_at_first_is_the_cause():
+    squared = changed(pressure=lambda _, s: s.unknowns["lift"] ** 2 * jnp.exp(-(s.x**2)))
+    with pytest.raises(js.ConvergenceError, match="may not fix its unknowns"):
+        js.solve(squared, MESH)
