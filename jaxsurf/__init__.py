@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._numerics.newton import NewtonKrylov
     from ._numerics.schur import BandedSchur, DenseSchur
     from ._problems.bed import Bed, HydraulicFall
+    from ._problems.lips import Gate, Overfall
     from ._problems.obstacles import CurvedStep, Step, Triangle
     from ._problems.plate import Plate
     from ._problems.pressure import Forced, Pressure
@@ -42,6 +43,7 @@ _MODULES = {
     "._numerics.newton": "NewtonKrylov",
     "._numerics.schur": "BandedSchur DenseSchur",
     "._problems.bed": "Bed HydraulicFall",
+    "._problems.lips": "Gate Overfall",
     "._problems.obstacles": "CurvedStep Step Triangle",
     "._problems.plate": "Plate",
     "._problems.pressure": "Forced Pressure",

@@ -25,12 +25,12 @@ class Ends(NamedTuple):
 
     def damping(self, phi: Array) -> Array:
         """ν, the coefficient of a surface pressure that is proportional to the slope."""
-
-        def ramp(distance: Array, length: Array) -> Array:
-            return xp.where(length > 0, distance / xp.where(length > 0, length, 1.0), 0.0)
-
-        depth = xp.maximum(ramp(self.start - phi, self.left), ramp(phi - self.stop, self.right))
+        depth = xp.maximum(_ramp(self.start - phi, self.left), _ramp(phi - self.stop, self.right))
         return _STRONGEST_DAMPING * smooth_step(depth)
+
+    def fading(self, phi: Array) -> Array:
+        """1, falling to 0 through the downstream absorber."""
+        return 1 - smooth_step(_ramp(phi - self.stop, self.right))
 
     def slow_modes(self, phi: Array) -> tuple[Float[Array, "modes n"], Float[Array, "modes n"]]:
         """Gaussians of unit area, which see only what is longer than a wave.
@@ -51,6 +51,10 @@ class Ends(NamedTuple):
     def seen_as_slow(self, wavenumber: Array) -> Array:
         """The share of a wave that the downstream slow modes take for a change of level."""
         return xp.exp(-((_SLOW_WIDTH * self.right * wavenumber) ** 2) / 2)
+
+
+def _ramp(distance: Array, length: Array) -> Array:
+    return xp.where(length > 0, distance / xp.where(length > 0, length, 1.0), 0.0)
 
 
 def smooth_step(t: Array) -> Array:

@@ -5,6 +5,8 @@
 That map is smooth, so the stencils and the midpoint rule keep their accuracy in ξ.
 """
 
+import functools
+import math
 from typing import Any
 
 import equinox as eqx
@@ -14,7 +16,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._internal.tracing import xp
+from .._internal.tracing import eagerly, xp
 from .._numerics.interpolation import interpolate
 from .ends import Ends
 from .grid import AbstractGrid
@@ -27,6 +29,7 @@ from .products import (
 from .stencils import Midpoints, Nodes
 
 MOST_FOCI = 8  # the unused ones have w = 0, so that regrading compiles nothing
+_AT_AN_EDGE = 2e-7  # of its length: the width of the focus of a line that leaves one
 _BLOCK = 32  # nodes; the sums within a block then cost a tenth of those between blocks
 
 
@@ -154,6 +157,22 @@ class GradedGrid(AbstractGrid):
 
     def cauchy_at_nodes(self, kernel: AbstractCauchyKernel) -> AbstractProduct:
         return _EveryOther(self.product(kernel, to_nodes=True))
+
+
+def from_an_edge(grid: AbstractGrid, n: int) -> GradedGrid:
+    """n nodes from φ = 0 to the end of `grid`, which gather at 0. That end may be traced."""
+    unit, stop = _of_length_1(n), grid.stop
+    foci = unit.foci * xp.stack([1.0, stop, 1.0])[None, :]
+    grading = Grading(unit.rate / stop, foci, unit.points * stop, unit.steps * stop)
+    return GradedGrid(0 * stop, stop, grid.ends, n, grid.order, grading)
+
+
+@functools.cache
+def _of_length_1(n: int) -> Grading:
+    nodes = min(math.sqrt(n) / 3, n / 40)  # to each e-fold; 40 leaves most of them spread evenly
+    with eagerly():
+        rate = n - 1 - nodes * math.asinh(1 / _AT_AN_EDGE)
+        return graded(0.0, 1.0, n, rate, np.array([[0.0, _AT_AN_EDGE, nodes]]))
 
 
 class _ExponentialSums(AbstractProduct):

@@ -100,6 +100,15 @@ class AbstractGrid(Module):
         exact = kernel.integral(self.start - self.midpoints, self.stop - self.midpoints)
         return Subtracted(rule, exact - rule(jnp.ones(self.n)))
 
+    def beyond(self, kernel: AbstractKernel, phi: Array) -> Array:
+        """What the rule would add at these φ, if it went on for ever over a value of 1."""
+        (rates, weights), h = (
+            kernel.exponentials(self.stop - self.start),
+            self.spacing_at(self.stop),
+        )
+        sums = weights * h / 2 / jnp.tanh(rates * h / 2)
+        return jnp.exp(-jnp.outer(jnp.maximum(self.stop - phi, 0.0), rates)) @ sums
+
     def of_order(self, order: int) -> Self:
         return dataclasses.replace(self, order=order)
 

@@ -30,7 +30,10 @@ class Interior(eqx.Module):
 
 
 class Line(Interior):
-    """What the surface adds, if the bed is level."""
+    """What the surface adds, if the bed is level.
+
+    A `jet` goes on for ever in its last direction. What it adds is its turn from its first.
+    """
 
     kernel: AbstractCauchyKernel
     grid: AbstractGrid
@@ -40,7 +43,12 @@ class Line(Interior):
     beyond: Float[Array, " columns"]  # their constant values downstream
 
     def __init__(
-        self, kernel: AbstractCauchyKernel, grid: AbstractGrid, tau: Nodes, theta: Nodes
+        self,
+        kernel: AbstractCauchyKernel,
+        grid: AbstractGrid,
+        tau: Nodes,
+        theta: Nodes,
+        jet: bool = False,
     ) -> None:
         rise = grid.streamline(tau, theta)[1]
         padding, beyond = (2 * _REACH, 2 * _REACH), jnp.arange(1.0, 2 * _REACH + 1)
@@ -49,6 +57,7 @@ class Line(Interior):
             [grid.start - h[0] * beyond[::-1], grid.nodes, grid.stop + h[-1] * beyond]
         )
         angle = jnp.pad(theta.at[-1].multiply(0.5), padding)
+        angle = jnp.pad(theta - theta[0], padding, "edge") if jet else angle
         self.kernel, self.grid = kernel, grid
         self.values = jnp.stack([angle, -jnp.pad(rise, padding, mode="edge")])
         self.beyond = self.values[:, -1]
@@ -73,12 +82,20 @@ class Line(Interior):
         return omega, offset
 
 
-class BetweenLines(Interior):
-    """A surface over a smooth bed. The bed is a surface of the strip turned upside down."""
-
-    surface: Line
-    bed: Line
+class Both(Interior):
+    one: Interior
+    other: Interior
 
     def __call__(self, w: Point) -> tuple[Point, Point]:
-        above, below = self.surface(w), self.bed(jnp.conj(w) - 1j)
-        return above[0] - jnp.conj(below[0]), above[1] - jnp.conj(below[1])
+        one, other = self.one(w), self.other(w)
+        return one[0] + other[0], one[1] + other[1]
+
+
+class Mirrored(Interior):
+    """What a boundary adds if the strip is turned upside down, so that a surface is a bed."""
+
+    upright: Interior
+
+    def __call__(self, w: Point) -> tuple[Point, Point]:
+        omega, offset = self.upright(jnp.conj(w) - 1j)
+        return jnp.conj(omega), jnp.conj(offset)

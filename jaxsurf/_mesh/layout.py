@@ -9,6 +9,7 @@ from jaxtyping import Array
 from .ends import Ends
 from .graded import MOST_FOCI, count, density
 
+FEWEST_CHOSEN = 2049  # a smaller mesh saves less time than compiling for it takes
 PART_FOCI = 3  # that a part may plan, which leaves a solution at least two of its own
 LARGEST_SHARE = 2**-1.5  # of a mesh, that one absorber may take
 _TURN = 0.05  # radians that a boundary turns in a cell, which gives a sharp crest eight figures
@@ -76,6 +77,7 @@ class Layout(NamedTuple):
     corrected: Density = Density()  # what a solution asks besides
     turn: float = _TURN
     core: tuple[float, float] | None = None  # the forcing, if spare nodes should add length
+    fewest: int = FEWEST_CHOSEN  # nodes
 
     @property
     def density(self) -> Density:

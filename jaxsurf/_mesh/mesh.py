@@ -31,7 +31,6 @@ from .sharing import spans, union
 FEWEST_NODES = 16  # that the widest stencil and the interpolation span
 HIGHEST_ORDER = 16  # beyond which round-off in the weights takes back the gain
 DEFAULT_ORDER = 12  # six figures on 20 nodes a wave, at little more cost than second order
-FEWEST_CHOSEN = 2049  # a smaller mesh saves less time than compiling for it takes
 _MOST_GRADED = 2**20  # nodes; more would not fit in memory, so they are not placed
 _NARROWEST = 10 * SHORTEST  # the least spacing, over the length, which leaves room to refine it
 _UNCHECKED = 2.0  # how much finer than its plan a mesh must be, to be trusted with no refining
@@ -161,13 +160,14 @@ class Mesh(eqx.Module):
 def node_count(layout: Layout, fewest: int = 0) -> tuple[int, bool]:
     """The 2ᵏ + 1 nodes that give what `layout` asks, and whether grading saves any."""
     (start, stop, _), density = layout.rounded(), layout.density
-    return _fewer((stop - start) * density.peak, density.cells(start, stop), fewest)
+    return _fewer(
+        (stop - start) * density.peak, density.cells(start, stop), max(fewest, layout.fewest)
+    )
 
 
 def _fewer(uniform_cells: float, graded_cells: float, fewest: int) -> tuple[int, bool]:
     plain, gathered = (
-        max(2 ** math.ceil(math.log2(cells)) + 1, fewest, FEWEST_CHOSEN)
-        for cells in (uniform_cells, graded_cells)
+        max(2 ** math.ceil(math.log2(cells)) + 1, fewest) for cells in (uniform_cells, graded_cells)
     )
     return min(plain, gathered), gathered < plain and gathered <= _MOST_GRADED
 
@@ -188,7 +188,7 @@ def _covering_each(layouts: Sequence[Layout], shape: tuple[int, ...]) -> Mesh:
     densities = [layout.density for layout in layouts]
     plain = spans(layouts, [Density(density.peak) for density in densities])
     gathered = spans(layouts, densities)
-    n, gathers = _fewer(plain.cells, gathered.cells, 0)
+    n, gathers = _fewer(plain.cells, gathered.cells, max(one.fewest for one in layouts))
     ends, shares, _ = gathered if gathers else plain
     meshes = [
         _graded_like(mesh, density) if gathers else chosen(mesh, None)

@@ -23,7 +23,8 @@ def union(layouts: Sequence[Layout]) -> Layout:
         density = density.joined(density.meeting(phi, wanted, MOST_FOCI))
     start, stop = min(one.start for one in layouts), max(one.stop for one in layouts)
     left, right = np.max([layout.absorb for layout in layouts], axis=0).tolist()
-    return Layout(start, stop, (left, right), density, layouts[0].cause)
+    fewest = max(one.fewest for one in layouts)
+    return Layout(start, stop, (left, right), density, layouts[0].cause, fewest=fewest)
 
 
 class Spans(NamedTuple):

@@ -67,7 +67,7 @@ class Triangular(AbstractInverse):
     """The inverse of [[P, E], [0, I]], where E has entries only in the last of P's rows."""
 
     core: AbstractInverse
-    coupling: Linear  # to those rows
+    coupling: Linear | None  # to those rows, unless it is left to GMRES
     extra: int = eqx.field(static=True)
 
     @property
@@ -76,7 +76,7 @@ class Triangular(AbstractInverse):
 
     def mv(self, vector: Vector) -> Vector:
         n = self.core.size
-        felt = self.coupling(vector[n:])
+        felt = self.coupling(vector[n:]) if self.coupling else jnp.zeros(0)
         inner = self.core.mv(vector[:n] - jnp.pad(felt, (n - len(felt), 0)))
         return jnp.concatenate([inner, vector[n:]])
 

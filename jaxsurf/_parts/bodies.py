@@ -17,8 +17,7 @@ from jaxtyping import Array, Complex, Float
 from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Point
-from .._mesh.layout import Density, Focus, round_up
-from .._mesh.mesh import FEWEST_CHOSEN
+from .._mesh.layout import FEWEST_CHOSEN, Density, Focus, round_up
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.values import replace
 from .._shapes.conformal import on_a_circle

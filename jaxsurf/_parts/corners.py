@@ -26,8 +26,13 @@ class Corners(AbstractOutline):
         return self.first + self.size * self._places
 
     @property
+    def onward(self) -> Array | float:
+        """The angle past the last corner."""
+        return 0.0
+
+    @property
     def _powers(self) -> Array:
-        return jnp.diff(jnp.pad(self.angles, 1)) / jnp.pi
+        return jnp.diff(jnp.hstack([0.0, self.angles, self.onward])) / jnp.pi
 
     @property
     def _climbs(self) -> Array:
@@ -54,13 +59,19 @@ class Corners(AbstractOutline):
         past = w[None, :] - corners[:, None].astype(w.dtype)
         passed = jnp.real(past) >= 0
         last = jnp.maximum(jnp.sum(passed, axis=0) - 1, 0)
-        theta = jnp.where(passed[0], jnp.append(self.angles, 0.0)[last], 0.0)
+        theta = jnp.where(passed[0], jnp.append(self.angles, self.onward)[last], 0.0)
         near = self._powers @ jnp.log1p(jnp.exp(-jnp.pi * jnp.where(passed, past, -past)))
         return self._climbs[last] + theta * (w - corners[last]) + near
 
     def approach(self, distance: Array) -> Array:
         gap = distance[None, :] + self.size * self._places[:, None]
         return self._powers @ jnp.log(-jnp.expm1(-jnp.pi * gap))
+
+    def departure(self, distance: Array) -> Array:
+        """Its part of τ on its own side, so far in φ past the last corner."""
+        gap = distance[None, :] + self.size * (self._places[-1] - self._places)[:, None]
+        near = self._powers @ jnp.log(-jnp.expm1(-jnp.pi * gap))
+        return self._climbs[-1] + self.onward * distance + near
 
     def share(self, i: Array, phi: Array) -> Array:
         size = jnp.where(self.size > 0, self.size, 1.0)

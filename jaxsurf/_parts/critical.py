@@ -17,7 +17,7 @@ from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
 from .._numerics.control import iterate
 from .hydraulics import LongWave, critical_froude, depth
-from .part import AbstractBed, AbstractRegime, AbstractWeir
+from .part import AbstractRegime, AbstractWeir, GivenFroude, Part
 from .records import State, Stream
 
 _BLUR = 0.6  # in φ; the surface does not follow a bed's detail that is shorter than the depth
@@ -57,8 +57,9 @@ class Critical(AbstractRegime):
         both = depth(1.0, -crest - spare_head, False) ** -1.5, share * critical_froude(crest)
         return xp.where(self.in_critical_depths, *both)
 
-    def theory(self, bed: AbstractBed) -> LongWave:
-        crest, last = bed.crest()
+    def theory(self, structure: Part) -> LongWave:
+        assert isinstance(structure, AbstractWeir)
+        crest, last = structure.crest()
         if crest <= 0:
             raise ValueError(
                 "A stream goes critical over a crest, but this bed never rises above its "
@@ -76,30 +77,19 @@ class Critical(AbstractRegime):
     def rest(self, state: State) -> State:
         return state.adding(log_froude=np.zeros(()))
 
-    def guess(self, grid: AbstractGrid, bed: AbstractBed, state: State) -> State:
-        """Long-wave theory, blurred."""
-        assert isinstance(bed, AbstractWeir)
+    def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
+        assert isinstance(structure, AbstractWeir)
 
         # The track's lengths depend on the depth, and the depth on its crest. A first track, for
         # very deep water, spans the whole bed. A second, at about the depth, resolves its crest.
         def improved(froude: Array) -> Array:
             unit = self._unit(froude)
-            return self._long_wave_froude(unit * jnp.max(bed.track(grid, unit).rise), _SLOWER)
+            crest = unit * jnp.max(structure.track(grid, unit).rise)
+            return self._long_wave_froude(crest, _SLOWER)
 
         froude = iterate(improved, jnp.full((), _SLOWEST), 2)
-        track = bed.track(grid, self._unit(froude))
-        past = jnp.arange(len(track.rise)) > jnp.argmax(track.rise)
-        speed = 1 / depth(froude, track.rise, past)
-        # Under a level surface a steep face makes a wedge of water, which has less potential.
-        phi = track.potential(speed * jnp.where(past, 1.0, jnp.sinc(track.angle / jnp.pi)))
-        tau = grid.blurred(jnp.interp(grid.nodes, phi, jnp.log(speed)), _BLUR)
-        # Slow water takes its slope from Bernoulli's equation, and a fast sheet from the bed.
-        inertia, quickening = froude**2 * jnp.exp(3 * tau), grid.gradient(tau)
-        on_bed = grid.blurred(jnp.interp(grid.nodes, phi, track.angle), _BLUR) - quickening
-        theta = on_bed - (on_bed + jnp.arctan(inertia * quickening)) / (1 + inertia**2)
-        state = state._replace(tau=tau, theta=theta)
-        state = state.adding(level=-grid.weights @ theta, log_froude=jnp.log(froude))
-        return lax.stop_gradient(bed.guess(grid, state, track, phi, self._unit(froude)))
+        state = state.adding(log_froude=jnp.log(froude))
+        return _by_long_waves(grid, structure, state, froude, self._unit(froude))
 
     def equations(self, stream: Stream) -> dict[str, Array]:
         state = stream.state
@@ -110,3 +100,34 @@ class Critical(AbstractRegime):
             "A fall needs a level floor upstream, a bed that comes down again after its crest, and "
             "no waves that break before it."
         )
+
+
+class Shooting(GivenFroude):
+    """A supercritical stream that has no state of rest to grow from."""
+
+    grows_from_rest: ClassVar[bool] = False
+
+    def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
+        assert isinstance(structure, AbstractWeir)
+        return _by_long_waves(grid, structure, state, self.number, 1.0)
+
+    def advice(self, fraction: float, froude: float) -> str:
+        return "The bed may be too high or too steep for this stream to pass. Try a faster one."
+
+
+def _by_long_waves(
+    grid: AbstractGrid, bed: AbstractWeir, state: State, froude: Array, unit: Array | float
+) -> State:
+    """A guess: that theory, blurred."""
+    track = bed.track(grid, unit)
+    past = (jnp.arange(len(track.rise)) > jnp.argmax(track.rise)) | (froude > 1)
+    speed = 1 / depth(froude, track.rise, past)
+    # Under a level surface a steep face makes a wedge of water, which has less potential.
+    phi = track.potential(speed * jnp.where(past, 1.0, jnp.sinc(track.angle / jnp.pi)))
+    tau = grid.blurred(jnp.interp(grid.nodes, phi, jnp.log(speed)), _BLUR)
+    # Slow water takes its slope from Bernoulli's equation, and a fast sheet from the bed.
+    inertia, quickening = froude**2 * jnp.exp(3 * tau), grid.gradient(tau)
+    on_bed = grid.blurred(jnp.interp(grid.nodes, phi, track.angle), _BLUR) - quickening
+    theta = on_bed - (on_bed + jnp.arctan(inertia * quickening)) / (1 + inertia**2)
+    state = state._replace(tau=tau, theta=theta).adding(level=-grid.weights @ theta)
+    return lax.stop_gradient(bed.guess(grid, state, track, phi, froude, unit))

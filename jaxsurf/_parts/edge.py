@@ -11,11 +11,13 @@ first two midpoints, where it is a multiple of θ at the first free node.
 import math
 from typing import Any, ClassVar
 
+import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from .._internal.tracing import known, xp
+from .._mesh.grid import AbstractGrid
 from .._mesh.layout import Density, Focus, Layout
 from .._mesh.mesh import Mesh, without_upstream_absorber
 from .._mesh.stencils import Midpoints
@@ -28,22 +30,51 @@ _CORRECTION = np.array([-23 / 94, 7 / 47])  # those two multiples
 _FOCUS = Focus(0.0, width=2.0**-12, nodes=6.0)  # in wavelengths
 
 
-class Edge(Inlet):
-    offset: Any  # the plate's y
+def edge_term(grid: AbstractGrid, turn: Array) -> Midpoints | float:
+    """For Cauchy's equation on a line that has turned so much by its first free node."""
+    if grid.order == 2:  # the paper leaves the edge as it is
+        return 0.0
+    return jnp.pad(_CORRECTION * turn, (0, grid.n - 3))
 
+
+def edge_tau(height: Array, froude: Array) -> Array:
+    """By Bernoulli's equation."""
+    return xp.log1p(-2 * height / froude**2) / 2
+
+
+class AbstractEdge(Inlet):
+    """The end of a wall above the water, at φ = 0."""
+
+    name: eqx.AbstractClassVar[str]
     walled: ClassVar[bool] = True
 
     @property
     def source_depth(self) -> float:
         return 0.0
 
-    def tau(self, froude: Array, fraction: Array | float) -> Array:
-        return xp.log1p(-2 * self.offset * fraction / froude**2) / 2
-
     def cauchy_term(self, stream: Stream) -> Midpoints | float:
-        if stream.grid.order == 2:  # the paper leaves the edge as it is
-            return 0.0
-        return jnp.pad(_CORRECTION * stream.state.theta[1], (0, stream.grid.n - 3))
+        return edge_term(stream.grid, stream.state.theta[1] - stream.state.theta[0])
+
+    def trimmed(self, layout: Layout) -> Layout:
+        return layout._replace(start=0.0, absorb=(0.0, layout.absorb[1]))
+
+    def adapt(self, mesh: Mesh) -> Mesh:
+        if (start := known(mesh.start)) not in (None, 0):
+            raise ValueError(
+                f"A {self.name}'s mesh must have start = 0, at its edge, but got {start}."
+            )
+        return without_upstream_absorber(mesh)
+
+
+class Edge(AbstractEdge):
+    offset: Any  # the plate's y
+
+    name: ClassVar[str] = "plate"
+
+    def start(
+        self, froude: Array, fraction: Array | float, unit: Array | float
+    ) -> tuple[Array, float]:
+        return edge_tau(self.offset * fraction, froude), 0.0
 
     def report(self, stream: Stream) -> Report:
         edge = stream.grid.start
@@ -60,17 +91,7 @@ class Edge(Inlet):
     def error(self, angle: Array) -> Array:
         return angle**3 / 2
 
-    def trimmed(self, layout: Layout) -> Layout:
-        return layout._replace(start=0.0, absorb=(0.0, layout.absorb[1]))
-
     def advice(self, fraction: float, froude: float) -> str:
         # A smaller offset at one speed is the same flow as a larger Froude number.
         equivalent = froude / math.sqrt(fraction)
         return f"The last solution was the flow at froude = {equivalent:.4g}. Try more."
-
-    def adapt(self, mesh: Mesh) -> Mesh:
-        if known(mesh.start) not in (None, 0):
-            raise ValueError(
-                f"A plate's mesh must have start = 0, at its edge, but got {known(mesh.start)}."
-            )
-        return without_upstream_absorber(mesh)

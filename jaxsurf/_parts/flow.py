@@ -1,7 +1,7 @@
 """A flow, as the sum of its parts."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,7 @@ from .._mesh.stencils import Nodes
 from .._numerics.values import Module, replace
 from .hydraulics import HIDDEN, LongWave
 from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
-from .records import BedLine, Immersed, Need, Products, State, Stream
+from .records import BedLine, Immersed, LipLine, Need, Products, State, Stream
 
 
 class Description(NamedTuple):
@@ -36,6 +36,8 @@ class Description(NamedTuple):
     bed: BedLine | None
     bodies: Immersed | None
     cover: Array
+    lip: LipLine | None
+    figures: dict[str, Array]
 
 
 class Flow(Module):
@@ -51,6 +53,11 @@ class Flow(Module):
     @property
     def parts(self) -> tuple[Part, ...]:
         return self.water, self.bed, self.surface, self.inlet, self.regime
+
+    @property
+    def structure(self) -> Part:
+        """What holds the stream back, if anything does."""
+        return self.inlet if self.inlet.walled else self.bed
 
     def approaching(self, fraction: Array) -> "Flow":
         """On the way from rest."""
@@ -71,6 +78,12 @@ class Flow(Module):
             state = part.rest(state)
         return state
 
+    def products(self, grid: AbstractGrid) -> Products:
+        products = self.water.products(grid)
+        for part in self.parts:
+            products = part.with_integrals(grid, products)
+        return products
+
     def stream(
         self,
         grid: AbstractGrid,
@@ -89,7 +102,7 @@ class Flow(Module):
 
         return Stream(
             grid,
-            products or self.water.products(grid),
+            products or self.products(grid),
             state,
             fraction if self.regime.grows_from_rest else 1.0,
             self.regime.froude(state),
@@ -120,12 +133,13 @@ class Flow(Module):
         def total(name: str) -> Array:
             return jnp.asarray(sum(getattr(report, name) for report in reports), float)
 
+        def only(name: str) -> Any:
+            shares = (getattr(report, name) for report in reports)
+            return next((share for share in shares if share is not None), None)
+
         lows, highs = jnp.array([r.forced for r in reports if r.forced is not None]).T
         pressure = jnp.broadcast_to(total("pressure"), grid.n)
-        bodies, drag = (
-            next(filter(None, (report.bodies for report in reports)), None),
-            total("drag"),
-        )
+        bodies, drag = only("bodies"), total("drag")
         return Description(
             stream.abscissa() + total("shift"),
             -(stream.froude**2) * (jnp.expm1(2 * state.tau) / 2 + pressure),  # by Bernoulli
@@ -134,19 +148,21 @@ class Flow(Module):
             drag if bodies is None else jnp.sum(bodies.drag) + 0 * drag,  # which may be NaN
             *map(total, ("blockage", "obstacle_height", "roughness", "mismatch")),
             forced=(jnp.min(lows), jnp.max(highs)),
-            bed=next((report.bed for report in reports if report.bed is not None), None),
+            bed=only("bed"),
             bodies=bodies,
             cover=jnp.min(jnp.array([report.cover for report in reports])),
+            lip=only("lip"),
+            figures=only("figures") or {},
         )
 
     def interior(self, grid: AbstractGrid, state: State) -> Interior:
         stream = self.stream(grid, state)
         surface = Line(self.water.kernel, grid, state.tau, self.water.surface_angle(stream))
-        return self.bed.interior(stream, surface)
+        return next(filter(None, (part.interior(stream, surface) for part in self.parts)), surface)
 
     def theory(self) -> LongWave:
         """The numbers are known. Raises ValueError if the stream cannot pass the bed."""
-        theory = self.regime.theory(self.bed)
+        theory = self.regime.theory(self.structure)
         k = float(self.water.wavenumber(np.float64(theory.froude) ** 2))
         theory = self.bed.stretch(
             theory._replace(wavenumber=k, source_depth=float(self.source_depth))
@@ -158,7 +174,8 @@ class Flow(Module):
         flow = on_host(self)
         theory = flow.theory()
         need = functools.reduce(_both, (part.need(theory) for part in flow.parts))
-        return flow.inlet.trimmed(flow.water.meshing.layout(theory, need, waves))
+        layout = flow.water.meshing.layout(theory, need, waves)
+        return flow.inlet.trimmed(layout._replace(fewest=need.fewest))
 
     def adapt(self, mesh: Mesh) -> Mesh:
         """A user's mesh as this flow uses it. Raises ValueError if the two make no sense."""
@@ -175,7 +192,7 @@ class Flow(Module):
 
 @brief_jit
 def _guess(flow: Flow, grid: AbstractGrid) -> State:
-    return flow.regime.guess(grid, flow.bed, flow.blank(grid))
+    return flow.regime.guess(grid, flow.structure, flow.blank(grid))
 
 
 def _both(one: Need, other: Need) -> Need:
@@ -189,4 +206,5 @@ def _both(one: Need, other: Need) -> Need:
         downstream=one.downstream * other.downstream,
         steepness=one.steepness + other.steepness,
         faintness=min(one.faintness, other.faintness),
+        fewest=min(one.fewest, other.fewest),
     )

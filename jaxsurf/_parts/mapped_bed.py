@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._mesh.grid import AbstractGrid
-from .._mesh.interior import Interior, Line, Point
+from .._mesh.interior import Both, Interior, Line, Point
 from .._mesh.mesh import HIGHEST_ORDER, Mesh
 from .._mesh.stencils import Midpoints, Nodes, running_integral
 from .._numerics.interpolation import maximum
@@ -51,7 +51,18 @@ class Rule(NamedTuple):
 
 FINE = Rule.tanh_sinh(1 / 32)  # its partial sums too are accurate, and so draw the bed
 COARSE = Rule.tanh_sinh(1 / 12)  # its whole sums are good to 1e-10 beside a face a tenth as long
-_DRAWN = np.r_[0, 144:273:2, 416]  # of the fine rule's nodes: the ends, and those apart from them
+DRAWN = np.r_[0, 144:273:2, 416]  # of the fine rule's nodes: the ends, and those apart from them
+
+
+class Across(NamedTuple):
+    """The surface's part of τ on the bed, at the nodes."""
+
+    grid: AbstractGrid
+    tau: Nodes
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Across":
+        return cls(stream.grid, stream.products.across_to_nodes(stream.state.theta))
 
 
 class Face(NamedTuple):
@@ -62,9 +73,11 @@ class Face(NamedTuple):
     tau: Array  # the bed's own part
     log_step: Array  # the rule's weight for dφ
 
-    def felt(self, grid: AbstractGrid, surface: Nodes) -> "Face":
-        """With the surface's part of τ added, which is given at the nodes."""
-        return self._replace(tau=self.tau + grid.at(surface, self.phi))
+    def felt(self, across: "Across | None") -> "Face":
+        """With the surface's part of τ added, if that lies across the strip."""
+        if across is None:
+            return self
+        return self._replace(tau=self.tau + across.grid.at(across.tau, self.phi))
 
     @property
     def lengths(self) -> Array:
@@ -97,11 +110,10 @@ class AbstractOutline(eqx.Module):
         phi = self.corners[0] - jnp.maximum(distance, 1e-13)
         return jnp.real(self.omega(lax.complex(phi, 1e-14 - jnp.ones_like(phi))))
 
-    def faces(self, stream: Stream, rule: Rule) -> Face:
+    def faces(self, across: Across | None, rule: Rule) -> Face:
         """Each in turn, with the whole of τ."""
-        felt = stream.products.across_to_nodes(stream.state.theta)
         each = jnp.arange(len(self.corners) - 1)
-        return jax.vmap(lambda i: self.face(i, rule).felt(stream.grid, felt))(each)
+        return jax.vmap(lambda i: self.face(i, rule).felt(across))(each)
 
     def toe(self, stream: Stream) -> Array:
         """x at the first corner, if x = φ at the first node."""
@@ -130,7 +142,7 @@ class AbstractMappedBed(AbstractBed):
 
     def report(self, stream: Stream) -> Report:
         outline = self.outline(stream)
-        faces, count = outline.faces(stream, FINE), len(FINE.log_t)
+        faces, count = outline.faces(Across.of(stream), FINE), len(FINE.log_t)
         length = outline.size * faces.lengths
         # The pressure, less that of still water, is (1 − e^{2τ})/2.
         force = (length - outline.size * jnp.exp(faces.log_step + faces.tau)) / 2
@@ -141,7 +153,7 @@ class AbstractMappedBed(AbstractBed):
         run += self.toe_x(stream, run[count - 1])
         shift = run[0] - outline.toe(stream) - stream.shift()
         x = stream.abscissa() + shift
-        drawn = (count * np.arange(len(faces.phi))[:, None] + _DRAWN[None, :]).ravel()
+        drawn = (count * np.arange(len(faces.phi))[:, None] + DRAWN[None, :]).ravel()
         highest = maximum(rise, jnp.ones(len(rise), bool))
         return Report(
             drag=jnp.sum(force * jnp.sin(faces.theta)),
@@ -157,9 +169,7 @@ class AbstractMappedBed(AbstractBed):
         )
 
     def interior(self, stream: Stream, surface: Line) -> Interior:
-        outline = self.outline(stream)
-        felt = stream.products.across_to_nodes(stream.state.theta)
-        return _OverFaces(outline, surface, felt, outline.faces(stream, COARSE))
+        return Both(surface, OverFaces(self.outline(stream), Across.of(stream)))
 
     def advice(self, fraction: float, froude: float) -> str:
         return lower_obstacle(fraction)
@@ -168,14 +178,16 @@ class AbstractMappedBed(AbstractBed):
         return require_origin(mesh, "obstacle")
 
 
-class _OverFaces(Interior):
+class OverFaces(Interior):
     """The rule makes each face a flight of tiny steps. They gather at its ends, and so the face
     below a point is cut in two there, which makes them look smooth from however near."""
 
     outline: AbstractOutline
-    surface: Line
-    felt: Nodes
+    across: Across | None
     faces: Face
+
+    def __init__(self, outline: AbstractOutline, across: Across | None) -> None:
+        self.outline, self.across, self.faces = outline, across, outline.faces(across, COARSE)
 
     def __call__(self, w: Point) -> tuple[Point, Point]:
         phi, psi, outline = jnp.real(w), jnp.imag(w), self.outline
@@ -189,8 +201,5 @@ class _OverFaces(Interior):
             tails = ChannelKernel().tail(face.phi - phi, 1 + psi)
             return jnp.sum(outline.size * face.lengths * jnp.sin(face.theta) * tails, axis=-1)
 
-        bed = jnp.where(
-            each == i, steps(near.felt(self.surface.grid, self.felt)), steps(self.faces)
-        )
-        omega, offset = self.surface(w)
-        return omega + outline.omega(lax.complex(phi, psi)[None])[0], offset + jnp.conj(bed.sum())
+        bed = jnp.where(each == i, steps(near.felt(self.across)), steps(self.faces))
+        return outline.omega(lax.complex(phi, psi)[None])[0], jnp.conj(bed.sum())

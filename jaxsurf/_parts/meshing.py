@@ -24,6 +24,7 @@ _ROUGHLY_CLEAR = 3.0  # the same, to 1e-4; in a slow stream that is still dozens
 _COARSEST = 0.2  # depths between nodes; the coarser check grid's integrals are good to 1e-9
 _OVER_FORCING = 0.1  # the same, where the surface feels the bed's corners from a depth away
 _UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical stream
+_WEIGHTLESS = 6.0  # depths over which gravity leaves a jet, so slowly that nothing before is moved
 _HOLDING = 6  # nodes to a wave, which the stencils carry past without reflecting it
 _NEAR_CRITICAL = 0.01  # meshes are sized for no closer an approach of F² to 1, or they are endless
 _CRITICAL_TAIL = 1e-8  # depths, of a level that returns only like 1/φ²
@@ -123,6 +124,13 @@ class ChannelMeshing(AbstractMeshing):
 
     def _wavelength(self, inertia: float) -> float:
         return 2 * math.pi / float(channel_wavenumber(min(inertia, 1 - _NEAR_CRITICAL)))
+
+
+class NappeMeshing(ChannelMeshing):
+    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
+        start = need.low - (_CLEAR if theory.falls else _tail(theory.froude**2))
+        cause = "its bed or its jet is long beside its depth"
+        return Layout(start, need.high, (0.0, _WEIGHTLESS), uniform(_OVER_FORCING), cause)
 
 
 def nodes_per_wave(steepness: float) -> float:

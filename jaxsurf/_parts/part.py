@@ -20,6 +20,7 @@ from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh, grid_of
 from .._mesh.products import AbstractCauchyKernel
 from .._mesh.stencils import Midpoints, Nodes
+from .._numerics.operators import AbstractInverse
 from .._numerics.values import Module
 from .far_waves import AbstractFarWaves
 from .hydraulics import LongWave
@@ -71,6 +72,10 @@ class Part(Meshed, Advised):
         """The state with this part's unknowns added, as they are with no forcing."""
         return state
 
+    def with_integrals(self, grid: AbstractGrid, products: Products) -> Products:
+        """The water's, and any of its own that depend on the grid alone."""
+        return products
+
     def pressure_slope(self, stream: Stream) -> Midpoints | float:
         """Its share of p′ in Bernoulli's equation."""
         return 0.0
@@ -80,11 +85,27 @@ class Part(Meshed, Advised):
         return 0.0
 
     def equations(self, stream: Stream) -> dict[str, Array]:
-        """One for each of its unknowns, by name."""
+        """One for each of its unknowns, by name. It replaces an earlier part's of that name."""
         return {}
 
     def report(self, stream: Stream) -> Report:
         return Report()
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        """The inverse of the surface's equations, extended to this part's field."""
+        return surface
+
+    def carried(self, state: State, old: AbstractGrid, new: AbstractGrid) -> State:
+        """With its field on the new grid, as the surface already is."""
+        return state
+
+    def interior(self, stream: Stream, surface: Line) -> Interior | None:
+        """The flow in the water, unless the surface alone gives it."""
+        return None
+
+    def landmarks(self, stream: Stream) -> Array:
+        """Potentials in any water that is far from the surface, from which to search for others."""
+        return jnp.zeros(0, complex)
 
 
 class AbstractWater(Part):
@@ -118,6 +139,17 @@ class AbstractWater(Part):
         """θ as the integral takes it."""
         return stream.state.theta
 
+    def damping(self, grid: AbstractGrid) -> Nodes:
+        return grid.damping
+
+    def gravity(self, grid: AbstractGrid) -> Midpoints | float:
+        """The share of it that acts."""
+        return 1.0
+
+    def followed_to(self, grid: AbstractGrid) -> Array | float:
+        """The φ past which the flow is not the true one, whatever its x."""
+        return math.inf
+
     def level_at_inlet(self, theta: Nodes) -> Array | bool:
         return True
 
@@ -136,9 +168,6 @@ class AbstractWater(Part):
 
 class AbstractBed(Part):
     has_hollows: ClassVar[bool] = False  # whether it may lie below its upstream level
-
-    def interior(self, stream: Stream, surface: Line) -> Interior:
-        return surface
 
     def sharp_corners(self, stream: Stream) -> Array:
         """x + iy at each convex corner, where the speed is infinite. Others are infinitely far."""
@@ -169,10 +198,6 @@ class AbstractBed(Part):
         """The same bed, below a surface that sets the origin."""
         return self
 
-    def crest(self) -> tuple[float, float]:
-        """Its greatest rise and its last, in its own lengths. The numbers are known."""
-        return 0.0, 0.0
-
     def stretch(self, theory: LongWave) -> LongWave:
         """The theory, with the potential along this bed. Raises ValueError if it cannot pass."""
         return theory
@@ -184,11 +209,21 @@ class AbstractWeir(AbstractBed):
     has_hollows: ClassVar[bool] = True
 
     @abc.abstractmethod
+    def crest(self) -> tuple[float, float]:
+        """Its greatest rise and its last, in its own lengths. The numbers are known."""
+
+    @abc.abstractmethod
     def track(self, grid: AbstractGrid, unit: Array | float) -> Track: ...
 
     @abc.abstractmethod
     def guess(
-        self, grid: AbstractGrid, state: State, track: Track, phi: Array, unit: Array | float
+        self,
+        grid: AbstractGrid,
+        state: State,
+        track: Track,
+        phi: Array,
+        froude: Array,
+        unit: Array | float,
     ) -> State:
         """The state with its own unknowns, if the track lies at these φ."""
 
@@ -226,11 +261,13 @@ class Surface(Part):
 class Inlet(Part):
     """A uniform stream."""
 
-    walled: ClassVar[bool] = False  # whether a level wall lies upstream of the first node
+    walled: ClassVar[bool] = False  # whether a wall lies upstream of the first node
 
-    def tau(self, froude: Array, fraction: Array | float) -> Array | float:
-        """At the first node, where θ = 0."""
-        return 0.0
+    def start(
+        self, froude: Array, fraction: Array | float, unit: Array | float
+    ) -> tuple[Array | float, Array | float]:
+        """τ and θ at the first node."""
+        return 0.0, 0.0
 
     def error(self, angle: Array) -> Array:
         """Relative, if the first cell spans so many radians of a wave."""
@@ -245,13 +282,14 @@ class AbstractRegime(Part):
 
     # If not, `guess` is no solution, and the fraction takes away the residual that it leaves.
     grows_from_rest: eqx.AbstractClassVar[bool]
+    slides: ClassVar[bool] = True  # whether the surface has waves or bends that move along it
 
     @abc.abstractmethod
     def froude(self, state: State) -> Array: ...
 
     @abc.abstractmethod
-    def theory(self, bed: AbstractBed) -> LongWave:
-        """Raises ValueError if there is no such flow over this bed."""
+    def theory(self, structure: Part) -> LongWave:
+        """Raises ValueError if there is no such flow past it."""
 
     def unit(self, state: State) -> Array | float:
         return 1.0
@@ -267,7 +305,7 @@ class AbstractRegime(Part):
         """Itself on the way, under a fraction of the forcing."""
         return self
 
-    def guess(self, grid: AbstractGrid, bed: AbstractBed, state: State) -> State:
+    def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
         return state
 
 
@@ -278,7 +316,7 @@ class GivenFroude(AbstractRegime):
     def froude(self, state: State) -> Array:
         return self.number
 
-    def theory(self, bed: AbstractBed) -> LongWave:
+    def theory(self, structure: Part) -> LongWave:
         return LongWave(float(np.asarray(self.number)))
 
 

@@ -22,7 +22,7 @@ from .._mesh.stencils import running_integral
 from .._numerics.rows import by_rows
 from .corners import Corners
 from .hydraulics import LongWave, depth_after, require_submerged
-from .mapped_bed import COARSE, FINE, AbstractMappedBed
+from .mapped_bed import COARSE, FINE, AbstractMappedBed, Across
 from .part import AbstractWeir
 from .records import Boundary, Need, Report, State, Stream, Track
 
@@ -67,11 +67,11 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         return state.adding(offset=np.zeros(())) if self.floating else state
 
     def equations(self, stream: Stream) -> dict[str, Array]:
-        def log_length(i: Array, inputs: tuple[Corners, AbstractGrid, Array]) -> Array:
-            return jnp.log(jnp.sum(inputs[0].face(i, COARSE).felt(*inputs[1:]).lengths))
+        def log_length(i: Array, inputs: tuple[Corners, Across]) -> Array:
+            return jnp.log(jnp.sum(inputs[0].face(i, COARSE).felt(inputs[1]).lengths))
 
-        outline, felt = self.outline(stream), stream.products.across_to_nodes(stream.state.theta)
-        lengths = by_rows(log_length, len(self.runs), (outline, stream.grid, felt))
+        outline = self.outline(stream)
+        lengths = by_rows(log_length, len(self.runs), (outline, Across.of(stream)))
         equations = {"stretch": lengths - jnp.log(self._lengths(stream.fraction))}
         if self.floating:
             equations["offset"] = outline.toe(stream) + stream.shift() - self.toe_x(stream)
@@ -80,7 +80,7 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
     def report(self, stream: Stream) -> Report:
         report, size = super().report(stream), self.size / stream.unit
         # The bed is drawn by a finer rule than its equations have, and so shows their error.
-        lengths = jnp.sum(self.outline(stream).faces(stream, FINE).lengths, axis=1)
+        lengths = jnp.sum(self.outline(stream).faces(Across.of(stream), FINE).lengths, axis=1)
         missed = jnp.sum(jnp.abs(lengths - self._lengths())) / jnp.sum(self._lengths())
         crest = size * jnp.max(jnp.cumsum(self.rises))  # even if it is not solved
         sound = jnp.all(self.runs >= 0)  # a hidden corner may have been out of order
@@ -116,10 +116,7 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
     ) -> list[Boundary]:
         grid, own = stream.grid, self.outline(stream)
         outline, far = own.with_floors(grid.start, grid.stop, over)
-        faces, felt = (
-            outline.faces(stream, FINE),
-            stream.products.across_to_nodes(stream.state.theta),
-        )
+        faces, felt = outline.faces(across := Across.of(stream), FINE), across.tau
         # A floor may be many waves long. So the mesh integrates it, less what the corners add.
         on_mesh = grid.at(jnp.stack([felt, grid.running(jnp.exp(-felt))]), faces.phi.ravel())
         felt, run = on_mesh.reshape(2, *faces.phi.shape)
@@ -143,7 +140,13 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         return Track(distance, rise, angles[xp.searchsorted(corners, distance)], anchor)
 
     def guess(
-        self, grid: AbstractGrid, state: State, track: Track, phi: Array, unit: Array | float
+        self,
+        grid: AbstractGrid,
+        state: State,
+        track: Track,
+        phi: Array,
+        froude: Array,
+        unit: Array | float,
     ) -> State:
         corners = self._corners(unit)[0]
         widths = jnp.diff(jnp.interp(corners, track.distance, phi))

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike
 
 from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.layout import Density
+from .._mesh.layout import FEWEST_CHOSEN, Density
 from .._mesh.products import AbstractProduct
 from .._mesh.stencils import Nodes
 
@@ -19,11 +19,14 @@ class State(NamedTuple):
 
     tau: Nodes
     theta: Nodes
-    fields: dict[str, Nodes]  # a bed's angle, if that is unknown
+    fields: dict[str, Array]  # the angle of another boundary, if that is unknown
     scalars: dict[str, Array]  # a few numbers each, which border the preconditioner
 
     def adding(self, **scalars: ArrayLike) -> "State":
         return self._replace(scalars=self.scalars | scalars)
+
+    def with_fields(self, **fields: Array) -> "State":
+        return self._replace(fields=self.fields | fields)
 
 
 class Products(NamedTuple):
@@ -34,6 +37,7 @@ class Products(NamedTuple):
     across_to_nodes: Any = None  # from the surface to the bed
     along_to_nodes: Any = None  # the bed, to its own nodes
     slow_modes: Any = None  # of the absorbers, with their shares
+    lip: Any = None  # those of the line that leaves one
 
 
 class Stream(NamedTuple):
@@ -89,6 +93,14 @@ class Immersed(NamedTuple):
     map_error: Array  # and from the sections' maps, which they do not
 
 
+class LipLine(NamedTuple):
+    """The boundary at a lip that is neither surface nor bed: a gate, or a nappe's underside."""
+
+    x: Array
+    y: Array
+    pressure: Array
+
+
 class Report(NamedTuple):
     """A part's share of a solved flow's description. The shares are summed."""
 
@@ -103,6 +115,8 @@ class Report(NamedTuple):
     bed: BedLine | None = None
     bodies: Immersed | None = None
     cover: Array | float = math.inf  # the least water over a body, over what it has at rest
+    lip: LipLine | None = None
+    figures: dict[str, Array] | None = None  # any that it knows better than the surface shows
 
 
 class Need(NamedTuple):
@@ -117,6 +131,7 @@ class Need(NamedTuple):
     downstream: float = 1.0  # the depth there
     steepness: float = 0.0  # of its waves, by linear theory
     faintness: float = 1.0  # of its waves, beside its local disturbance
+    fewest: int = FEWEST_CHOSEN  # nodes
 
 
 class Track(NamedTuple):

@@ -16,10 +16,11 @@ import numpy as np
 from jaxtyping import Array
 
 from .._mesh.grid import AbstractGrid
-from .._mesh.interior import BetweenLines, Interior, Line
+from .._mesh.interior import Both, Interior, Line, Mirrored
 from .._mesh.layout import PART_FOCI, Density
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import maximum
+from .._numerics.operators import AbstractInverse, Triangular
 from .._shapes.shapes import (
     STRIDE,
     AbstractShape,
@@ -58,7 +59,7 @@ class SmoothBed(AbstractWeir):
         return tau, x + stream.shift(), rise
 
     def rest(self, state: State) -> State:
-        return state._replace(fields=state.fields | {"bed_theta": 0 * state.theta})
+        return state.with_fields(bed_theta=0 * state.theta)
 
     def cauchy_term(self, stream: Stream) -> Midpoints:
         return -stream.products.across(stream.state.fields["bed_theta"])
@@ -66,6 +67,12 @@ class SmoothBed(AbstractWeir):
     def equations(self, stream: Stream) -> dict[str, Array]:
         slope = self._height(self._along(stream)[1], stream.unit)[1]
         return {"bed_theta": stream.state.fields["bed_theta"] - jnp.arctan(stream.fraction * slope)}
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        return Triangular(surface, stream.products.across, stream.grid.n)
+
+    def carried(self, state: State, old: AbstractGrid, new: AbstractGrid) -> State:
+        return state.with_fields(bed_theta=old.at(state.fields["bed_theta"], new.nodes))
 
     def report(self, stream: Stream) -> Report:
         grid, (tau, x, rise) = stream.grid, self._along(stream)
@@ -85,7 +92,7 @@ class SmoothBed(AbstractWeir):
 
     def interior(self, stream: Stream, surface: Line) -> Interior:
         tau, theta = self._along(stream)[0], stream.state.fields["bed_theta"]
-        return BetweenLines(surface, Line(surface.kernel, stream.grid, tau, theta))
+        return Both(surface, Mirrored(Line(surface.kernel, stream.grid, tau, -theta)))
 
     def _survey(self, unit: float = 1.0) -> Survey:
         """Above its upstream level, in units of `unit`."""
@@ -160,7 +167,13 @@ class SmoothBed(AbstractWeir):
         return Track(distance, height - height[0], jnp.arctan(slope), (0.0, grid.start))
 
     def guess(
-        self, grid: AbstractGrid, state: State, track: Track, phi: Array, unit: Array | float
+        self,
+        grid: AbstractGrid,
+        state: State,
+        track: Track,
+        phi: Array,
+        froude: Array,
+        unit: Array | float,
     ) -> State:
         theta = jnp.interp(grid.nodes, phi, track.angle)
-        return state._replace(fields=state.fields | {"bed_theta": theta})
+        return state.with_fields(bed_theta=theta)

@@ -21,7 +21,7 @@ from .._mesh.sliding import Drift, Fields, Sliding
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.continuation import AbstractPath
 from .._numerics.krylov import Linear, Vector
-from .._numerics.operators import AbstractInverse, Triangular
+from .._numerics.operators import AbstractInverse
 from .._numerics.schur import AbstractPreconditioner
 from .._numerics.systems import AbstractSystem, rms
 from .._numerics.values import replace
@@ -48,9 +48,9 @@ def unpack(flow: Flow, grid: AbstractGrid, y: Vector, fraction: Array | float = 
     sizes = [grid.n - 1, grid.n - 1, *(leaf.size for leaf in named)]
     tau, theta, *rest = xp.split(xp.asarray(y), np.cumsum(sizes[:-1]))
     rest = [values.reshape(leaf.shape) for values, leaf in zip(rest, named, strict=True)]
-    state = State(tau, xp.append(0.0, theta), *form.unflatten(rest))
-    inlet = flow.inlet.tau(flow.regime.froude(state), fraction)
-    return state._replace(tau=xp.append(inlet, tau))
+    state = State(tau, theta, *form.unflatten(rest))
+    first = flow.inlet.start(flow.regime.froude(state), fraction, flow.regime.unit(state))
+    return state._replace(tau=xp.append(first[0], tau), theta=xp.append(first[1], theta))
 
 
 class System(AbstractSystem):
@@ -61,12 +61,14 @@ class System(AbstractSystem):
     fraction: Array
     products: Products
     damping: Nodes
+    gravity: Midpoints | float
     offset: Vector | None = None  # see `Approach`
     drift: Drift | None = None
 
     def __init__(self, flow: Flow, grid: AbstractGrid, fraction: ArrayLike = 1.0) -> None:
         self.flow, self.grid, self.fraction = flow, grid, jnp.asarray(fraction, float)
-        self.products, self.damping = flow.water.products(grid), grid.damping
+        self.products, self.damping = flow.products(grid), flow.water.damping(grid)
+        self.gravity = flow.water.gravity(grid)
 
     def unpack(self, y: Vector) -> State:
         return unpack(self.flow, self.grid, y, self.fraction)
@@ -79,7 +81,8 @@ class System(AbstractSystem):
         speed = jnp.exp(grid.average(tau))
         pressure = sum(part.pressure_slope(stream) for part in parts)
         inertia = speed * (speed**2 * grid.slope(tau + self.damping * theta) + pressure)
-        return grid.row_scale * (stream.froude**2 * inertia + jnp.sin(grid.average(theta)))
+        weight = self.gravity * jnp.sin(grid.average(theta))
+        return grid.row_scale * (stream.froude**2 * inertia + weight)
 
     def residual(self, y: Vector) -> Vector:
         stream = self._stream(y)
@@ -121,9 +124,10 @@ class System(AbstractSystem):
             return water.wavenumber(stream.froude**2 * jnp.exp(3 * current))
 
         jacobian = surface_jacobian(self.grid, local, state[:2], water.kernel, wavenumber)
-        inverse, size = recipe.factor(jacobian), len(state.fields) * self.grid.n
-        # The only field is a bed's angle, which the surface feels across the channel.
-        return Triangular(inverse, self.products.across, size) if size else inverse
+        inverse = recipe.factor(jacobian)
+        for part in parts:
+            inverse = part.preconditioned(stream, inverse)
+        return inverse
 
     def _surface(self, vector: Vector) -> Fields:
         return vector[: 2 * (self.grid.n - 1)].reshape(2, -1)
@@ -146,6 +150,8 @@ class System(AbstractSystem):
         return jnp.pad(rows, (0, len(step) - len(rows)))
 
     def retract(self, y: Vector, step: Vector) -> Vector:
+        if not self.flow.regime.slides:
+            return y + step
         surface = self._train(y).slide(self._surface(y), self._surface(step)).ravel()
         return jnp.concatenate([surface, (y + step)[len(surface) :]])
 

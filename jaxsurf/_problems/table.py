@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from .base import AbstractProblem
 from .bed import Bed, HydraulicFall
+from .lips import Gate, Overfall
 from .obstacles import CurvedStep, Step, Triangle
 from .plate import Plate
 from .pressure import Pressure
@@ -87,4 +88,6 @@ PROBLEMS = (
     Entry(Bed),
     Entry(HydraulicFall),
     Entry(Submerged),
+    Entry(Gate),
+    Entry(Overfall),
 )

@@ -18,7 +18,7 @@ from .bed import as_bed, bed_part, over
 
 
 @jax.tree_util.register_static
-class _LevelBed(int):
+class LevelChoice(int):
     """`bed=0`, which is a choice and not a number to differentiate or batch."""
 
 
@@ -35,8 +35,8 @@ def under(froude: Array, bed: object, surface: Surface) -> Flow:
 def bed_or_level(bed: Any) -> Any:
     if bed is None:
         return None
-    if _is_zero(bed):
-        return _LevelBed()
+    if is_zero(bed):
+        return LevelChoice()
     if not callable(bed):
         raise ValueError(
             "bed must be None (deep water), 0 (a level bed, one depth down) or a shape that gives "
@@ -45,7 +45,7 @@ def bed_or_level(bed: Any) -> Any:
     return as_bed(cast(Shape, bed), "bed")
 
 
-def _is_zero(value: Any) -> bool:
+def is_zero(value: Any) -> bool:
     if isinstance(value, np.ndarray | jax.Array):
         return not is_traced(value) and np.array_equal(value, 0)
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and value == 0

@@ -25,13 +25,13 @@ def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
     # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
     xs, ys = xp.where(solved, xs, xp.arange(float(n))), xp.where(solved, ys, 0.0)
     points = x.ravel()
-    inside = xp.clip(points, xs[0], xs[-1])
+    inside = xp.clip(points, xs[0], furthest := xp.max(xs))
     inside = xp.where(inside == points, points, inside)
     # Where the surface overhangs, it is highest where it first reaches x.
     reached = lax.cummax(detach(xs)) if tracing() else xp.maximum.accumulate(xs)
     near = xp.clip(xp.searchsorted(reached, inside) - 1, 0, n - 2).astype(float) + 0.5
     y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
-    defined = (points <= xs[-1]) | (is_level(theta) & (points > xs[-1]))
+    defined = (points <= furthest) | (is_level(theta) & (points > furthest))
     return xp.where(solved, xp.where(defined, y, xp.nan), failure).reshape(x.shape)
 
 

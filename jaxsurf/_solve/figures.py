@@ -10,7 +10,9 @@ from .._internal.tracing import xp
 from .._parts.bodies import LEAST_LIFT, Bodies
 from .._parts.flow import Flow
 from .._parts.forced import unknowns_in
+from .._parts.nappe import Nappe
 from .._parts.records import Immersed, State
+from .._parts.sluice import Sluice
 from .result import Result
 
 _LEAST = 1e-9  # of an unknown, below which it is taken for 0
@@ -24,8 +26,10 @@ class Figure(NamedTuple):
     # displacement y; of y²/F² for a force, with the bed's own y if that is more; of y over the
     # wavelength, for a number; or of a body's chord, or its square.
     floor: float
-    needs: Literal["bed", "bodies"] | None = None  # what a flow must have, to have it
-    of_the_waves: bool = False  # whether it is NaN when they cannot be measured
+    needs: Literal["bed", "floor", "bodies", "gate", "nappe"] | None = (
+        None  # what a flow must have, to have it
+    )
+    may_lack: bool = False  # whether a solved flow may have NaN for it
 
     @property
     def unit(self) -> str:
@@ -37,18 +41,23 @@ FIGURES = {
     "froude": Figure("number", 0.0),
     "drag": Figure("force", 1e-2),
     "max_height": Figure("level", 0.1),
-    "amplitude": Figure("length", 1e-6, of_the_waves=True),
-    "wavelength": Figure("length", 0.0, of_the_waves=True),
-    "steepness": Figure("number", 1e-6, of_the_waves=True),
+    "amplitude": Figure("length", 1e-6, may_lack=True),
+    "wavelength": Figure("length", 0.0, may_lack=True),
+    "steepness": Figure("number", 1e-6, may_lack=True),
     "obstacle_height": Figure("length", 0.1, "bed"),
-    "downstream_depth": Figure("length", 0.0, "bed"),
+    "downstream_depth": Figure("length", 0.0, "floor"),
     "lift": Figure("lift", LEAST_LIFT, "bodies"),
     "moment": Figure("moment", LEAST_LIFT, "bodies"),
+    "contraction": Figure("number", 0.0, "gate"),
+    "drowning_depth": Figure("length", 0.0, "gate"),
+    "brink_depth": Figure("length", 0.0, "nappe", may_lack=True),
 }
 
 
 def figure_names(flow: Flow) -> list[str]:
-    has = {"bed": flow.water.lowest_psi > -np.inf, "bodies": isinstance(flow.surface, Bodies)}
+    bed, nappe = flow.water.lowest_psi > -np.inf, isinstance(flow.bed, Nappe)
+    has = {"bed": bed, "floor": bed and not nappe, "nappe": nappe}
+    has |= {"bodies": isinstance(flow.surface, Bodies), "gate": isinstance(flow.inlet, Sluice)}
     return [name for name, figure in FIGURES.items() if figure.needs is None or has[figure.needs]]
 
 

@@ -8,7 +8,8 @@ from jaxtyping import Array
 from .._internal.tracing import on_host, xp
 from .._mesh.ends import Ends
 from .._mesh.grid import AbstractGrid
-from .._mesh.mesh import DEFAULT_ORDER, FEWEST_CHOSEN
+from .._mesh.layout import FEWEST_CHOSEN
+from .._mesh.mesh import DEFAULT_ORDER
 from .._numerics.krylov import Vector
 from .._parts.flow import Flow
 from .._parts.system import unpack

@@ -16,6 +16,8 @@ from .._numerics.krylov import Vector
 from .._parts.flow import Description, Flow
 from .._parts.records import State
 from .._parts.system import unpack
+from .fields import elevation
+from .figures import figure_names
 from .length import length_error
 from .result import Result
 from .status import Status
@@ -124,16 +126,22 @@ def result_of(
         "wavelength": train.wavelength,
         "steepness": train.steepness,
     }
+    names = figure_names(flow)
     if seen.bed is not None:
         figures["obstacle_height"] = seen.obstacle_height
+    if seen.bed is not None and "downstream_depth" in names:
         figures["downstream_depth"] = train.level - seen.bed.y[-1]
+    if seen.lip is not None and "brink_depth" in names:
+        brink = elevation(seen.x, seen.y, state.theta, seen.lip.x[0])
+        figures["brink_depth"] = brink - seen.lip.y[0]
+    figures |= seen.figures
     if (bodies := seen.bodies) is not None:
         figures |= {"lift": xp.sum(bodies.lift), "moment": xp.sum(bodies.moment + bodies.carried)}
         bodies = bodies._replace(
             drag=bodies.drag + (figures["drag"] - seen.drag) / len(bodies.drag)
         )
     flags = (train.too_small, train.too_short)
-    return Result(state, seen.x, seen.y, figures, train.waves, seen.bed, *flags, bodies)
+    return Result(state, seen.x, seen.y, figures, train.waves, seen.bed, *flags, bodies, seen.lip)
 
 
 @brief_jit

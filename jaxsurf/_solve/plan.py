@@ -75,4 +75,5 @@ def is_blunt(mesh: Mesh, state: State, layout: Layout) -> bool:
 
 def _turning(mesh: Mesh, state: State) -> tuple[np.ndarray, np.ndarray, float]:
     surface = np.asarray(state.tau) + 1j * np.asarray(state.theta)
-    return turning(mesh, [surface, *map(np.asarray, state.fields.values())])
+    on_nodes = (np.asarray(field) for field in state.fields.values() if len(field) == mesh.n)
+    return turning(mesh, [surface, *on_nodes])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from jaxtyping import Array
 
 from .._mesh.stencils import Nodes
-from .._parts.records import BedLine, Immersed, State
+from .._parts.records import BedLine, Immersed, LipLine, State
 from .waves import Waves
 
 
@@ -21,6 +21,7 @@ class Result(NamedTuple):
     too_small: Array  # whether the waves are lost in round-off
     too_short: Array  # or the mesh holds no whole, settled one
     bodies: Immersed | None = None
+    lip: LipLine | None = None
 
     @property
     def tau(self) -> Nodes:

@@ -14,9 +14,10 @@ from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.stats import Stats
 from .._numerics.values import as_real
 from .._parts.forced import unknowns_in
-from .._parts.records import BedLine, Immersed
+from .._parts.records import BedLine, Immersed, LipLine
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
+from .._problems.lips import Gate, Overfall
 from .contents import Contents
 from .fields import elevation, pressure, velocity
 from .figures import in_order, unknown_figures
@@ -201,12 +202,62 @@ class Solution(eqx.Module):
 
     def _of_the_bed(self, name: str) -> Array:
         self._bed(name)
+        if name not in self._result.figures:
+            raise AttributeError(f"A nappe falls for ever, so it has no {name}.")
         return self._result.figures[name]
 
     def _bed(self, name: str) -> BedLine:
         if self._result.bed is None:
             raise AttributeError(f"A flow in deep water has no {name}.")
         return self._result.bed
+
+    @property
+    def contraction(self) -> Float[Array, ""]:
+        """Of the jet from a `Gate`: its last depth over the opening."""
+        self._lip("contraction", Gate)
+        return self._result.figures["contraction"]
+
+    @property
+    def drowning_depth(self) -> Float[Array, ""]:
+        """The tailwater, in H, above which a hydraulic jump would drown a `Gate`."""
+        self._lip("drowning_depth", Gate)
+        return self._result.figures["drowning_depth"]
+
+    @property
+    def gate_x(self) -> Float[Array, " points"]:
+        """Points down a `Gate`, from the lid to the lip, in H."""
+        return self._lip("gate_x", Gate).x
+
+    @property
+    def gate_y(self) -> Float[Array, " points"]:
+        """Their heights."""
+        return self._lip("gate_y", Gate).y
+
+    @property
+    def gate_pressure(self) -> Float[Array, " points"]:
+        """The gauge pressure there, over ρU²."""
+        return self._lip("gate_pressure", Gate).pressure
+
+    @property
+    def brink_depth(self) -> Float[Array, ""]:
+        """The height of the surface straight above an `Overfall`'s lip, in H; NaN if it has none."""
+        self._lip("brink_depth", Overfall)
+        return self._result.figures["brink_depth"]
+
+    @property
+    def lower_x(self) -> Float[Array, " points"]:
+        """Points along the lower surface of its nappe, from the lip, in H."""
+        return self._lip("lower_x", Overfall).x
+
+    @property
+    def lower_y(self) -> Float[Array, " points"]:
+        """Their heights. If the nappe rises, one is at its top."""
+        return self._lip("lower_y", Overfall).y
+
+    def _lip(self, name: str, kind: type) -> LipLine:
+        if self._result.lip is None or not isinstance(self.problem, kind):
+            raise AttributeError(f"Only the solution of a js.{kind.__name__} has a {name}.")
+        return self._result.lip
 
     def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """(u, v) over U at any points in the water, each of which costs a pass over the mesh.

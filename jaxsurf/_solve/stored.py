@@ -17,9 +17,9 @@ from .._mesh.graded import MOST_FOCI
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, chosen, design_of, grid_of
 from .._numerics.stats import Stats
-from .._parts.flow import Flow
+from .._parts.flow import Description, Flow
 from .._parts.forced import is_of_a_forcing
-from .._parts.records import BedLine, Immersed, State
+from .._parts.records import BedLine, Immersed, LipLine, State
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.stored import problem_arrays, rebuilt_problem
 from .contents import Contents
@@ -34,6 +34,7 @@ _WAVES = ("amplitude", "wavelength", "steepness", "count")
 _STATS = ("newton_steps", "linear_solves", "gmres_iterations", "factorisations", "residual")
 _BODIES = "drag lift moment carried circulation chord x y pressure_coefficient phi tau".split()
 _BODIES += ["truncation", "map_error"]
+_LIP = ("x", "y", "pressure")
 
 Arrays = Mapping[str, Any]
 
@@ -71,6 +72,8 @@ def _arrays(contents: Contents) -> Arrays:
         arrays |= {"bed/x": result.bed.x, "bed/y": result.bed.y}
     if result.bodies is not None:
         arrays |= {f"bodies/{name}": getattr(result.bodies, name) for name in _BODIES}
+    if result.lip is not None:
+        arrays |= {f"lip/{name}": getattr(result.lip, name) for name in _LIP}
     arrays |= {"too_small": result.too_small, "too_short": result.too_short, **result.figures}
     arrays |= {"status": contents.status, "error_estimate": contents.error_estimate}
     return arrays | {"format_version": FORMAT_VERSION, "header": json.dumps(header)}
@@ -90,9 +93,8 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
         mesh = Mesh(given["mesh/start"], given["mesh/stop"], **header["mesh"])
         return rebuilt_problem(header, given), mesh
 
-    def form(flow: Flow, grid: AbstractGrid) -> tuple[State, BedLine | None, Immersed | None]:
-        seen = flow.describe(grid, flow.blank(grid))
-        return flow.blank(grid), seen.bed, seen.bodies
+    def form(flow: Flow, grid: AbstractGrid) -> tuple[State, Description]:
+        return flow.blank(grid), flow.describe(grid, flow.blank(grid))
 
     given = {key: array for key, array in arrays.items() if array.dtype == np.float64}
     for key in (key for key in arrays if key.startswith(("problem/", "mesh/"))):
@@ -102,7 +104,8 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     x, y, tau, theta = (take(key, (mesh.n,), finite=True) for key in ("x", "y", "tau", "theta"))
     mesh = chosen(mesh, _grading(arrays)) if header.get("automatic") else mesh
     flow = jax.eval_shape(_flow, problem) if status == Status.invalid_input else _flow(problem)
-    blank, bed, bodies = jax.eval_shape(form, flow, grid_of(mesh))
+    blank, seen = jax.eval_shape(form, flow, grid_of(mesh))
+    bed, bodies, lip = seen.bed, seen.bodies, seen.lip
     fields, scalars = (
         {name: take(f"unknowns/{name}", like.shape, finite=True) for name, like in group.items()}
         for group in (blank.fields, blank.scalars)
@@ -114,7 +117,9 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     if bodies is not None:
         shapes = {name: getattr(bodies, name).shape for name in _BODIES}
         bodies = Immersed(**{n: take(f"bodies/{n}", shapes[n], finite=True) for n in _BODIES})
-    figures = {name: take(name, finite=not FIGURES[name].of_the_waves) for name in names}
+    if lip is not None:
+        lip = LipLine._make(take(f"lip/{name}", lip.x.shape, finite=True) for name in _LIP)
+    figures = {name: take(name, finite=not FIGURES[name].may_lack) for name in names}
     if bed is not None:
         shape = (mesh.n if bed.on_nodes else max(arrays["bed/x"].size, 2),)
         line = (take(key, shape, finite=True) for key in ("bed/x", "bed/y"))
@@ -125,7 +130,9 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     waves = Waves(*(take(f"waves/{name}", (most,)) for name in _WAVES[:-1]), count=count)
     stats = Stats(*(take(f"stats/{n}", kind="f" if n == "residual" else "i") for n in _STATS))
     flags = take("too_small", kind="b"), take("too_short", kind="b")
-    result = Result(State(tau, theta, fields, scalars), x, y, figures, waves, bed, *flags, bodies)
+    result = Result(
+        State(tau, theta, fields, scalars), x, y, figures, waves, bed, *flags, bodies, lip
+    )
     return Contents(problem, mesh, stats, take("error_estimate"), take("status", kind="i"), result)
 
 

@@ -62,7 +62,6 @@ def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     state = on_host(state).adding(**alike)
     if not tracing() and eqx.tree_equal(guess.grid, grid):
         return pack(State(old_state.tau, old_state.theta, state.fields | shared, state.scalars))
-    fields = state.fields | {name: guess.grid.at(values, phi) for name, values in shared.items()}
 
     trough, period = _last_period(guess.grid, old_state.theta)
     period = xp.where(flow.wavenumber(state._replace(tau=old_state.tau)) > 0, period, 0.0)
@@ -79,4 +78,7 @@ def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     if may_be(extra):
         onward = guess.grid.at(xp.stack(old_state[:2]), phi - (whole + 1) * back)
         surface += smooth_step(waves - whole)[None, :] * (onward - surface)
-    return pack(State(surface[0], surface[1], fields, state.scalars))
+    state = State(surface[0], surface[1], state.fields | shared, state.scalars)
+    for part in flow.parts if shared else ():
+        state = part.carried(state, guess.grid, grid)
+    return pack(state)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._internal.tracing import eager
-from ..._mesh.mesh import FEWEST_CHOSEN, Mesh, covering, grid_of, node_count
+from ..._mesh.mesh import Mesh, covering, grid_of, node_count
 from ..._numerics.continuation import Continuation, Termination, control_step, predict
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_count, as_number, as_positive, require_fixed
@@ -173,7 +173,7 @@ def _on_a_fit_mesh(locator: Locator, point: BranchPoint, last: Node) -> Node:
     if held is not None:
         layout, ends = point.flow.layout().finer(_ROUGHER), point.grid.ends
         layout, length = keeping(layout, (mesh, point.state)), ends.stop - ends.start
-        if layout.core and node_count(layout)[0] > FEWEST_CHOSEN:
+        if layout.core and node_count(layout)[0] > layout.fewest:
             layout = layout.longer(_SHORTER, layout.core)
         short = max(
             ends.start - layout.start, layout.stop - ends.stop, layout.absorb[1] - ends.right

@@ -16,7 +16,7 @@ PUT_ASIDE = -1  # too hard for its lane, and still to be solved alone
 UNTRIED = -2
 
 _COMMON = [
-    *(name for name, figure in FIGURES.items() if figure.needs != "bodies"),
+    *(name for name, figure in FIGURES.items() if figure.needs in (None, "bed", "floor")),
     "error_estimate",
 ]
 RECORD = np.dtype(

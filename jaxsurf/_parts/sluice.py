@@ -1,0 +1,207 @@
+"""A gate: a wall above the water, made of a level lid and then one face that ends at a lip.
+
+The unknown `log_width` is the face's extent in φ. Its equation is the opening, as the depth of the
+jet and its fall from the lip. The face's own length would lose a small opening in round-off. The
+field `bend` is the turn of a radial gate, which grows with the length along it.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from .._internal.tracing import xp
+from .._mesh.grid import AbstractGrid
+from .._mesh.interior import Both, Interior, Line, Mirrored
+from .._mesh.layout import Density, Focus
+from .._mesh.mesh import HIGHEST_ORDER, Mesh
+from .._mesh.stencils import Midpoints, Nodes, running_integral
+from .._numerics.operators import AbstractInverse, Triangular
+from .arc import Arc
+from .channel import Channel, ChannelKernel
+from .critical import Critical
+from .edge import AbstractEdge, edge_tau
+from .hydraulics import LongWave
+from .lip import DISTANCES, FEWEST_NODES, onto_the_wall, require_high_order
+from .mapped_bed import DRAWN, FINE, Face, OverFaces
+from .part import Part
+from .records import LipLine, Need, Products, Report, State, Stream
+
+_FOCUS = Focus(0.0, width=2.0**-18, nodes=6.0)  # the error is about its spacing to the power 3/2
+_LANDMARKS = np.linspace(0, 1, 40)[:, None], np.array([[-0.1j, -0.5j, -0.9j]])
+
+
+class _Integrals(NamedTuple):
+    onto_the_wall: Array
+    of_one: Midpoints  # along the whole jet
+
+
+class Sluice(AbstractEdge):
+    opening: Any
+    angle: Any
+    curvature: Any
+
+    name: ClassVar[str] = "gate"
+
+    def start(
+        self, froude: Array, fraction: Array | float, unit: Array | float
+    ) -> tuple[Array, Array]:
+        return edge_tau(self.opening / unit - 1, froude), -self.angle
+
+    def rest(self, state: State) -> State:
+        return state.adding(log_width=np.zeros(())).with_fields(bend=xp.zeros(len(FINE.log_t)))
+
+    def with_integrals(self, grid: AbstractGrid, products: Products) -> Products:
+        kernel, phi = ChannelKernel(), grid.midpoints
+        # Near the lip it must have the rule's own error, which then cancels that of θ there.
+        by_rule = products.along(jnp.ones(grid.n)) - jnp.sum(grid.weights)
+        by_rule -= kernel.antiderivative(grid.stop - phi)
+        of_one = jnp.where(phi < grid.stop / 2, by_rule, -phi - kernel.antiderivative(phi))
+        return products._replace(lip=_Integrals(onto_the_wall(grid), of_one))
+
+    def _wall(self, stream: Stream) -> Arc:
+        """Upside down."""
+        _, theta, fields, scalars = stream.state
+        from_jet = stream.products.lip.onto_the_wall @ (theta + self.angle)
+        return Arc.of(jnp.exp(scalars["log_width"]), self.angle, fields["bend"], from_jet)
+
+    def _face(self, stream: Stream) -> Face:
+        return self._wall(stream).face(jnp.array(0), FINE)
+
+    def cauchy_term(self, stream: Stream) -> Midpoints:
+        wall = self._wall(stream).departure(stream.grid.midpoints)
+        return super().cauchy_term(stream) + wall + self.angle * stream.products.lip.of_one
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        tau, theta, fields, _ = stream.state
+        opening = jnp.exp(-tau[-1]) - stream.grid.weights @ (jnp.exp(-tau) * jnp.sin(theta))
+        turn = self.curvature * stream.unit * _from_the_lip(self._face(stream).lengths)
+        return {
+            "log_width": jnp.log(opening * stream.unit / self.opening),
+            "bend": fields["bend"] - turn,
+        }
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        return Triangular(surface, None, len(FINE.log_t))
+
+    def report(self, stream: Stream) -> Report:
+        face, opening, froude = self._face(stream), self.opening / stream.unit, stream.froude
+        x = -_from_the_lip(face.lengths * jnp.cos(face.theta))
+        y = _from_the_lip(face.lengths * jnp.sin(face.theta)) + opening - 1
+        # The pressure, less that of still water, is (1 − e^{2τ})/2.
+        force = (face.lengths - jnp.exp(face.log_step + face.tau)) / 2
+        pressure = -jnp.expm1(2 * face.tau[DRAWN]) / 2 - y[DRAWN] / froude**2
+        depth = jnp.exp(-stream.state.tau[-1])
+        return Report(
+            drag=force @ jnp.sin(face.theta),
+            mismatch=abs(y[0]) / (1 - opening),
+            forced=(stream.grid.start, stream.grid.start),
+            lip=LipLine(x[DRAWN], y[DRAWN], pressure),
+            figures={
+                "downstream_depth": depth,
+                "contraction": depth / opening,
+                "drowning_depth": depth * (jnp.sqrt(1 + 8 * froude**2 / depth**3) - 1) / 2,
+            },
+        )
+
+    def interior(self, stream: Stream, surface: Line) -> Interior:
+        jet = Line(surface.kernel, stream.grid, *stream.state[:2], jet=True)
+        return Both(jet, Mirrored(OverFaces(self._wall(stream), None)))
+
+    def landmarks(self, stream: Stream) -> Array:
+        length = jnp.exp(stream.state.scalars["log_width"]) + 2
+        return (-length * _LANDMARKS[0] + _LANDMARKS[1]).ravel()
+
+    def numbers(self, n: int) -> int:
+        return 2 * len(DISTANCES) * n + 2 * len(FINE.log_t) ** 2
+
+    def need(self, theory: LongWave) -> Need:
+        jet = float(_contraction(self.angle) * self.opening / theory.unit)
+        return Need(0.0, 0.0, Density(0.0, (_FOCUS,)), downstream=jet, fewest=FEWEST_NODES)
+
+    def error(self, angle: Array) -> Array:
+        return angle**1.5 / 10
+
+    def adapt(self, mesh: Mesh) -> Mesh:
+        return super().adapt(require_high_order(mesh))
+
+    def top(self, unit: Any) -> Array:
+        """The cosine of its angle at the lid. It is below −1 if its circle does not reach that."""
+        return xp.cos(self.angle) - (unit - self.opening) * self.curvature
+
+    def guess(self, grid: AbstractGrid, state: State, unit: Array | float) -> State:
+        """The flow past a straight gate without gravity, which is known exactly."""
+        opening, froude = self.opening / unit, jnp.exp(state.scalars["log_froude"])
+        far, at_lip = -jnp.log(_contraction(self.angle) * opening), edge_tau(opening - 1, froude)
+        turn = jnp.arccos(jnp.clip(self.top(unit), -1, 1)) - self.angle
+        mean = self.angle + turn / 4  # the face near the lip has most of the potential
+        x = jnp.pi * far / (2 * mean)
+        width = 2 / jnp.pi * (jnp.logaddexp(x, -x) - math.log(2))
+        decay = jnp.exp(-jnp.pi * grid.nodes)
+        left = jnp.arctan2(jnp.tanh(x) * jnp.sqrt(decay), jnp.sqrt(1 - decay)) * 2 / jnp.pi
+        theta = -self.angle * left
+        bend = turn * jnp.expm1(mean * width * np.exp(FINE.log_rest)) / jnp.expm1(mean * width)
+        state = state._replace(tau=far + (at_lip - far) * left, theta=theta).with_fields(bend=bend)
+        return state.adding(level=-grid.weights @ theta, log_width=jnp.log(width))
+
+
+class Outflow(Channel):
+    """The jet from a gate."""
+
+    def level_at_inlet(self, theta: Nodes) -> bool:
+        return True
+
+
+class FreeOutflow(Critical):
+    """A gate fixes the Froude number, as a crest does."""
+
+    slides: ClassVar[bool] = False
+
+    def _by_energy(self, gate: Sluice) -> Array:
+        """The Froude number, for a usual contraction."""
+        jet = _contraction(gate.angle) * gate.opening
+        depth = (1 + xp.sqrt(1 + 8 * jet**3)) / (4 * jet**2)  # if those are critical depths
+        return xp.where(self.in_critical_depths, depth**-1.5, jet * xp.sqrt(2 / (1 + jet)))
+
+    def theory(self, structure: Part) -> LongWave:
+        assert isinstance(structure, Sluice)
+        froude = float(self._by_energy(structure))
+        unit, opening = float(self._unit(froude)), float(structure.opening)
+        if opening >= unit or froude >= 1:
+            raise ValueError(
+                "The gate is clear of the water: its opening must be below the upstream depth, "
+                f"but is {opening / unit:.4g} times that."
+            )
+        if structure.top(unit) <= -1:
+            least = (1 - opening / unit) / (1 + math.cos(structure.angle))
+            raise ValueError(
+                f"The gate does not reach the surface: its radius must be above {least:.4g} times "
+                f"the upstream depth, but is {1 / (unit * structure.curvature):.4g} times that."
+            )
+        return LongWave(froude, falls=True, unit=unit)
+
+    def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
+        assert isinstance(structure, Sluice)
+        froude = self._by_energy(structure)
+        state = state.adding(log_froude=jnp.log(froude))
+        return lax.stop_gradient(structure.guess(grid, state, self._unit(froude)))
+
+    def derived(self, figures: Mapping[str, Array]) -> float:
+        return 1.0
+
+    def advice(self, fraction: float, froude: float) -> str:
+        return "The gate may be too wide open to hold the stream back. Try a smaller opening."
+
+
+def _contraction(angle: Array) -> Array:
+    """Roughly: Toch's fit to measurements."""
+    share = angle / (np.pi / 2)
+    return 1 - 0.75 * share + 0.36 * share**2
+
+
+def _from_the_lip(steps: Array) -> Array:
+    return running_integral(steps[::-1], HIGHEST_ORDER)[::-1]

@@ -1,0 +1,98 @@
+"""The lower surface of a nappe: its own nodes, its integrals and its part of the preconditioner.
+
+Its unknown is its turn down from the lip's direction. Each surface feels the other through a smooth
+kernel, so that passes between their nodes by interpolation.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._mesh.graded import from_an_edge
+from .._mesh.grid import AbstractGrid
+from .._mesh.products import AbstractProduct
+from .._mesh.stencils import Midpoints, Nodes
+from .._numerics.krylov import Vector
+from .._numerics.operators import AbstractInverse
+from .channel import AcrossKernel, ChannelKernel
+from .records import Products
+
+Turn = Float[Array, " m"]  # at its nodes, from the lip
+Rows = Float[Array, " m-1"]  # at its midpoints
+
+
+def node_count(n: int) -> int:
+    """Under a surface of n nodes. It spans only the jet, but must also gather at the lip."""
+    return n // 2 + 1
+
+
+def line_under(grid: AbstractGrid) -> AbstractGrid:
+    return from_an_edge(grid, node_count(grid.n))
+
+
+class Underside(eqx.Module):
+    """Past the end of the mesh both surfaces go straight on, in the lower one's last direction."""
+
+    grid: AbstractGrid
+    line: AbstractGrid
+    along: AbstractProduct
+    down: AbstractProduct  # from the upper surface
+    up: AbstractProduct
+    # What each surface adds to τ from past the end, for an angle of 1: on the upper, and the lower.
+    upper_beyond: tuple[Midpoints, Rows]
+    lower_beyond: tuple[Midpoints, Rows]
+
+    def __init__(self, grid: AbstractGrid, products: Products) -> None:
+        self.grid, self.line = grid, (line := line_under(grid))
+        along, across = ChannelKernel(1.0), AcrossKernel()
+        self.along, self.down, self.up = (
+            line.cauchy(along),
+            products.across_to_nodes,
+            products.across,
+        )
+        self.upper_beyond = grid.beyond(along, grid.midpoints), grid.beyond(across, line.midpoints)
+        self.lower_beyond = line.beyond(across, grid.midpoints), line.beyond(along, line.midpoints)
+
+    def on_upper(self, turn: Turn) -> Midpoints:
+        """All that its turn adds to τ there."""
+        grid, line, masses = self.grid, self.line, self.line.weights * turn
+        (spread,) = jax.vjp(lambda values: grid.at(values, line.nodes), grid.weights)[1](masses)
+        beyond = turn[-1] * (self.lower_beyond[0] - self.upper_beyond[0])
+        return self.up(spread / grid.weights) + jnp.sum(masses) + beyond
+
+    def on_itself(self, turn: Turn) -> Rows:
+        return self.along(turn) + turn[-1] * (self.lower_beyond[1] - self.upper_beyond[1])
+
+    def from_upper(self, theta: Nodes) -> Rows:
+        return self.grid.at(self.down(theta), self.line.midpoints) + self.grid.weights @ theta
+
+    def turned_by(self, excess: Rows) -> Turn:
+        """The turn of a jet without gravity, if τ is so much less below it than above.
+
+        That is an aerofoil equation in e^{πφ}, whose solution is again Cauchy's integral.
+        """
+        line = self.line
+        nodes, midpoints = (
+            jnp.sqrt(-jnp.expm1(-jnp.pi * phi)) for phi in (line.nodes, line.midpoints)
+        )
+        (sums,) = jax.vjp(self.along, line.weights)[1](excess * line.cell_spacing / midpoints)
+        return -nodes * sums / line.weights
+
+
+class BothSurfaces(AbstractInverse):
+    """A block LU inverse. The Schur complement is that of a jet without gravity."""
+
+    upper: AbstractInverse
+    underside: Underside
+
+    @property
+    def size(self) -> int:
+        return self.upper.size + self.underside.line.n - 1
+
+    def mv(self, vector: Vector) -> Vector:
+        above, below = jnp.split(vector, [self.upper.size])
+        theta = jnp.append(0.0, jnp.split(self.upper.mv(above), 2)[1])
+        turn = self.underside.turned_by(below + self.underside.from_upper(theta))
+        felt = self.underside.on_upper(turn)
+        return jnp.append(self.upper.mv(above + jnp.pad(felt, (len(felt), 0))), turn[1:])
