@@ -124,10 +124,12 @@ def _by_long_waves(
     speed = 1 / depth(froude, track.rise, past)
     # Under a level surface a steep face makes a wedge of water, which has less potential.
     phi = track.potential(speed * jnp.where(past, 1.0, jnp.sinc(track.angle / jnp.pi)))
-    tau = grid.blurred(jnp.interp(grid.nodes, phi, jnp.log(speed)), _BLUR)
+    tau, angle = (jnp.interp(grid.nodes, phi, values) for values in (jnp.log(speed), track.angle))
+    state = bed.guess(grid, state._replace(tau=tau, theta=angle), track, phi, froude, unit)
+    tau = grid.blurred(state.tau, _BLUR)
     # Slow water takes its slope from Bernoulli's equation, and a fast sheet from the bed.
     inertia, quickening = froude**2 * jnp.exp(3 * tau), grid.gradient(tau)
-    on_bed = grid.blurred(jnp.interp(grid.nodes, phi, track.angle), _BLUR) - quickening
+    on_bed = grid.blurred(state.theta, _BLUR) - quickening
     theta = on_bed - (on_bed + jnp.arctan(inertia * quickening)) / (1 + inertia**2)
     state = state._replace(tau=tau, theta=theta).adding(level=-grid.weights @ theta)
-    return lax.stop_gradient(bed.guess(grid, state, track, phi, froude, unit))
+    return lax.stop_gradient(state)

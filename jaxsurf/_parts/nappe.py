@@ -13,7 +13,6 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.tracing import xp
-from .._mesh.ends import smooth_step
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Both, Interior, Line, Mirrored
 from .._mesh.mesh import Mesh
@@ -34,6 +33,7 @@ from .underside import BothSurfaces, Turn, Underside, line_under, node_count
 # In φ, over the cube of the speed at the lip and F². A body that is thrown at any angle has fallen
 # two heads within 2.6 of these.
 _FLIGHT = 2.8
+_AHEAD = 0.3  # in φ: the stream begins to fall before the lip
 _TIMES = np.linspace(0, 1, 513)  # of a flight, at which the guess is sampled
 
 
@@ -41,6 +41,7 @@ class Falling(Channel):
     """Damping would bend a jet. So its downstream absorber turns gravity off instead."""
 
     meshing: ClassVar[AbstractMeshing] = NappeMeshing()
+    slides: ClassVar[bool] = False
 
     def damping(self, grid: AbstractGrid) -> Nodes:
         return xp.where(grid.nodes < grid.ends.stop, grid.damping, 0.0)
@@ -100,11 +101,21 @@ class Nappe(PolygonBed):
         own = underside.on_itself(turn) + edge_term(line, turn[1]) - scalars["whole_turn"]
         upper = underside.from_upper(state.theta) + self._angle * underside.upper_beyond[1]
         wall = self.outline(stream).departure(line.midpoints)
-        return super().equations(stream) | {
+        # A low head is a small difference from the sum of the faces' rises. So they give way to
+        # the head as the jet shows it, which is the same once they are right.
+        head, height = stream.froude**2 / 2, self._lip(stream.unit)[1]
+        excess = (height - underside.lip_height(state[:2], (tau, theta))) / (head - height)
+        rising = jnp.maximum(self.rises, 0.0) / self._lengths()
+        return {
+            "stretch": super().equations(stream)["stretch"] - rising * excess,
             "turn": line.average(tau) - own - upper - wall - scalars["level"],
             "whole_turn": scalars["whole_turn"] - line.weights @ turn,
             "level": state.theta[-1] - theta[-1],
         }
+
+    def held(self) -> dict[str, Array]:
+        """Or the crest would move along the mesh, away from the residual that is taken off it."""
+        return {"stretch": np.arange(len(self.runs)) > xp.argmax(xp.cumsum(self.rises))}
 
     def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
         return BothSurfaces(surface, stream.products.lip.underside)
@@ -155,26 +166,22 @@ class Nappe(PolygonBed):
         height, line = self._lip(unit)[1], line_under(grid)
         rate = jnp.exp(jnp.interp(0.0, grid.nodes, state.tau))
         speed = jnp.sqrt(1 - (2 * height + 1 / rate) / froude**2)
-        # A stream that is near critical bends at the lip, and a fast one keeps its direction.
-        launch = jnp.interp(-0.5, grid.nodes, state.theta)
-        launch += (self._angle - launch) * jnp.clip(1 - 1 / (froude**2 * rate**3), 0, 1) ** 2
+        # A stream that is near critical leaves level, and a fast one keeps its direction.
+        launch = self._angle * jnp.clip(1 - 1 / (froude**2 * rate**3), 0, 1) ** 2
         longest = 2 * speed + (3 * grid.stop / froude**2) ** (1 / 3)
         u, v = speed * jnp.cos(launch), speed * jnp.sin(launch) - longest * _TIMES
         flown = froude**2 * (u**2 * (v[0] - v) + (v[0] ** 3 - v**3) / 3)
 
         def flight(on: AbstractGrid) -> tuple[Array, Array]:
-            weighed = on.of_order(2).running(on.ends.fading(on.nodes))
-            now = jnp.interp(weighed + on.start, flown, v)
-            return jnp.log(jnp.hypot(u, now)), jnp.arctan2(now, u)
+            weighed = on.start + on.of_order(2).running(on.ends.fading(on.nodes))
+            now, phi = jnp.interp(weighed + _AHEAD, flown, v), jnp.maximum(on.nodes, 0.0)
+            sprung = 2 / jnp.pi * jnp.arccos(jnp.exp(-jnp.pi * phi / 2))  # as from a slot
+            return jnp.log(jnp.hypot(u, now)), (self._angle - jnp.arctan2(now, u)) * sprung
 
-        share = smooth_step(grid.nodes / 2 + 0.25)
-        tau, theta = (
-            old + share * (new - old) for old, new in zip(state, flight(grid), strict=False)
-        )
-        # As from a slot, without gravity.
-        sprung = 2 / jnp.pi * jnp.arccos(jnp.exp(-jnp.pi * line.nodes / 2))
-        turn = launch - flight(line)[1] + (self._angle - launch) * sprung
-        return _with_turn(grid, state._replace(tau=tau, theta=theta), turn)
+        tau, turn = flight(grid)
+        tau = jnp.where(grid.nodes > 0, tau, state.tau)
+        theta = jnp.where(grid.nodes > 0, self._angle - turn, state.theta)
+        return _with_turn(grid, state._replace(tau=tau, theta=theta), flight(line)[1])
 
     def crest(self) -> tuple[float, float]:
         if (crest := super().crest()[0]) <= 0:

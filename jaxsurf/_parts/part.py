@@ -91,6 +91,10 @@ class Part(Meshed, Advised):
     def report(self, stream: Stream) -> Report:
         return Report()
 
+    def held(self) -> dict[str, Array]:
+        """Which of its scalars keep close to a guess, on the way from there."""
+        return {}
+
     def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
         """The inverse of the surface's equations, extended to this part's field."""
         return surface
@@ -115,6 +119,7 @@ class AbstractWater(Part):
     lowest_psi: eqx.AbstractClassVar[float]  # the stream function at the bottom
     # Whatever the forcing, downstream. If not, Newton's method would take a change for a shift.
     keeps_its_speed: eqx.AbstractClassVar[bool]
+    slides: ClassVar[bool] = True  # whether a change in its surface is mostly a shift along it
 
     @property
     @abc.abstractmethod
@@ -225,7 +230,10 @@ class AbstractWeir(AbstractBed):
         froude: Array,
         unit: Array | float,
     ) -> State:
-        """The state with its own unknowns, if the track lies at these φ."""
+        """With its own unknowns, if the track lies at these φ.
+
+        The state's τ is that of long-wave theory, and its θ is the bed's. It may amend those.
+        """
 
 
 class Surface(Part):
@@ -282,7 +290,6 @@ class AbstractRegime(Part):
 
     # If not, `guess` is no solution, and the fraction takes away the residual that it leaves.
     grows_from_rest: eqx.AbstractClassVar[bool]
-    slides: ClassVar[bool] = True  # whether the surface has waves or bends that move along it
 
     @abc.abstractmethod
     def froude(self, state: State) -> Array: ...

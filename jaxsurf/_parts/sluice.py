@@ -152,14 +152,14 @@ class Sluice(AbstractEdge):
 class Outflow(Channel):
     """The jet from a gate."""
 
+    slides: ClassVar[bool] = False
+
     def level_at_inlet(self, theta: Nodes) -> bool:
         return True
 
 
 class FreeOutflow(Critical):
     """A gate fixes the Froude number, as a crest does."""
-
-    slides: ClassVar[bool] = False
 
     def _by_energy(self, gate: Sluice) -> Array:
         """The Froude number, for a usual contraction."""

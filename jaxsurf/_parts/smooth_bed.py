@@ -175,5 +175,4 @@ class SmoothBed(AbstractWeir):
         froude: Array,
         unit: Array | float,
     ) -> State:
-        theta = jnp.interp(grid.nodes, phi, track.angle)
-        return state.with_fields(bed_theta=theta)
+        return state.with_fields(bed_theta=state.theta)

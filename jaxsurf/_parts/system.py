@@ -31,6 +31,7 @@ from .records import Products, State, Stream
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
 _BEND = 0.7  # about the wavenumber of a sheet's bend at a corner, which slides as F changes
+_STIFF = 100.0  # of the springs that hold some unknowns near a guess, beside their own equations
 _MOST_NOISE = 1e-10  # or a wild iterate could loosen the tolerance until it passed
 
 
@@ -63,6 +64,7 @@ class System(AbstractSystem):
     damping: Nodes
     gravity: Midpoints | float
     offset: Vector | None = None  # see `Approach`
+    stiffness: Vector | None = None
     drift: Drift | None = None
 
     def __init__(self, flow: Flow, grid: AbstractGrid, fraction: ArrayLike = 1.0) -> None:
@@ -94,6 +96,7 @@ class System(AbstractSystem):
         named = {name: value for part in parts for name, value in part.equations(stream).items()}
         fields, scalars = ({name: named[name] for name in names} for names in state[2:])
         residual = _joined(self._bernoulli(stream, parts), jnp.asarray(cauchy), fields, scalars)
+        residual = residual if self.stiffness is None else residual + self.stiffness * y
         return residual if self.offset is None else residual - self.offset
 
     def inverse(
@@ -150,7 +153,7 @@ class System(AbstractSystem):
         return jnp.pad(rows, (0, len(step) - len(rows)))
 
     def retract(self, y: Vector, step: Vector) -> Vector:
-        if not self.flow.regime.slides:
+        if not self.flow.water.slides:
             return y + step
         surface = self._train(y).slide(self._surface(y), self._surface(step)).ravel()
         return jnp.concatenate([surface, (y + step)[len(surface) :]])
@@ -192,4 +195,8 @@ class Approach(AbstractPath):
         inertia = self.flow.regime.froude(guess) ** 2 * jnp.exp(3 * guess.tau)
         damping = system.damping + (1 - at) / (1 + inertia**2)
         offset = (1 - at) * replace(system, damping=damping).residual(self.guess)
-        return replace(system, damping=damping, offset=offset)
+        system = replace(system, damping=damping, offset=offset)
+        if not (held := self.flow.structure.held()):
+            return system
+        springs = pack(jax.tree.map(jnp.zeros_like, guess).adding(**held)) * (1 - at) * _STIFF
+        return replace(system, stiffness=springs, offset=offset + springs * self.guess)

@@ -7,6 +7,7 @@ kernel, so that passes between their nodes by interpolation.
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .._mesh.graded import from_an_edge
@@ -20,6 +21,8 @@ from .records import Products
 
 Turn = Float[Array, " m"]  # at its nodes, from the lip
 Rows = Float[Array, " m-1"]  # at its midpoints
+
+_BELL = 6.0  # widths of a Gaussian in half a jet, which leaves it below round-off at the ends
 
 
 def node_count(n: int) -> int:
@@ -66,6 +69,17 @@ class Underside(eqx.Module):
 
     def from_upper(self, theta: Nodes) -> Rows:
         return self.grid.at(self.down(theta), self.line.midpoints) + self.grid.weights @ theta
+
+    def lip_height(self, upper: tuple[Nodes, Nodes], lower: tuple[Turn, Turn]) -> Array:
+        """Its y, from each surface's τ and θ: z has the same mean under a Gaussian along both."""
+
+        def mean(grid: AbstractGrid, line: tuple[Array, Array], above: float) -> Array:
+            x, y = grid.streamline(*line)
+            s, t = (_BELL * (2 * w / grid.stop - 1) for w in (grid.nodes, above + grid.stop / 2))
+            weights = grid.weights * jnp.exp(t**2 - s**2) * 2 * _BELL / (grid.stop * np.pi**0.5)
+            return weights @ (y * jnp.cos(2 * s * t) - x * jnp.sin(2 * s * t))
+
+        return mean(self.grid, upper, 0.5) - mean(self.line, lower, -0.5)
 
     def turned_by(self, excess: Rows) -> Turn:
         """The turn of a jet without gravity, if τ is so much less below it than above.
