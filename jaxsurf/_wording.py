@@ -12,11 +12,11 @@ _HEADING = contextvars.ContextVar("heading", default=1)
 
 
 class InputError(ValueError):
-    """Input that cannot be solved. `x` is the station at fault, if there is one."""
+    """Input that cannot be solved. `x` and `y` place the fault, if it has a place."""
 
-    def __init__(self, message: str, x: float | None = None) -> None:
+    def __init__(self, message: str, x: float | None = None, y: float | None = None) -> None:
         super().__init__(message)
-        self.x = x
+        self.x, self.y = x, y
 
 
 @contextlib.contextmanager

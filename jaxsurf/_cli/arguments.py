@@ -2,23 +2,27 @@
 
 import argparse
 import functools
+import math
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
 from .._files.writing import SAVED
 from .._problems.table import DEEP_FROUDE, FINITE_DEPTH, PROBLEMS, Flag
-from .commands import fit_bed, fit_pressure, rate_weir, solve_channel, solve_problem
+from .amounts import discharge, length, speed
+from .channels import rate_weir, solve_channel, solve_gate
+from .commands import fit_bed, fit_pressure, solve_problem
 from .foil import solve_foil
 
-_DISCHARGE = "per unit width, m^2/s"
+_DISCHARGE = "per unit width, m^2/s; or m^3/s, with --width"
 
 
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="jaxsurf",
         description="Solve a steady, fully nonlinear, two-dimensional free-surface flow.",
-        epilog="Exit status: 0 solved, 1 no solution found, 2 bad input.",
+        epilog="Options in metres may have another unit, as in 2ft, 300mm or 40cfs. "
+        "Exit status: 0 solved, 1 no solution found, 2 bad input.",
     )
     top.add_argument("--version", action="version", version=version("jaxsurf"))
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -43,33 +47,38 @@ def parser() -> argparse.ArgumentParser:
 
     summary = "a discharge over a surveyed bed, in metres and seconds"
     sub = command("channel", summary, solve_channel, "streamlines", "bed-pressure")
-    sub.add_argument("--discharge", type=float, metavar="Q", help=_DISCHARGE)
-    sub.add_argument(
-        "--depth",
-        type=float,
-        metavar="H",
-        help="upstream, m; with only one, the flow goes critical",
-    )
+    _add_stream(sub, "upstream, m; with only one, the flow goes critical")
     _add_bed_file(sub)
 
     sub = command("rating", "a weir's level and coefficient against its discharge", rate_weir)
     sub.set_defaults(saved=(".csv",))
-    sub.add_argument(
-        "--discharge", type=float, nargs=2, required=True, metavar=("LOW", "HIGH"), help=_DISCHARGE
-    )
+    either, ends = sub.add_mutually_exclusive_group(required=True), ("LOW", "HIGH")
+    either.add_argument("--discharge", type=discharge, nargs=2, metavar=ends, help=_DISCHARGE)
+    either.add_argument("--depth", type=length, nargs=2, metavar=ends, help="upstream, m")
     sub.add_argument("--points", type=int, default=30, metavar="N", help="equally spaced (30)")
+    _add_width(sub)
     _add_bed_file(sub)
+
+    summary = "free flow under a sluice gate or a radial gate, in metres"
+    sub = command("gate", summary, solve_gate, "streamlines", "bed-pressure")
+    sub.add_argument("--opening", type=length, required=True, metavar="A", help="m")
+    sub.add_argument(
+        "--angle", type=float, default=90.0, metavar="DEGREES", help="to the bed, at the lip (90)"
+    )
+    sub.add_argument("--radius", type=length, default=math.inf, metavar="R", help="if radial, m")
+    _add_stream(sub, "upstream, m; give this or the discharge")
+    _add_fluid(sub)
 
     sub = command("foil", "a hydrofoil or a cylinder under the surface, in metres", solve_foil)
     sub.add_argument("file", metavar="SECTION", help="a Selig or Lednicer file, naca2412 or circle")
-    for name, symbol, summary in (
-        ("speed", "U", "m/s"),
-        ("chord", "C", "m"),
-        ("depth", "D", "of the mid-chord, m"),
+    for name, kind, symbol, summary in (
+        ("speed", speed, "U", "m/s"),
+        ("chord", length, "C", "m"),
+        ("depth", length, "D", "of the mid-chord, m"),
     ):
-        sub.add_argument(f"--{name}", type=float, required=True, metavar=symbol, help=summary)
+        sub.add_argument(f"--{name}", type=kind, required=True, metavar=symbol, help=summary)
     sub.add_argument("--angle", type=float, default=0.0, metavar="DEGREES", help="nose up (0)")
-    sub.add_argument("--water-depth", type=float, metavar="H", help="m (default: deep)")
+    sub.add_argument("--water-depth", type=length, metavar="H", help="m (default: deep)")
     _add_fluid(sub)
 
     sub = command("fit-pressure", "find the pressure that makes a given surface", fit_pressure)
@@ -79,8 +88,10 @@ def parser() -> argparse.ArgumentParser:
 
     sub = command("fit-bed", "find the bed under a measured surface, in metres", fit_bed)
     _add_file(sub, "SURFACE_FILE", "x and the surface's height above the upstream bed")
-    sub.add_argument("--discharge", type=float, required=True, metavar="Q", help=_DISCHARGE)
-    sub.add_argument("--depth", type=float, required=True, metavar="H", help="upstream, m")
+    sub.add_argument(
+        "--discharge", type=discharge, required=True, metavar="Q", help="per unit width, m^2/s"
+    )
+    sub.add_argument("--depth", type=length, required=True, metavar="H", help="upstream, m")
     sub.add_argument("--critical", action="store_true", help="the flow falls over a crest")
     _add_curve(sub, "where it is not level, m (default: under all the samples)", None)
     _add_water(sub)
@@ -91,6 +102,19 @@ def _add_file(sub: argparse.ArgumentParser, name: str, summary: str) -> None:
     sub.add_argument("file", metavar=name, help=f"{summary}: CSV, TSV, text or xlsx")
     for axis in "xy":
         sub.add_argument(f"--{axis}-column", metavar="COLUMN", help="a name, or a number from 1")
+
+
+def _add_stream(sub: argparse.ArgumentParser, summary: str) -> None:
+    sub.add_argument("--discharge", type=discharge, metavar="Q", help=_DISCHARGE)
+    sub.add_argument("--depth", type=length, metavar="H", help=summary)
+    _add_width(sub)
+
+
+def _add_width(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--width", type=length, metavar="B", help="of the channel, m")
+    sub.add_argument(
+        "--output-units", choices=("m", "ft"), default="m", help="ft gives results in US units"
+    )
 
 
 def _add_fluid(sub: argparse.ArgumentParser) -> None:
@@ -112,7 +136,15 @@ def _add_bed_file(sub: argparse.ArgumentParser) -> None:
     _add_water(sub)
     sub.add_argument("--reverse", action="store_true", help="the stream runs toward smaller x")
     sub.add_argument("--soundings", action="store_true", help="y is depth, positive down")
-    sub.add_argument("--smooth", type=float, metavar="LENGTH", help="remove shorter noise, m")
+    sub.add_argument("--smooth", type=length, metavar="LENGTH", help="remove shorter noise, m")
+    sub.add_argument(
+        "--overfall",
+        type=length,
+        nargs="?",
+        const=True,
+        metavar="X",
+        help="the water leaves the bed at this station, m (default: at the crest)",
+    )
     faces = sub.add_mutually_exclusive_group()
     for name, value, summary in (
         ("--straight", True, "the samples are corners, joined by straight faces"),

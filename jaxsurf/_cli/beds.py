@@ -2,29 +2,41 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._files.surveys import as_bed
 from .._files.tables import Samples, read_samples
-from .._numerics.values import as_positive, as_real
+from .._numerics.values import as_number, as_positive, as_real
+from .._shapes.crest import Crest
 from .._shapes.polygon import Polygon
 from .._shapes.profile import Profile, spline_samples
 from .._shapes.smoothing import smooth
 from .._shapes.straightening import could_be_corners
 from .._shapes.survey_checks import straying
-from .._wording import InputError, reversed_stations
+from .._studies.channel.posed_lip import PartOfABed
+from .._wording import InputError, reversed_stations, station
+from .amounts import Amount
 from .streams import note
 
 
 @contextlib.contextmanager
-def bed_in(arguments: argparse.Namespace) -> Iterator[Profile | Polygon]:
+def bed_in(
+    arguments: argparse.Namespace, head_over: Callable[[np.ndarray], float]
+) -> Iterator[Profile | Polygon | PartOfABed]:
     """In metres, along the stream. A fault at one of its stations is traced to its line."""
-    where = arguments.file, arguments.x_column, arguments.y_column
-    samples = read_samples(*where, corners=arguments.straight)
+    where, lipped = (arguments.file, arguments.x_column, arguments.y_column), arguments.overfall
+    if lipped is not None and (arguments.straight is False or arguments.smooth is not None):
+        raise ValueError("--overfall needs straight faces, so leave out --curved and --smooth.")
+    samples = read_samples(*where, corners=lipped is not None or arguments.straight)
+    _note_bare_numbers(arguments, samples)
     samples, notes = as_bed(samples, arguments.units, arguments.reverse, arguments.soundings)
     note(*notes)
+    if lipped is not None:
+        with _located(samples, arguments.reverse), reversed_stations(arguments.reverse):
+            yield _up_to_a_lip(samples, lipped, arguments.reverse, head_over)
+        return
     with _located(samples, turned=False):
         if arguments.smooth is None:
             bed = _joined(samples, arguments.straight)
@@ -32,6 +44,47 @@ def bed_in(arguments: argparse.Namespace) -> Iterator[Profile | Polygon]:
             bed = _smoothed(samples, as_positive(arguments.smooth, "--smooth"))
     with _located(samples, arguments.reverse), reversed_stations(arguments.reverse):
         yield bed.reversed() if arguments.reverse else bed
+
+
+def _note_bare_numbers(arguments: argparse.Namespace, samples: Samples) -> None:
+    if (unit := arguments.units or samples.columns[1].unit) not in ("ft", "in"):
+        return
+    for name in ("depth", "width", "overfall", "discharge"):
+        amounts = given if isinstance(given := getattr(arguments, name), list) else [given]
+        if bare := [one for one in amounts if isinstance(one, Amount) and one and not one.unit]:
+            si, other = ("m²/s", "ft2/s") if arguments.width is None else ("m³/s", "cfs")
+            si, other = (si, other) if name == "discharge" else ("metres", unit)
+            note(
+                f"The file is in {'feet' if unit == 'ft' else 'inches'}, but --{name} is taken in "
+                f"{si}. If that is not meant, write its unit, as in {bare[-1]:g}{other}."
+            )
+
+
+def _up_to_a_lip(
+    samples: Samples, at: float | bool, turned: bool, head_over: Callable[[np.ndarray], float]
+) -> PartOfABed:
+    x, y = (0.0 - samples.x[::-1], samples.y[::-1]) if turned else (samples.x, samples.y)
+    if at is True:
+        crest = Crest.of(x, y, head_over(y))
+        i, why = crest.lip, "the crest's last corner" if crest.last > crest.first else "the crest"
+        if i < crest.last:
+            why = "the crest's first corner, since the crest is shorter than half the head"
+        note(f"The water is taken to leave the bed at {station(x[i])}, {why}.")
+    else:
+        # A station that was converted from other units may miss its corner by round-off.
+        lip, slack = as_number(at, "--overfall") * (-1 if turned else 1), 1e-9 * abs(x).max()
+        if not x[0] - slack <= lip <= x[-1] + slack:
+            raise ValueError(
+                f"--overfall must be a station of the bed, from {samples.x[0]:g} to "
+                f"{samples.x[-1]:g} m, but got {at:g} m."
+            )
+        if not (there := np.flatnonzero(abs(x - lip) <= slack)).size:
+            there = np.searchsorted(x, [lip])
+            x, y = np.insert(x, there, lip), np.insert(y, there, np.interp(lip, x, y))
+        i = there[np.argmax(y[there])]
+    if i == 0:  # the bed is level before its first sample
+        x, y, i = np.append(x[0] - np.ptp(x) - np.ptp(y), x), np.append(y[0], y), 1
+    return PartOfABed(Polygon(x[: i + 1], y[: i + 1]), (x + 1j * y)[i:])
 
 
 def _joined(samples: Samples, straight: bool | None) -> Profile | Polygon:
@@ -68,5 +121,6 @@ def _located(samples: Samples, turned: bool) -> Iterator[None]:
     except InputError as error:
         if error.x is None:
             raise
-        line = samples.lines[np.argmin(abs(samples.x - (-error.x if turned else error.x)))]
+        gaps = abs(samples.x - (-error.x if turned else error.x))
+        line = samples.lines[np.argmin(gaps + (0 if error.y is None else abs(samples.y - error.y)))]
         raise ValueError(f"{samples.file}, {samples.line_word} {line}: {error}") from None

@@ -1,4 +1,4 @@
-"""The work of each command."""
+"""The commands that solve a problem in its own units, and those that fit."""
 
 import argparse
 import functools
@@ -11,27 +11,19 @@ import jaxsurf as js
 from .._files.surveys import as_surface, as_wave
 from .._files.tables import Samples, read_samples
 from .._files.writing import SAVED, suffix_of
-from .._numerics.values import as_count, as_number, as_positive
+from .._numerics.values import as_positive
 from .._plots.fit import plot_fit
-from .._plots.rating import plot_rating
+from .._plots.units import SI_UNITS
 from .._problems.table import Entry
 from .._solve.solution import figures_of
-from .._studies.channel.flow import channel_figures, mirrored
-from .beds import bed_in
-from .outcome import Outcome, of_flow, of_table, save_csv
+from .._studies.channel.flow import channel_figures
+from .amounts import for_the_width
+from .outcome import Outcome, of_flow, save_csv
 from .streams import note
-
-_RATED = ["discharge", "upstream_depth", "head", "discharge_coefficient", "drag"]
 
 
 def _taken(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
-
-
-def _of_flow(flow: Any, figures: dict[str, Any], arguments: argparse.Namespace) -> Outcome:
-    draw = functools.partial(flow.plot, **_taken(arguments, "streamlines", "bed_pressure"))
-    figures = figures | {"error_estimate": flow.error_estimate}
-    return of_flow(flow, figures, isinstance(flow, js.ChannelFlow), draw)
 
 
 def _verdict(fit: "js.Fit", unit: float = 1.0) -> dict[str, Any]:
@@ -53,27 +45,9 @@ def solve_problem(entry: Entry, arguments: argparse.Namespace) -> Outcome:
     if arguments.bed_pressure and given.get("bed", 0) is None:
         raise ValueError("--bed-pressure needs a bed: add --finite-depth.")
     solution = js.solve(problem, tol=arguments.tol)
-    return _of_flow(solution, figures_of(solution), arguments)
-
-
-def solve_channel(arguments: argparse.Namespace) -> Outcome:
-    options = _taken(arguments, "discharge", "depth", "gravity", "density", "tol")
-    with bed_in(arguments) as bed:
-        flow = js.channel(bed, **options)
-    flow = mirrored(flow) if arguments.reverse else flow
-    return _of_flow(flow, channel_figures(flow), arguments)
-
-
-def rate_weir(arguments: argparse.Namespace) -> Outcome:
-    low, high = (as_number(value, "--discharge") for value in arguments.discharge)
-    if not 0 <= low < high:
-        raise ValueError(
-            f"--discharge must be LOW and then HIGH, each 0 or above, but got {low:g} {high:g}."
-        )
-    values = np.linspace(low, high, as_count(arguments.points, "--points", 2))
-    with bed_in(arguments) as bed:
-        table = js.rating(bed, values, **_taken(arguments, "gravity", "density", "tol"))
-    return of_table(table, _RATED, lambda: plot_rating(table))
+    draw = functools.partial(solution.plot, **_taken(arguments, "streamlines", "bed_pressure"))
+    figures = figures_of(solution) | {"error_estimate": solution.error_estimate}
+    return of_flow(solution, figures, None, draw)
 
 
 def fit_pressure(arguments: argparse.Namespace) -> Outcome:
@@ -81,13 +55,14 @@ def fit_pressure(arguments: argparse.Namespace) -> Outcome:
     note(*notes)
     options = _taken(arguments, "froude", "support", "bed", "smoothing", "tol")
     fit = js.fit_pressure(samples.x, samples.y, **options)
-    return of_flow(fit.solution, figures_of(fit.solution) | _verdict(fit), False, fit.plot)
+    return of_flow(fit.solution, figures_of(fit.solution) | _verdict(fit), None, fit.plot)
 
 
 def fit_bed(arguments: argparse.Namespace) -> Outcome:
     from .._studies.fit.result import in_metres  # the other commands need not wait for fitting
 
     given = _taken(arguments, "discharge", "depth", "gravity", "density")
+    given["discharge"] = for_the_width(arguments.discharge, None)
     discharge, depth, gravity, density = (as_positive(v, f"--{n}") for n, v in given.items())
     samples, notes = as_surface(_surface_in(arguments), arguments.units, depth)
     note(*notes)
@@ -107,5 +82,5 @@ def fit_bed(arguments: argparse.Namespace) -> Outcome:
         save_csv(path, columns) if suffix_of(path, SAVED) == ".csv" else flow.save(path)
 
     figures = channel_figures(flow) | _verdict(fit, depth)
-    outcome = of_flow(flow, figures, True, lambda: plot_fit(in_metres(fit, depth)))
+    outcome = of_flow(flow, figures, SI_UNITS, lambda: plot_fit(in_metres(fit, depth)))
     return outcome._replace(save=save)

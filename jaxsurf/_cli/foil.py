@@ -6,7 +6,6 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
 import jaxsurf as js
@@ -16,6 +15,7 @@ from .._internal.tracing import on_host, xp
 from .._numerics.interpolation import maximum
 from .._numerics.values import as_number, as_positive
 from .._plots.flow import plot_flow
+from .._plots.units import SI_UNITS
 from .._shapes.section import map_of
 from .._solve.picture import picture_of
 from .._solve.solution import contents_of
@@ -74,22 +74,17 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
 
     def draw() -> "Figure":
         picture = picture_of(contents_of(solution), None, True, False)
-        assert picture.bodies is not None
-        lengths = {
-            name: getattr(picture, name) for name in ("view", "surface", "bed", "streamlines")
-        }
         title = (
             f"{speed:g} m/s at {angle:g}°: lift {force * lift:.4g} N/m, drag {force * drag:.4g} N/m"
         )
-        lengths = jax.tree.map(lambda values: unit * values, lengths)
-        bodies = unit * picture.bodies[0], picture.bodies[1]
-        return plot_flow(picture._replace(title=title, unit="(m)", bodies=bodies, **lengths), None)
+        picture = picture.mapped(lambda z: unit * z)
+        return plot_flow(picture._replace(title=title, unit="(m)"), None)
 
     def save(path: str) -> None:
         surface = {"x": unit * solution.x, "y": unit * solution.y}
         save_csv(path, surface) if suffix_of(path, SAVED) == ".csv" else solution.save(path)
 
-    return of_flow(solution, figures, True, draw)._replace(save=save)
+    return of_flow(solution, figures, SI_UNITS, draw)._replace(save=save)
 
 
 def _section(name: str) -> "js.Section":

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._files.atomic import replacing
 from .._files.writing import write_csv
+from .._plots.units import Units
 from .._solve.figures import FIGURES
 
 _UNITS = {name: figure.unit for name, figure in FIGURES.items()}
-_UNITS |= {"upstream_depth": "m", "head": "m", "misfit": "m", "discharge": "m^2/s", "force": "N/m"}
+_UNITS |= {"upstream_depth": "m", "head": "m", "misfit": "m", "force": "N/m"}
 
 
 class Outcome(NamedTuple):
@@ -22,12 +23,22 @@ class Outcome(NamedTuple):
     solved: bool = True
 
 
-def of_flow(flow: Any, figures: Mapping[str, Any], in_si: bool, draw: Callable[[], Any]) -> Outcome:
+def of_flow(
+    flow: Any,
+    figures: Mapping[str, Any],
+    units: Units | None,
+    draw: Callable[[], Any],
+    discharge: str = "m²/s",
+) -> Outcome:
+    """With `units`, the figures are in SI, and are shown in those."""
     figures = {name: np.asarray(value).item() for name, value in figures.items()}
+    si = _UNITS | {"discharge": discharge}
+    shown = {name: units[si[name]] for name in figures if units and si.get(name)}
+    figures |= {name: figures[name] / size for name, (_, size) in shown.items()}
     width, lines = max(map(len, figures)) + 1, []
     for name, value in figures.items():
         text = f"{value + 0.0:.7g}" if name != "error_estimate" else f"{value:.1e}"
-        unit = _UNITS.get(name, "") if in_si and math.isfinite(value) else ""
+        unit = _typed(shown[name][0]) if name in shown and math.isfinite(value) else ""
         lines.append(
             f"{name:<{width}} {value if isinstance(value, bool) else text} {unit}".rstrip()
         )
@@ -39,7 +50,8 @@ def of_flow(flow: Any, figures: Mapping[str, Any], in_si: bool, draw: Callable[[
 
 def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
     """Of a dataset along one axis. The columns `names` are printed and saved."""
-    heads = [f"{name} ({_UNITS[name]})" if _UNITS.get(name) else name for name in names]
+    units = {name: _typed(table[name].attrs["units"]) for name in names}
+    heads = [name if unit == "1" else f"{name} ({unit})" for name, unit in units.items()]
     lines = ["  ".join(heads)]
     for i, status in enumerate(table.status.values):
         cells = (f"{table[n].values[i]:>{len(h)}.7g}" for n, h in zip(names, heads, strict=True))
@@ -53,6 +65,10 @@ def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
 def save_csv(path: str, columns: Mapping[str, Any]) -> None:
     with replacing(path) as file:
         write_csv(file, columns)
+
+
+def _typed(unit: str) -> str:
+    return unit.replace("²", "^2").replace("³", "^3")
 
 
 def _plain(value: Any) -> Any:

@@ -18,5 +18,7 @@ def suffix_of(path: str | os.PathLike, allowed: Sequence[str]) -> str:
 
 
 def write_csv(file: BinaryIO, columns: Mapping[str, Any]) -> None:
-    table = np.column_stack(list(columns.values()))
+    """A short column ends in NaN."""
+    rows = max(map(len, columns.values()))
+    table = np.column_stack([np.append(v, [np.nan] * (rows - len(v))) for v in columns.values()])
     np.savetxt(file, table, fmt="%.17g", delimiter=",", header=",".join(columns), comments="")

@@ -137,7 +137,7 @@ class Channel(AbstractWater):
         s = jnp.expm1(jnp.pi * (zeta + (jnp.clip(xi, -_UNFELT, _UNFELT) - xi).astype(zeta.dtype)))
         return s, jnp.pi * (1 + s)
 
-    def level_at_inlet(self, theta: Nodes) -> Array:
+    def level_at_inlet(self, theta: Nodes) -> Array | bool:
         return jnp.abs(theta[1]) <= _UNSETTLED * jnp.max(jnp.abs(theta))
 
     def ends_in_regime(self, froude: Array, tau: Nodes) -> Array:

@@ -39,7 +39,7 @@ class Critical(AbstractRegime):
     def unit(self, state: State) -> Array | float:
         return self._unit(self.froude(state))
 
-    def derived(self, figures: Mapping[str, Array]) -> Array:
+    def derived(self, figures: Mapping[str, Array]) -> Array | float:
         """The discharge coefficient. The head may be a small difference of two heights."""
         froude = figures["froude"]
         return froude * (1 + froude**2 / 2 - figures["obstacle_height"]) ** -1.5

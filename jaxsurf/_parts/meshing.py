@@ -23,6 +23,7 @@ _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-o
 _ROUGHLY_CLEAR = 3.0  # the same, to 1e-4; in a slow stream that is still dozens of waves
 _COARSEST = 0.2  # depths between nodes; the coarser check grid's integrals are good to 1e-9
 _OVER_FORCING = 0.1  # the same, where the surface feels the bed's corners from a depth away
+_OVER_A_LIP = 0.125  # the same, with no waves to hold; it leaves about 1e-8
 _UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical stream
 _WEIGHTLESS = 6.0  # depths over which gravity leaves a jet, so slowly that nothing before is moved
 _HOLDING = 6  # nodes to a wave, which the stencils carry past without reflecting it
@@ -130,7 +131,7 @@ class NappeMeshing(ChannelMeshing):
     def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
         start = need.low - (_CLEAR if theory.falls else _tail(theory.froude**2))
         cause = "its bed or its jet is long beside its depth"
-        return Layout(start, need.high, (0.0, _WEIGHTLESS), uniform(_OVER_FORCING), cause)
+        return Layout(start, need.high, (0.0, _WEIGHTLESS), uniform(_OVER_A_LIP), cause)
 
 
 def nodes_per_wave(steepness: float) -> float:

@@ -50,7 +50,7 @@ class Falling(Channel):
         return grid.ends.fading(grid.midpoints)
 
     def followed_to(self, grid: AbstractGrid) -> Array:
-        return grid.ends.stop
+        return grid.ends.stop + grid.spacing_at(grid.ends.stop)
 
 
 class _Integrals(NamedTuple):
@@ -127,11 +127,12 @@ class Nappe(PolygonBed):
         report, (line, tau, theta) = super().report(stream), self._lower(stream)
         assert report.bed is not None
         # Its nodes are drawn in to the free part, and one is moved to the top of any rise.
-        places = line.index(line.nodes * line.ends.stop / line.stop).at[0].set(0.0)
+        places = line.index(line.nodes * line.ends.stop / line.stop)
         i = jnp.argmax(interpolate(theta, places) < 0)
         top = polynomials(theta, places[i][None]).solve(0.0, places[i][None], 2.0)[0]
         places = places.at[i].set(jnp.where(i > 0, top, 0.0))
-        x, y = interpolate(jnp.stack(line.streamline(tau, theta)), places)
+        run, rise = (line.running(jnp.exp(-tau) * part(theta)) for part in (jnp.cos, jnp.sin))
+        x, y = interpolate(jnp.stack([run, rise]), places).at[:, 0].set(0.0)
         lip = self._lip(stream.unit)
         return report._replace(
             roughness=line.roughness(_turn(stream.state)),

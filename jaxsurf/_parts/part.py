@@ -107,10 +107,6 @@ class Part(Meshed, Advised):
         """The flow in the water, unless the surface alone gives it."""
         return None
 
-    def landmarks(self, stream: Stream) -> Array:
-        """Potentials in any water that is far from the surface, from which to search for others."""
-        return jnp.zeros(0, complex)
-
 
 class AbstractWater(Part):
     length_name: eqx.AbstractClassVar[str]  # of the unit of length
@@ -276,6 +272,10 @@ class Inlet(Part):
     ) -> tuple[Array | float, Array | float]:
         """τ and θ at the first node."""
         return 0.0, 0.0
+
+    def landmarks(self, state: State) -> Array:
+        """Potentials throughout the water upstream, if the surface is no guide to that."""
+        return xp.zeros(0, complex)
 
     def error(self, angle: Array) -> Array:
         """Relative, if the first cell spans so many radians of a wave."""

@@ -32,7 +32,7 @@ from .part import Part
 from .records import LipLine, Need, Products, Report, State, Stream
 
 _FOCUS = Focus(0.0, width=2.0**-18, nodes=6.0)  # the error is about its spacing to the power 3/2
-_LANDMARKS = np.linspace(0, 1, 40)[:, None], np.array([[-0.1j, -0.5j, -0.9j]])
+_LANDMARKS = np.linspace(0, 1, 32)[:, None], np.array([[-0.1j, -0.5j, -0.9j]])
 
 
 class _Integrals(NamedTuple):
@@ -96,8 +96,9 @@ class Sluice(AbstractEdge):
         force = (face.lengths - jnp.exp(face.log_step + face.tau)) / 2
         pressure = -jnp.expm1(2 * face.tau[DRAWN]) / 2 - y[DRAWN] / froude**2
         depth = jnp.exp(-stream.state.tau[-1])
+        sound = (opening < 1) & (self.top(stream.unit) > -1)  # as hidden numbers may not be
         return Report(
-            drag=force @ jnp.sin(face.theta),
+            drag=jnp.where(sound, force @ jnp.sin(face.theta), jnp.nan),
             mismatch=abs(y[0]) / (1 - opening),
             forced=(stream.grid.start, stream.grid.start),
             lip=LipLine(x[DRAWN], y[DRAWN], pressure),
@@ -112,8 +113,8 @@ class Sluice(AbstractEdge):
         jet = Line(surface.kernel, stream.grid, *stream.state[:2], jet=True)
         return Both(jet, Mirrored(OverFaces(self._wall(stream), None)))
 
-    def landmarks(self, stream: Stream) -> Array:
-        length = jnp.exp(stream.state.scalars["log_width"]) + 2
+    def landmarks(self, state: State) -> Array:
+        length = xp.exp(state.scalars["log_width"]) + 2
         return (-length * _LANDMARKS[0] + _LANDMARKS[1]).ravel()
 
     def numbers(self, n: int) -> int:

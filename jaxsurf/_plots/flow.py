@@ -1,5 +1,6 @@
 """The picture of a flow."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,17 @@ class Picture(NamedTuple):
     bed_pressure: tuple[np.ndarray, np.ndarray] | None  # x, and the pressure there
     pressure_unit: str
     bodies: tuple[Curve, np.ndarray] | None  # a row for each outline, and its pressure coefficient
+    lip: Curve | None = None  # a gate's face, if it is walled; or else a nappe's lower surface
+    load: Curve | None = None  # that face, moved out by the head of pressure on it
+
+    def mapped(self, place: Callable[[Curve], Curve]) -> "Picture":
+        """With every length placed anew."""
+        names = ("surface", "bed", "streamlines", "lip", "load")
+        curves = {n: place(curve) for n in names if (curve := getattr(self, n)) is not None}
+        bodies = self.bodies and (place(self.bodies[0]), self.bodies[1])
+        on_bed = self.bed_pressure and (place(self.bed_pressure[0] + 0j).real, self.bed_pressure[1])
+        view = place(self.view + 0j).real
+        return self._replace(view=view, bodies=bodies, bed_pressure=on_bed, **curves)
 
 
 def plot_flow(picture: Picture, ax: Any) -> "Figure":
@@ -45,8 +57,25 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
         size = {"figsize": (9, 5.4), "height_ratios": (2, 1)}
         _, (ax, below) = plt.subplots(2, sharex=True, layout="constrained", **size)
     elif ax is None:
-        _, ax = plt.subplots(figsize=(9, 3.8), layout="constrained")
+        _, ax = plt.subplots(figsize=(9, 3.8 if picture.lip is None else 5), layout="constrained")
 
+    draw = _draw_stream if picture.lip is None else _draw_gate if picture.walled else _draw_nappe
+    (bottom, top), (left, right) = draw(ax, picture), sorted(picture.view)
+    for line in picture.streamlines:
+        ax.plot(line.real, line.imag, color=SURFACE, linewidth=0.5, alpha=0.6, zorder=1.5)
+    if picture.bed is not None:
+        ax.fill_between(picture.bed.real, bottom, picture.bed.imag, color=GROUND, lw=0, zorder=2)
+    ax.set(xlim=(left, right), ylim=(bottom, top + 0.12 * (top - bottom)))
+    ax.set(ylabel=f"y {picture.unit}", title=picture.title)
+    (below or ax).set_xlabel(f"x {picture.unit}")
+    if below is not None and picture.bed_pressure is not None:
+        below.plot(*picture.bed_pressure, color=ACCENT, linewidth=1.2)
+        below.set(xlim=(left, right), ylabel=f"bed pressure {picture.pressure_unit}")
+    return ax.figure
+
+
+def _draw_stream(ax: Any, picture: Picture) -> tuple[float, float]:
+    """Returns the least and the greatest height that are drawn, as the next two do."""
     x, y, (left, right) = picture.surface.real, picture.surface.imag, sorted(picture.view)
     if picture.bed is not None:
         bottom = picture.bed.imag.min() - 0.1 * (y.max() - picture.bed.imag.min())
@@ -57,25 +86,51 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
     ax.fill(*outline, color=WATER, linewidth=0)
     if picture.walled:
         ax.plot([left, x[0]], [y[0], y[0]], color="black", linewidth=4, solid_capstyle="butt")
-    for line in picture.streamlines:
-        ax.plot(line.real, line.imag, color=SURFACE, linewidth=0.5, alpha=0.6)
-    if picture.bed is not None:
-        ax.fill_between(picture.bed.real, bottom, picture.bed.imag, color=GROUND, lw=0, zorder=2)
     top = _draw_pressure(ax, x, y, picture.applied, _PRESSURE_HEIGHT * (y.max() - bottom))
     ax.plot(x, y, color=SURFACE, linewidth=1.3, label="surface")
-
     if picture.bodies is not None:
         for i, outline in enumerate(picture.bodies[0]):
             ax.fill(outline.real, outline.imag, color=_BODIES[i], linewidth=0.8, zorder=3)
         top = y[(left <= x) & (x <= right)].max()
         ax.set_aspect("equal")
-    ax.set(xlim=(left, right), ylim=(bottom, top + 0.12 * (top - bottom)))
-    ax.set(ylabel=f"y {picture.unit}", title=picture.title)
-    (below or ax).set_xlabel(f"x {picture.unit}")
-    if below is not None and picture.bed_pressure is not None:
-        below.plot(*picture.bed_pressure, color=ACCENT, linewidth=1.2)
-        below.set(xlim=(left, right), ylabel=f"bed pressure {picture.pressure_unit}")
-    return ax.figure
+    return bottom, top
+
+
+def _draw_gate(ax: Any, picture: Picture) -> tuple[float, float]:
+    jet, gate, bed, load = picture.surface, picture.lip, picture.bed, picture.load
+    assert gate is not None and bed is not None and load is not None
+    lid = np.array([bed[0].real + 1j * gate[0].imag, gate[0]])
+    ax.fill(*_parts(lid, gate, jet, bed[::-1]), color=WATER, linewidth=0)
+    ax.plot(*_parts(jet), color=SURFACE, linewidth=1.3)
+    ax.plot(*_parts(lid), "--", color="0.35", linewidth=1.3, label="rigid lid: no free surface")
+    ax.plot(*_parts(gate), color="black", linewidth=2.5, solid_capstyle="butt", zorder=3)
+    ax.fill(*_parts(gate, load[::-1]), color=ACCENT, alpha=0.3, lw=0, label="head on the gate")
+    ax.legend(loc="upper right", frameon=False, fontsize="small")
+    ax.set_aspect("equal")
+    floor, top = bed[0].imag, gate[0].imag
+    return floor - 0.1 * (top - floor), top
+
+
+def _draw_nappe(ax: Any, picture: Picture) -> tuple[float, float]:
+    upper, lower, bed = picture.surface, picture.lip, picture.bed
+    assert lower is not None and bed is not None
+    ax.fill(*_parts(upper, lower[::-1], bed[::-1]), color=WATER, linewidth=0)
+    ax.plot(*_parts(upper), *_parts(lower), color=SURFACE, linewidth=1.3)
+    ax.plot(*_parts(bed), color=GROUND, linewidth=2.5, solid_capstyle="butt", zorder=3)
+    ax.set_aspect("equal")
+    top, floor = upper.imag.max(), bed.imag.min()
+    return min(floor - 0.1 * (top - floor), upper[-1].imag), top
+
+
+def draw_ground(ax: Any, corners: Curve) -> None:
+    """Past a lip, over whatever part of the nappe it would stop."""
+    x, y = _parts(corners)
+    ax.fill_between(x, ax.get_ylim()[0], y, color=GROUND, linewidth=0, zorder=3)
+
+
+def _parts(*curves: Curve) -> tuple[np.ndarray, np.ndarray]:
+    joined = np.concatenate(curves)
+    return np.real(joined), np.imag(joined)
 
 
 def _draw_round_bodies(ax: Any, outlines: Curve, coefficients: np.ndarray, unit: str) -> None:

@@ -13,15 +13,16 @@ _LONG_WAVE = (2 / 3) ** 1.5
 def plot_rating(table: Any) -> "Figure":
     import matplotlib.pyplot as plt
 
+    level, flow = (table[name].attrs["units"] for name in ("head", "discharge"))
     figure, (above, below) = plt.subplots(2, sharex=True, figsize=(7, 5.5), layout="constrained")
     above.plot(table.discharge, table.upstream_depth, ".-", color=SURFACE, label="upstream depth")
     above.plot(
         table.discharge, table["head"], ".-", color=ACCENT, label="total head over the crest"
     )
-    above.set(ylabel="level (m)", ylim=(0, None), title="Rating curve")
+    above.set(ylabel=f"level ({level})", ylim=(0, None), title="Rating curve")
     below.plot(table.discharge, table.discharge_coefficient, ".-", color=SURFACE, label="jaxsurf")
     below.axhline(_LONG_WAVE, color="0.5", linestyle="--", label="long-wave theory")
-    below.set(xlabel="discharge q (m²/s)", ylabel="coefficient $q\\,/\\,(\\sqrt{g}\\,H^{1.5})$")
+    below.set(xlabel=f"discharge ({flow})", ylabel="coefficient $q\\,/\\,(\\sqrt{g}\\,H^{1.5})$")
     for ax in (above, below):
         ax.legend(frameon=False)
         ax.grid(alpha=0.3)

@@ -25,13 +25,13 @@ _STEEPEST = math.radians(91)  # so that a difference or a fit may step past upri
 class Gate(AbstractProblem):
     """Free flow under a gate on a level bed, with its lip at x = 0. The Froude number is a result.
 
-    The water upstream lies under a level lid, which [moves the discharge](lips.md#the-lid) by under
-    1%. Lengths are in the upstream depth, or in metres for `channel` and `rating`.
+    The water upstream lies under a level lid, which [raises the discharge](lips.md#the-lid)
+    slightly. Lengths are in the upstream depth, or in metres for `channel` and `rating`.
 
     Args:
         opening: The lip's height above the bed.
         angle: Of the gate to the bed, at its lip, in radians.
-        radius: Of a radial gate. Its pivot is downstream, at the height opening + radius cos(angle).
+        radius: Of a radial gate. Its pivot is downstream, at a height opening + radius cos(angle).
 
     Examples:
         >>> print(f"{js.solve(js.Gate(0.3)).contraction:.6f}")
@@ -63,6 +63,15 @@ class Gate(AbstractProblem):
         return Flow(
             Outflow(np.True_), FreeOutflow(self._in_critical_depths), LevelBed(), inlet=gate
         )
+
+
+def ceiling(gate: Gate, x: Array) -> Array:
+    """The y of its face or of the lid, at x < 0."""
+    lip, cos = gate.opening - 1, xp.cos(gate.angle)
+    sin = xp.sin(gate.angle) - xp.minimum(x, 0.0) / gate.radius
+    under, top = sin < 1, cos + lip / gate.radius
+    slope = (xp.sin(gate.angle) + sin) / (cos + xp.sqrt(1 - xp.where(under, sin, 0.0) ** 2))
+    return xp.where(under & (sin**2 < 1 - top**2 + 1e-12), xp.minimum(lip - x * slope, 0.0), 0.0)
 
 
 class Overfall(AbstractProblem):
@@ -107,9 +116,22 @@ class Overfall(AbstractProblem):
         return [Requirement("froude", self.froude, (self.froude > 1) & finite(self.froude), reason)]
 
     def _parts(self) -> Flow:
-        x, y = cut_up(self.shape if isinstance(self.shape, Polygon) else Polygon([-1, 0], [0, 0]))
+        shaped = isinstance(self.shape, Polygon)
+        x, y = cut_up(self.shape if shaped else Polygon(np.array([-1, 0]), np.zeros(2)))
         bed = Nappe(np.ones(()), xp.diff(x), xp.diff(y), np.array(len(x) - 1), x[-1])
         regime = (
             Critical(self._in_critical_depths) if self.froude is None else Shooting(self.froude)
         )
         return Flow(Falling(np.True_), regime, bed)
+
+
+class GateInCriticalDepths(Gate):
+    """Its lengths are in (Q²/g)^(1/3), so that the upstream depth is a result. It is not public."""
+
+    _in_critical_depths: ClassVar[np.bool_] = np.True_
+
+
+class OverfallInCriticalDepths(Overfall):
+    """Likewise."""
+
+    _in_critical_depths: ClassVar[np.bool_] = np.True_

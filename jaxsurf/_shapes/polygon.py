@@ -116,10 +116,11 @@ def _require_faces(x: np.ndarray, y: np.ndarray) -> None:
         raise ValueError(f"A Polygon must be finite, but corner {i} is ({x[i]}, {y[i]}).")
     run, rise = np.diff(x), np.diff(y)
     upright = np.where(run == 0, np.sign(rise), 0)
+    plate = phrase("end the Polygon at its top and solve an Overfall", "add --overfall")
     faults = {
         "x falls after it. The corners run along the stream, and no face may overhang": run < 0,
         "the face after it has no length. Leave out the repeat": (run == 0) & (rise == 0),
-        "the bed doubles back there. Give a thin plate or slot some width": np.append(
+        f"the bed doubles back there. For a thin plate, {plate}. Give a slot some width": np.append(
             False, upright[1:] * upright[:-1] < 0
         ),
     }
@@ -127,7 +128,7 @@ def _require_faces(x: np.ndarray, y: np.ndarray) -> None:
         if where.any():
             i = np.argmax(where)
             raise InputError(
-                f"Corner {i} of the Polygon is ({x[i]:g}, {y[i]:g}), and {fault}.", x[i]
+                f"Corner {i} of the Polygon is ({x[i]:g}, {y[i]:g}), and {fault}.", x[i], y[i]
             )
 
 

@@ -7,6 +7,7 @@ from jaxtyping import Array
 
 from .._internal.compiling import jit
 from .._internal.tracing import detach, hosted, tracing, xp
+from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Point
 from .._mesh.mesh import Mesh, free_nodes, grid_of
 from .._numerics.interpolation import polynomials
@@ -48,6 +49,18 @@ def placed(flow: Flow, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
     return interior, lax.complex(result.x[middle], result.y[middle]) - w - interior(w)[1]
 
 
+def _marks(
+    flow: Flow, grid: AbstractGrid, result: Result, interior: Interior, shift: Point
+) -> list[Array]:
+    """w, z and Ω at the surface's nodes, and at any landmarks."""
+    (tau, theta, *_), w = result.state, flow.inlet.landmarks(result.state)
+    marks = [grid.nodes.astype(complex), lax.complex(result.x, result.y), lax.complex(tau, -theta)]
+    if not len(w):
+        return marks
+    omega, offset = jax.vmap(interior)(w)
+    return [*map(jnp.append, marks, (w, w + offset + shift, omega))]
+
+
 @jit
 def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tuple[Array, Array]:
     """Find the potential w at each point by Newton's method, held inside the water."""
@@ -58,8 +71,9 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
     grid, free, lowest = grid_of(mesh), free_nodes(mesh), flow.water.lowest_psi
     xs, ys = result.x[free], result.y[free]
     level = is_level(result.state.theta[free])
-    wanted = jnp.isfinite(x) & jnp.isfinite(y) & (level | (x <= xs[-1]))
-    x, y = jnp.where(wanted, jnp.where(x > xs[-1], xs[-1], x), xs[0]), jnp.where(wanted, y, 0.0)
+    last = jnp.max(xs if result.lip is None else jnp.append(xs, result.lip.x))
+    wanted = jnp.isfinite(x) & jnp.isfinite(y) & (level | (x <= last))
+    x, y = jnp.where(wanted, jnp.where(x > last, last, x), xs[0]), jnp.where(wanted, y, 0.0)
     interior, shift = placed(flow, mesh, result)
 
     # The boundaries are only known as well as Bernoulli's y agrees with the integral of the slope.
@@ -67,19 +81,18 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
     slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * flow.describe(grid, result.state).mismatch
     corners = flow.bed.sharp_corners(flow.stream(grid, result.state))
     past = flow.surface.velocity(flow.stream(grid, result.state))
-    fixed = lax.stop_gradient((interior, shift, result, grid))
+    fixed = lax.stop_gradient((interior, shift))
+    marks = lax.stop_gradient(_marks(flow, grid, result, *fixed))
 
     def first_guess(z: Point) -> Point:
-        _, _, result, grid = fixed
-        # Straight in from the nearest node of the surface, or from its level run upstream.
-        gaps = z - lax.complex(result.x, result.y)
-        i = jnp.argmin(jnp.abs(gaps))
-        w = gaps[i] * jnp.exp(lax.complex(result.state.tau[i], -result.state.theta[i]))
-        phi, psi = grid.nodes[i] + jnp.real(w), jnp.imag(w)
-        return lax.complex(phi, jnp.clip(psi, lowest + 0.05, 0.0))
+        # Straight in from the nearest mark, or from the surface's level run upstream.
+        potentials, places, omegas = marks
+        i = jnp.argmin(jnp.abs(z - places))
+        w = potentials[i] + (z - places[i]) * jnp.exp(omegas[i])
+        return lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), lowest + 0.05, 0.0))
 
     def search(z: Point) -> tuple:
-        interior, shift, _, _ = fixed
+        interior, shift = fixed
 
         def improve(carry: tuple) -> tuple:
             best, miss, step, count = carry
@@ -106,7 +119,7 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
 
     def at(z: Point) -> Point:
         w, miss = search(lax.stop_gradient(z))
-        wet = miss < slack
+        wet = (miss < slack) & (jnp.real(w) <= flow.water.followed_to(grid))
         # One more step, which is tiny, carries the derivatives.
         omega, offset = interior(w)
         step = (z - w - offset - shift) * jnp.exp(omega)

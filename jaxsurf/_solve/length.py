@@ -51,7 +51,7 @@ def length_error(
     false_wave += amplitude * _outflow(flow, grid, train, amplitude)
     wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height) + 1e-300
     # The absorbers drag on it, unless the drag is taken from the waves.
-    damped = xp.where((phi < ends.start) | ~wavy, grid.damping * state.theta**2, 0.0)
+    damped = xp.where((phi < ends.start) | ~wavy, flow.water.damping(grid) * state.theta**2, 0.0)
     false_drag = ~(train.faint[0] >= 0) * (damped @ grid.weights + k * absorbed**2 / 10)
     error = (
         wavy * false_wave / wave_scale
@@ -60,8 +60,11 @@ def length_error(
         + round_off(figures, state)
         + flow.inlet.error(k * (phi[1] - phi[0]))
     )
-    if "downstream_depth" not in figures:
+    if seen.bed is None:
         return error
+    error += _disturbed_tails(flow, grid, state, seen, scale)
+    if "downstream_depth" not in figures:  # so it ends in a nappe
+        return error + xp.exp(-np.pi * ends.stop)
     level = _unsettled_level(flow, grid, state, train, amplitude) + under_level
     # What falls off exponentially is felt most by the first waves that are measured.
     leaked = xp.where(train.by_crests, beside * train.exposure, under_level / (1 + waves) ** 3)
@@ -70,7 +73,11 @@ def length_error(
     # Far down a channel the crests are all alike, unless the absorber lifts the last.
     before = maximum(seen.y, grid.free & (phi < ends.stop - behind / 3))
     error += xp.where(measured, abs(figures["max_height"] - before), 0.0) / scale["max_height"]
-    return error + level / scale["downstream_depth"] + _cut_tails(flow, grid, state, seen, scale)
+    # A supercritical stream's return to its level is cut short by the last node.
+    inertia = flow.regime.froude(state) ** 2 * xp.exp(3 * state.tau[-1])
+    outlet = _most(abs(state.theta), phi > phi[-1] - _INLET_LAYER) / (height + 1e-300)
+    error += (inertia > 1) * flow.water.far.settling(inertia) * outlet / 2
+    return error + level / scale["downstream_depth"]
 
 
 def _most(values: Nodes, among: Array) -> Array:
@@ -137,10 +144,10 @@ def _missed_crest(
     return missed + xp.where(late, xp.maximum(highest - far, 0.0) / 2, 0.0)
 
 
-def _cut_tails(
+def _disturbed_tails(
     flow: Flow, grid: AbstractGrid, state: State, seen: Description, scale: Mapping[str, Array]
 ) -> Array:
-    """A stream in a channel returns to its level by degrees, which the end nodes cut short."""
+    """A stream in a channel returns to its level by degrees, which the mesh disturbs."""
     phi, theta = grid.nodes, state.theta
     inertia = flow.regime.froude(state) ** 2 * xp.exp(3 * xp.stack([state.tau[0], state.tau[-1]]))
     before, after = flow.water.far.settling(inertia)
@@ -148,17 +155,13 @@ def _cut_tails(
     height = xp.max(abs(seen.y)) + 1e-300
     # A dip does not change the greatest height.
     inlet = xp.maximum(_most(theta, first) / scale["max_height"], _most(-theta, first) / height)
-    outlet = _most(abs(theta), phi > phi[-1] - _INLET_LAYER) / height
     # An absorber bends a supercritical tail, and that is felt back along it.
     (low, high), fast = seen.forced, inertia > 1
     felt = xp.where(phi < low, fast[0], fast[1]) * xp.exp(
         -xp.where(phi < low, (low - phi) / before, xp.maximum(phi - high, 0.0) / after)
     )
-    return (
-        xp.where(fast[0], *_HELD_DOWN) * before * inlet
-        + fast[1] * after * outlet / 2
-        + (grid.weights * grid.damping) @ (felt * abs(theta)) / height
-    )
+    bent = (grid.weights * flow.water.damping(grid)) @ (felt * abs(theta)) / height
+    return bent + (not flow.inlet.walled) * xp.where(fast[0], *_HELD_DOWN) * before * inlet
 
 
 def _unsettled_level(

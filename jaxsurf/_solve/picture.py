@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.compiling import jit
+from .._internal.tracing import eagerly
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._parts.flow import Flow
 from .._parts.forced import unknowns_in
@@ -43,6 +44,13 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         bodies = outlines, np.asarray(result.bodies.pressure_coefficient)
         view, deepest = _view_of_bodies(surface, outlines, float(result.figures["wavelength"]))
         depth, count, streamlines = 1.0 if bed is not None else deepest, 2 * count + 1, True
+    lip = None if result.lip is None else np.asarray(result.lip.x + 1j * result.lip.y)
+    under_a_gate, load = lip is not None and flow.inlet.walled, None
+    if result.lip is not None and lip is not None and bed is not None:
+        view = _view_of_a_lip(surface, bed, lip, under_a_gate)
+        if under_a_gate:
+            bed, head = view - 1j, result.lip.pressure * result.figures["froude"] ** 2
+            load = lip + 1j * np.exp(1j * np.angle(np.gradient(lip))) * head
 
     lines, on_bed = np.zeros((0, 0), np.complex128), None
     if streamlines:
@@ -51,13 +59,20 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         # Evenly along the surface, since slow water covers much of it in little φ.
         along = np.linspace(low + 1.3 * min(view[0] - surface[0].real, 0.0), high, _POINTS)
         along = np.interp(along, arc, phi) + np.minimum(along, 0.0)
+        if under_a_gate:
+            with eagerly():
+                along = np.linspace(
+                    np.real(flow.inlet.landmarks(result.state)).min(), phi[-1], _POINTS
+                )
         w = along[None, :] - 1j * depth * np.arange(1, count + 1)[:, None] / (count + 1)
         lines = np.asarray(_positions(flow, mesh, result, w.ravel())).reshape(w.shape)
     if bed_pressure and bed is not None:
-        x = np.linspace(view[0], view[1], _POINTS)
+        x = np.linspace(view[0], min(view[1], bed[-1].real), _POINTS)
         # A hair above the polyline, which cuts the corners of a curved bed.
-        y = np.interp(x, bed.real, bed.imag) + 1e-3
+        y = np.interp(x, bed.real, bed.imag) + 1e-3 * (not under_a_gate)
         on_bed = x, np.asarray(pressure(flow, mesh, result, x, y))
+    if under_a_gate:  # a thin jet is level long before the edge of the picture
+        surface = np.append(surface, max(view[1], surface[-1].real) + 1j * surface[-1].imag)
     return Picture(
         title=_title(contents),
         unit=f"/ {flow.water.length_name}",
@@ -70,6 +85,8 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         bed_pressure=on_bed,
         pressure_unit="/ ρU²",
         bodies=bodies,
+        lip=lip,
+        load=load,
     )
 
 
@@ -88,6 +105,15 @@ def _view_of_bodies(surface: Curve, outlines: Curve, wavelength: float) -> tuple
     depth = np.ptp(x, axis=1).max() / 2 - y.min()
     behind = np.clip(2.2 * np.nan_to_num(wavelength), 2 * depth, 4.5 * depth)
     return np.clip([x.min() - 1.2 * depth, x.max() + behind], *np.real(surface[[0, -1]])), depth
+
+
+def _view_of_a_lip(surface: Curve, bed: Curve, lip: Curve, under_a_gate: bool) -> np.ndarray:
+    if under_a_gate:
+        return np.array([lip.real.min() - 1.2, max(lip.real.max(), 0.0) + 1.3])
+    head, sloping = -lip[0].imag, bed.real[1:][abs(np.diff(bed.imag)) > 0]
+    right = max(surface.real.max(), lip.real.max())
+    left = min(sloping.min(initial=np.inf), lip.real.min())
+    return np.array([max(left - 1 - abs(head), surface[0].real), right + 0.2 * abs(head)])
 
 
 def _view(surface: Curve, bed: Curve | None, walled: bool) -> np.ndarray:
@@ -110,5 +136,9 @@ def _title(contents: Contents) -> str:
     numbers["froude"] = contents.result.figures["froude"]
     numbers |= {n: v for n, v in contents.result.figures.items() if FIGURES[n].needs == "bodies"}
     numbers |= unknowns_in(contents.result.state)
-    shown = (f"{n} = {v:.5g}" for n, v in numbers.items() if getattr(v, "ndim", None) == 0)
+    shown = (
+        f"{n} = {v:.5g}"
+        for n, v in numbers.items()
+        if getattr(v, "ndim", None) == 0 and v != np.inf
+    )
     return f"{type(problem).__name__}: {', '.join(shown)}"

@@ -17,7 +17,7 @@ from .._parts.forced import unknowns_in
 from .._parts.records import BedLine, Immersed, LipLine
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
-from .._problems.lips import Gate, Overfall
+from .._problems.lips import Gate, Overfall, ceiling
 from .contents import Contents
 from .fields import elevation, pressure, velocity
 from .figures import in_order, unknown_figures
@@ -240,7 +240,7 @@ class Solution(eqx.Module):
 
     @property
     def brink_depth(self) -> Float[Array, ""]:
-        """The height of the surface straight above an `Overfall`'s lip, in H; NaN if it has none."""
+        """The height of the surface straight above an `Overfall`'s lip, in H, if it is there."""
         self._lip("brink_depth", Overfall)
         return self._result.figures["brink_depth"]
 
@@ -277,14 +277,17 @@ class Solution(eqx.Module):
         return field(flow, self.mesh, self._result, as_real(x, "x"), as_real(y, "y"))
 
     def elevation(self, x: ArrayLike) -> Array:
-        """y at any x; the highest, where the surface overhangs.
+        """y at any x; the highest, where the surface overhangs. Before a gate it is the wall's.
 
         Downstream of the computed waves it is NaN. `Mesh.auto(problem, min_waves=…)` computes more.
         """
         # The upstream absorber has no waves to damp, so the surface there is nearly true.
         result, stop = contents_of(self).single("elevation").result, free_nodes(self.mesh).stop
         xs, ys, theta = on_host((result.x, result.y, result.state.theta))
-        heights = elevation(xs[:stop], ys[:stop], theta[free_nodes(self.mesh)], as_real(x, "x"))
+        x = as_real(x, "x")
+        heights = elevation(xs[:stop], ys[:stop], theta[free_nodes(self.mesh)], x)
+        if isinstance(self.problem, Gate):
+            heights = xp.where(x < 0, ceiling(self.problem, x) + 0 * ys[0], heights)
         return jax.device_put(heights)
 
     def plot(
@@ -302,7 +305,7 @@ class Solution(eqx.Module):
 
         A file is replaced whole or not at all.
         """
-        names = ("x", "y", "phi", "tau", "theta")
+        names = ("x", "y", "phi", "tau", "theta", *lip_columns(self.problem))
         save(path, contents_of(self), lambda: {name: getattr(self, name) for name in names}, {})
 
     def __repr__(self) -> str:
@@ -311,6 +314,13 @@ class Solution(eqx.Module):
             return f"Solution({type(self.problem).__name__}, n={self.mesh.n}, traced or batched)"
         text = ", ".join(f"{name}={value:.7g}" for name, value in figures.items())
         return f"Solution({type(self.problem).__name__}, {self.status}, n={self.mesh.n}, {text})"
+
+
+def lip_columns(problem: AbstractProblem) -> tuple[str, ...]:
+    """What a `.csv` file has besides the surface."""
+    if isinstance(problem, Gate):
+        return "gate_x", "gate_y", "gate_pressure"
+    return ("lower_x", "lower_y") if isinstance(problem, Overfall) else ()
 
 
 def solution_of(problem: AbstractProblem, found: Found) -> Solution:

@@ -12,7 +12,7 @@ from .._numerics.values import require_float64
 from .._solve.format_1 import migrated
 from .._solve.solution import Solution
 from .._solve.stored import FORMAT_VERSION, checked, contents_from
-from .channel.flow import HEADING, UNITS, ChannelFlow
+from .channel.flow import HEADING, UNITS, WIDTH, ChannelFlow
 from .channel.sheet import FLOOR, STOP, Sheet, Whole
 
 
@@ -54,7 +54,9 @@ def _with_units(solution: Solution, arrays: dict[str, Any]) -> Solution | Channe
         return solution
     depth, gravity, density, x, y = units = [float(checked(arrays, key)) for key in UNITS]
     heading = int(checked(arrays, HEADING, kind="i")) if HEADING in arrays else 1
-    sound = np.isfinite(units).all() and min(depth, gravity, density) > 0
+    width = float(checked(arrays, WIDTH)) if WIDTH in arrays else None
+    sizes = depth, gravity, density, 1.0 if width is None else width
+    sound = np.isfinite([*units, *sizes]).all() and min(sizes) > 0
     if abs(heading) != 1 or not hasattr(solution, "bed_x") or (solution.converged and not sound):
         raise ValueError("its units/ are not those of a channel")
     sheet = Whole()
@@ -63,4 +65,4 @@ def _with_units(solution: Solution, arrays: dict[str, Any]) -> Solution | Channe
         if not (np.isfinite([*stop, floor]).all() and floor < 0):
             raise ValueError("its sheet/ is out of range")
         sheet = Sheet.on(solution, stop, floor)
-    return ChannelFlow(solution, depth, gravity, density, x, y, heading, sheet)
+    return ChannelFlow(solution, depth, gravity, density, x, y, heading, sheet, width)

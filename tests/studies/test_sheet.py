@@ -12,6 +12,7 @@ from jaxsurf._solve import effort
 from jaxsurf._studies.channel import posed as posed_module
 from jaxsurf._studies.channel import rating as rating_module
 from jaxsurf._studies.channel import solve
+from jaxsurf._studies.channel.given import Given
 from jaxsurf._studies.channel.posed import Posed
 from jaxsurf._studies.channel.sheet import Cut
 
@@ -201,7 +202,8 @@ def test_a_levelled_polygon_keeps_the_pieces_that_it_was_solved_in(tmp_path):
 
 def test_a_levelled_spline_that_strays_is_still_doubted():
     posed = Posed.checked(
-        js.Profile([0, 1, 2, 2.3, 2.6, 3, 9], [0, 0, 0, 0.5, 0, 0, 0]), 0.03, None, 9.81, 1e3
+        js.Profile([0, 1, 2, 2.3, 2.6, 3, 9], [0, 0, 0, 0.5, 0, 0, 0]),
+        Given.checked(0.03, None, 9.81, 1e3, None),
     )
     problem = js.HydraulicFall(shape=Cut.each(posed.site)[0].applied(posed.profile))
     assert "strays" in flow_of(prepared(problem)).bed.doubt()

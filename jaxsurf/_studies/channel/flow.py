@@ -14,11 +14,13 @@ from ..._internal.tracing import known, xp
 from ..._mesh.mesh import Mesh
 from ..._numerics.stats import Stats
 from ..._numerics.values import as_real
-from ..._plots.flow import Curve, plot_flow
+from ..._plots.flow import Curve, Picture, plot_flow
+from ..._plots.units import SI_UNITS, Units
 from ..._problems.base import AbstractProblem
 from ..._problems.bed import goes_critical
+from ..._problems.lips import Gate, Overfall
 from ..._solve.picture import picture_of
-from ..._solve.solution import Solution, contents_of, figures_of
+from ..._solve.solution import Solution, contents_of, figures_of, lip_columns
 from ..._solve.status import Status
 from ..._solve.stored import save
 from ..._solve.waves import Waves
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 
 # Its keys in a stored file.
 UNITS = ("units/upstream_depth", "units/gravity", "units/density", "units/x", "units/y")
-HEADING = "units/heading"
+HEADING, WIDTH = "units/heading", "units/width"
 
 
 def _same(name: str) -> Any:
@@ -43,6 +45,14 @@ def _on_nodes(name: str) -> Any:
 
 def _length(name: str) -> Any:
     return property(lambda self: _times(getattr(self._solution, name), self._depth))
+
+
+def _along(name: str) -> Any:
+    return property(lambda self: self._place(getattr(self._solution, name), 0.0)[0])
+
+
+def _height(name: str) -> Any:
+    return property(lambda self: self._place(0.0, getattr(self._solution, name))[1])
 
 
 @jit
@@ -59,9 +69,10 @@ def _over_the_crest(froude: Array, obstacle_height: Array) -> Array:
 
 
 @jit
-def _with_still_water(froude: Array, drag: Array, end: Array) -> Array:
-    """Over ρgH². The bed runs from y = −1 to y = `end`."""
-    return _times(drag, jnp.nan_to_num(froude) ** 2) + (1 - _times(end, jnp.nan_to_num(end))) / 2
+def _with_still_water(froude: Array, drag: Array, low: Array | float, high: Array | float) -> Array:
+    """Over ρgH², on a wall that runs between these y."""
+    squares = (_times(y, jnp.nan_to_num(y)) for y in (low, high))
+    return _times(drag, jnp.nan_to_num(froude) ** 2) + (next(squares) - next(squares)) / 2
 
 
 def _each(number: Any, values: Any) -> Any:
@@ -97,6 +108,7 @@ class ChannelFlow(eqx.Module):
     _y: Any
     _heading: int = eqx.field(static=True, default=1)  # −1 if the stream runs toward smaller x
     _followed: Whole = Whole()
+    _width: Any = None  # if the discharge is the whole channel's
 
     converged: ClassVar[Array] = _same("converged")
     status: ClassVar[Status] = _same("status")
@@ -111,11 +123,23 @@ class ChannelFlow(eqx.Module):
     amplitude: ClassVar[Array] = _length("amplitude")
     wavelength: ClassVar[Array] = _length("wavelength")
     obstacle_height: ClassVar[Array] = _length("obstacle_height")
+    contraction: ClassVar[Array] = _same("contraction")
+    drowning_depth: ClassVar[Array] = _length("drowning_depth")
+    brink_depth: ClassVar[Array] = _length("brink_depth")
+    gate_x: ClassVar[Array] = _along("gate_x")
+    gate_y: ClassVar[Array] = _height("gate_y")
+    lower_x: ClassVar[Array] = _along("lower_x")
+    lower_y: ClassVar[Array] = _height("lower_y")
+
+    @property
+    def gate_pressure(self) -> Array:
+        """In pascals."""
+        return _times(self._solution.gate_pressure, self._stress)
 
     @property
     def downstream_depth(self) -> Array:
         """In metres."""
-        return _times(self._followed.far(self._solution)[0], self._depth)
+        return _times(self._followed.far(self._solution, "downstream_depth"), self._depth)
 
     @property
     def x(self) -> Array:
@@ -150,19 +174,23 @@ class ChannelFlow(eqx.Module):
     @property
     def drag(self) -> Array:
         """Newtons for each metre of width, less the force of still water at the upstream level."""
-        return _times(self._followed.far(self._solution)[1], self._stress * self._depth)
+        return _times(self._followed.far(self._solution, "drag"), self._stress * self._depth)
 
     @property
     def force(self) -> Array:
-        """The water's whole horizontal force on the bed, in newtons for each metre of width."""
-        weight = self._density * self._gravity * self._depth**2
-        drag, floor = self._followed.far(self._solution)[1], self._followed.floor_of(self._solution)
-        return _times(_with_still_water(self.froude, drag, floor), weight)
+        """The water's whole horizontal force on the bed or gate, in newtons for each metre."""
+        solution, weight = self._solution, self._density * self._gravity * self._depth**2
+        gate, drag = isinstance(self.problem, Gate), self._followed.far(solution, "drag")
+        ends = (
+            (solution.gate_y[..., -1], 0.0) if gate else (-1.0, self._followed.floor_of(solution))
+        )
+        return _times(_with_still_water(self.froude, drag, *ends), weight)
 
     @property
     def discharge(self) -> Array:
-        """In m² per second."""
-        return _times(self.froude, self._gravity**0.5 * self._depth**1.5)
+        """In m² per second; or, if a width was given, in m³ per second."""
+        width = 1.0 if self._width is None else self._width
+        return _times(self.froude, self._gravity**0.5 * self._depth**1.5 * width)
 
     @property
     def head(self) -> Array:
@@ -171,8 +199,16 @@ class ChannelFlow(eqx.Module):
 
     @property
     def discharge_coefficient(self) -> Array:
-        """q / (√g H^1.5), where H is the `head`. It is NaN unless the flow goes critical."""
-        if not goes_critical(self.problem):
+        """q / (√g H^1.5), where H is the `head`. It is NaN unless the flow goes critical.
+
+        For a gate it is q / (opening √(2g · upstream_depth)).
+        """
+        problem = self.problem
+        if isinstance(problem, Gate):
+            return _times(self.froude, 2**-0.5 / jnp.where(self.converged, problem.opening, 1.0))
+        if not (
+            goes_critical(problem) or (isinstance(problem, Overfall) and problem.froude is None)
+        ):
             return jnp.full(jnp.shape(self.froude), jnp.nan)
         return _times(self.froude, jnp.where(self.converged, self._head, 1.0) ** -1.5)
 
@@ -219,35 +255,14 @@ class ChannelFlow(eqx.Module):
         `streamlines` adds those. `bed_pressure` adds a panel of the pressure along the bed, so it
         cannot be given with `ax`.
         """
-        picture = picture_of(contents_of(self._solution), ax, streamlines, bed_pressure)
-        picture = self._followed.cropped(self._solution, picture)
-
-        def placed(curve: Any) -> Curve:
-            x, y = self._place(curve.real, curve.imag)
-            return np.asarray(x + 1j * y)
-
-        title = f"{self.discharge:.4g} m²/s: upstream depth {self.upstream_depth:.4g} m"
-        title += f", Froude number {self.froude:.4g}"
-        if picture.bed_pressure is not None:
-            x, pressure = picture.bed_pressure
-            in_kilopascals = placed(x).real, pressure * float(self._stress) / 1000
-            picture = picture._replace(bed_pressure=in_kilopascals, pressure_unit="(kPa)")
-        picture = picture._replace(
-            title=title if self._heading > 0 else f"{title}, flowing from right to left",
-            unit="(m)",
-            view=placed(picture.view).real,
-            surface=placed(picture.surface),
-            bed=placed(picture.bed),
-            streamlines=placed(picture.streamlines),
-        )
-        return plot_flow(picture, ax)
+        return plot_flow(picture_in(self, SI_UNITS, ax, streamlines, bed_pressure), ax)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the whole flow to an `.npz` file, or x and y of the surface to a `.csv` file."""
         units = self.upstream_depth, self._gravity, self._density, self._x, self._y
         more = dict(zip(UNITS, units, strict=True)) | {HEADING: self._heading}
-        more |= self._followed.stored()
-        save(path, contents_of(self._solution), lambda: {"x": self.x, "y": self.y}, more)
+        more |= self._followed.stored() | ({} if self._width is None else {WIDTH: self._width})
+        save(path, contents_of(self._solution), lambda: columns_of(self), more)
 
     @property
     def _depth(self) -> Array:
@@ -289,6 +304,35 @@ def channel_figures(flow: ChannelFlow) -> dict[str, Any]:
         "force",
     )
     return {name: getattr(flow, name) for name in names}
+
+
+def columns_of(flow: ChannelFlow) -> dict[str, Array]:
+    return {name: getattr(flow, name) for name in ("x", "y", *lip_columns(flow.problem))}
+
+
+def discharge_in(flow: ChannelFlow) -> str:
+    return "m²/s" if flow._width is None else "m³/s"
+
+
+def picture_in(
+    flow: ChannelFlow, units: Units, ax: Any, streamlines: bool, bed_pressure: bool
+) -> Picture:
+    picture = picture_of(contents_of(flow._solution), ax, streamlines, bed_pressure)
+    picture, (length, size) = flow._followed.cropped(flow._solution, picture), units["m"]
+
+    def placed(curve: Curve) -> Curve:
+        x, y = flow._place(curve.real, curve.imag)
+        return np.asarray((x + 1j * y) / size, np.complex128)
+
+    title = f"{units.text(flow.discharge, discharge_in(flow))}: upstream depth "
+    title += f"{units.text(flow.upstream_depth, 'm')}, Froude number {flow.froude:.4g}"
+    title += ", flowing from right to left" * (flow._heading < 0)
+    picture = picture.mapped(placed)._replace(title=title, unit=f"({length})")
+    if picture.bed_pressure is None:
+        return picture
+    (x, pressure), (stress, size) = picture.bed_pressure, units["kPa"]
+    pressure = pressure * float(flow._stress) / 1000 / size
+    return picture._replace(bed_pressure=(x, pressure), pressure_unit=f"({stress})")
 
 
 def solution_in(flow: ChannelFlow) -> Solution:

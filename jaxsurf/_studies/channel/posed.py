@@ -4,77 +4,45 @@ import contextlib
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..._internal.tracing import is_staging, is_traced, known
-from ..._mesh.mesh import Mesh
-from ..._numerics.newton import NewtonKrylov
-from ..._numerics.values import as_scale, finite, replace
+from ..._internal.tracing import is_staging, known
+from ..._numerics.values import replace
 from ..._problems.bed import Bed, HydraulicFall, Weir
 from ..._shapes.polygon import Polygon, in_few_sizes
-from ..._shapes.profile import Profile
+from ..._shapes.profile import Profile, highest
 from ..._solve.effort import PATIENCE, USUAL_STEPS, limited, per_step
 from ..._solve.solution import Solution
 from ..._solve.solve import check_arguments, solve
 from ..._solve.status import ConvergenceError
-from ..._wording import option
-from .checks import Site, first_mesh
+from .checks import Site, first_mesh, no_crest
 from .flow import ChannelFlow
-from .realism import unrealistic
+from .given import Given, Options
+from .realism import springs_clear, unrealistic
 from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
 
-SI = {"discharge": "m**2/s", "gravity": "m/s**2", "density": "kg/m**3", "depth": "m"}
+_ROUND_OFF = 1e-9  # of a crest's height, as the difference of two levels on a far datum
 _ON_A_LEVEL_CREST = 5  # times as long may its pieces be, since the stream there has no waves
-
-
-class Options(NamedTuple):
-    mesh: Mesh | None
-    tol: float
-    solver: NewtonKrylov | None
 
 
 class Posed(NamedTuple):
     profile: Profile | Polygon
-    rise: Any  # of its samples
-    gravity: Any
-    density: Any
-    critical: Any  # the depth, which means nothing if the discharge is not given
-    unit: Any  # of length: the upstream depth if that is given, and otherwise the critical one
-    given: bool
-    falls: bool
+    numbers: Given
     site: Site | None  # unless the numbers are hidden
 
     @classmethod
-    def checked(
-        cls, profile: Any, discharge: Any, depth: Any, gravity: Any, density: Any
-    ) -> "Posed":
-        if not isinstance(profile, Profile | Polygon):
-            raise ValueError(
-                "profile must be a Profile or a Polygon, as from read_profile(path), but got "
-                f"{type(profile).__name__}."
-            )
-        if discharge is None and depth is None:
-            raise ValueError(
-                f"Give {option('discharge')}, the upstream {option('depth')}, or both."
-            )
-        given, falls = depth is not None, depth is None or discharge is None
-        discharge, depth = (1.0 if number is None else number for number in (discharge, depth))
-        named = {"discharge": discharge, "gravity": gravity, "density": density, "depth": depth}
-        numbers = [as_scale(value, name, SI[name]) for name, value in named.items()]
-        rise = profile.y - profile.y[0]
-        if known(numbers) is None:
-            # A hidden number that is out of range fails the solve, and stays out of the arithmetic.
-            valid = jnp.all(jnp.array([(number > 0) & finite(number) for number in numbers]))
-            numbers = [jnp.where(valid, number, 1.0) for number in numbers]
-            rise = jnp.where(valid, rise, jnp.nan)
-        discharge, gravity, density, depth = numbers
-        critical = (discharge**2 / gravity) ** (1 / 3)
-        unit = depth if given else critical
-        seen = known((profile.x, profile.y, discharge, gravity, critical, unit))
-        kinds = {"given": given, "falls": falls, "straight": isinstance(profile, Polygon)}
-        site = None if seen is None else Site(*seen[:2], *map(float, seen[2:]), **kinds)
-        return cls(profile, rise, gravity, density, critical, unit, given, falls, site)
+    def checked(cls, profile: Profile | Polygon, numbers: Given) -> "Posed":
+        scales = numbers.discharge, numbers.gravity, numbers.critical, numbers.unit
+        if (seen := known((profile.x, profile.y, *scales))) is None:
+            return cls(profile, numbers, None)
+        kinds = {"given": numbers.has_depth, "falls": numbers.falls}
+        kinds["straight"] = isinstance(profile, Polygon)
+        return cls(profile, numbers, Site(*seen[:2], *map(float, seen[2:]), **kinds))
+
+    @property
+    def rise(self) -> Any:
+        """Of its samples."""
+        return self.numbers.spoilt(self.profile.y - self.profile.y[0])
 
     def work(self, options: Options) -> float:
         """Over the whole bed, if all goes well."""
@@ -98,7 +66,7 @@ class Posed(NamedTuple):
         if site is not None and mesh is None:
             site.require_meshable(problem, checked)
         if self.site is not None and isinstance(self.profile, Profile):
-            self.site.note_changes(known(self._bed(origin, None).scaled(self.unit)))
+            self.site.note_changes(known(self._bed(origin, None).scaled(self.numbers.unit)))
         try:
             solution = solve(problem, mesh, tol=tol, solver=solver)
         except ConvergenceError as error:
@@ -120,9 +88,18 @@ class Posed(NamedTuple):
                 return self.solved(options, cut, True)
         return self.solved(options, None, options.mesh is None)
 
+    def forewarning(self) -> str | None:
+        return self.site and springs_clear(self.site)
+
     def doubt(self, flow: ChannelFlow) -> str | None:
         seen = known((flow, self.profile))
         return None if seen is None or is_staging() else unrealistic(*seen)
+
+    def still_water(self, depth: float | None) -> dict[str, float] | None:
+        """With no discharge, it stands at the crest's level, and the bed beyond is dry."""
+        y = np.asarray(self.profile.y)
+        crest = highest(self.profile) if isinstance(self.profile, Profile) else y.max()
+        return held_back(self.numbers, crest - y[0], y[-1] - y[0], depth)
 
     def _origin(self, options: Options) -> Any:
         if options.mesh is not None:
@@ -142,24 +119,18 @@ class Posed(NamedTuple):
         return bed if cut is None else cut.applied(bed)
 
     def _problem(self, bed: Any, shared: bool = False) -> Any:
-        shape = bed.scaled(self.unit)
-        if not self.falls:
-            return Bed(froude=(self.critical / self.unit) ** 1.5, shape=shape)
-        problem = (HydraulicFall if self.given else Weir)(shape=shape)
+        shape = bed.scaled(self.numbers.unit)
+        if not self.numbers.falls:
+            return Bed(froude=(self.numbers.critical / self.numbers.unit) ** 1.5, shape=shape)
+        problem = (HydraulicFall if self.numbers.has_depth else Weir)(shape=shape)
         if shared and self.site and isinstance(shape, Polygon):
-            y, critical = known((shape.y, self.site.critical_of_a_fall / self.unit))
-            before = np.arange(len(y) - 1) < np.argmax(y)
-            depths = critical + before * (y.max() - np.minimum(y[:-1], y[1:]))
-            depths *= np.where(np.minimum(y[:-1], y[1:]) == y.max(), _ON_A_LEVEL_CREST, 1)
-            problem = replace(problem, shape=in_few_sizes(shape, depths))
+            critical = known(self.site.critical_of_a_fall / self.numbers.unit)
+            problem = replace(problem, shape=in_shared_pieces(shape, critical))
         return problem
 
     def _in_metres(self, solution: Solution, bed: Any, origin: Any, cut: Cut | None) -> ChannelFlow:
-        upstream = unit = self.unit
-        if not self.given:
-            # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
-            unit = self.critical * jnp.where(solution.converged, solution.froude, 1.0) ** (-2 / 3)
-            upstream = jnp.where(solution.converged, unit, solution.froude)
+        unit = self.numbers.solved_depth(solution)
+        if not self.numbers.has_depth:
             solved: Any = solution.problem
             lengths = [length / unit for length in jax.tree.leaves(bed)]
             shape = jax.tree.structure(solved.shape).unflatten(lengths)
@@ -173,6 +144,25 @@ class Posed(NamedTuple):
             ramp = float(known(bed.x[-2]) / known_unit) if cut.ramp else None
             if ramp is not None and sheet.folds_to(solution, ramp) < FEWEST_FOLDS:
                 raise ConvergenceError("The stream is too near critical along the crest.")
-        units = (upstream, self.gravity, self.density, origin, self.profile.y[0] + unit)
-        upstream, gravity, density, x, y = (n if is_traced(n) else float(n) for n in units)
-        return ChannelFlow(solution, upstream, gravity, density, x, y, _followed=sheet)
+        return self.numbers.in_metres(solution, origin, self.profile.y[0], sheet)
+
+
+def in_shared_pieces(shape: Polygon, critical: float) -> Polygon:
+    """Cut up so that many discharges share a few programs, given one's critical depth."""
+    y = known(shape.y)
+    before = np.arange(len(y) - 1) < np.argmax(y)
+    depths = critical + before * (y.max() - np.minimum(y[:-1], y[1:]))
+    depths *= np.where(np.minimum(y[:-1], y[1:]) == y.max(), _ON_A_LEVEL_CREST, 1)
+    return in_few_sizes(shape, depths)
+
+
+def held_back(
+    numbers: Given, crest: float, last: float, depth: float | None
+) -> dict[str, float] | None:
+    """The figures of water that stands at a depth, or else at the crest; None if it would spill."""
+    if crest <= 0:
+        raise no_crest()
+    if (depth := crest if depth is None else depth) > crest * (1 + _ROUND_OFF):
+        return None
+    weight = float(numbers.density * numbers.gravity)
+    return {"upstream_depth": depth, "drag": weight * max(depth - last, 0.0) ** 2 / 2}

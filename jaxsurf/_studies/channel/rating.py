@@ -13,15 +13,16 @@ from ..._internal.tracing import eager
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
-from ..._shapes.polygon import Polygon
-from ..._shapes.profile import Profile, highest
+from ..._problems.lips import Gate, Overfall
 from ..._solve.effort import PATIENCE, SLOW, limited, one_of
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
-from ..._wording import warn
-from .checks import no_crest
+from ..._wording import option, warn
 from .flow import ChannelFlow
-from .posed import SI, Options, Posed
+from .given import SI, Given, Options, discharge_unit
+from .posed import Posed
+from .posed_lip import PosedLip
+from .solve import Structure, posed_for
 
 if TYPE_CHECKING:
     import xarray
@@ -34,26 +35,32 @@ UNITS = {
     "froude": "1",
     "error_estimate": "1",
 }
+_OF_A_GATE = {"contraction": "1", "downstream_depth": "m", "drowning_depth": "m", "force": "N/m"}
+_OF_AN_OVERFALL = {"brink_depth": "m"}
 
 
 @eager
 def rating(
-    profile: Profile | Polygon,
-    discharge: ArrayLike,
+    profile: Structure,
+    discharge: ArrayLike | None = None,
     *,
+    depth: ArrayLike | None = None,
+    width: float | None = None,
     gravity: float = 9.81,
     density: float = 1000.0,
     mesh: Mesh | None = None,
     tol: float = 1e-6,
     solver: NewtonKrylov | None = None,
 ) -> "xarray.Dataset":
-    """The critical flow over a bed in metres, at each `discharge` in m² per second.
+    """The critical flow over a bed in metres, at each `discharge` or at each upstream `depth`.
 
-    The dataset has `upstream_depth` and `head` in metres, `discharge_coefficient`, `drag` in
-    newtons for each metre of width, `froude`, `error_estimate`, `converged` and `status`. A
-    discharge of 0 gives the crest's level. One that has no flow, or whose flow would take long to
-    find, is NaN, and gives a RuntimeWarning. Write `table["head"]`, since `table.head` is a method
-    of xarray's.
+    The dataset runs along whichever is given. It has `discharge`, `upstream_depth` and `head` in
+    metres, `discharge_coefficient`, `drag` in newtons for each metre of width, `froude`,
+    `error_estimate`, `converged` and `status`; and [more for a gate or an overfall](lips.md).
+
+    A discharge of 0 gives the crest's level, and a level at or below the crest a discharge of 0.
+    A point that has no flow, or whose flow would take long to find, is NaN, and gives a
+    RuntimeWarning. Write `table["head"]`, since `table.head` is a method of xarray's.
 
     The other arguments are those of `channel`.
 
@@ -64,23 +71,35 @@ def rating(
     """
     import xarray
 
-    values = np.atleast_1d(as_fixed(discharge, "discharge", SI["discharge"]))
-    if values.ndim != 1 or not len(values) or not ((0 <= values) & (values < np.inf)).all():
-        raise ValueError(
-            f"discharge must be a list of finite numbers, each 0 or above: got {discharge!r}."
-        )
+    if (discharge is None) == (depth is None):
+        raise ValueError(f"Give either {option('discharge')} or {option('depth')}, as a list.")
+    axis = "discharge" if depth is None else "depth"
+    values = _listed(discharge if depth is None else depth, axis, width)
     require_fixed((profile, mesh), "The bed or the mesh of a rating")
     gravity = as_positive(gravity, "gravity", SI["gravity"])
     density = as_positive(density, "density", SI["density"])
-    still = _still_water(Posed.checked(profile, 1.0, None, gravity, density))
-    columns = {name: np.where(values == 0, still[name], np.nan) for name in UNITS}
+    width = None if width is None else as_positive(width, "width", SI["width"])
+
+    def posed(value: float) -> Posed | PosedLip:
+        pair = (value, None) if depth is None else (None, value)
+        return posed_for(profile, Given.checked(*pair, gravity, density, width))
+
+    units = {"discharge": "m²/s" if width is None else "m³/s"} | UNITS
+    units |= _OF_A_GATE if isinstance(profile, Gate) else {}
+    units |= _OF_AN_OVERFALL if isinstance(profile, Overfall) else {}
+    unit, typical = (units | {"depth": "m"})[axis], posed(1.0)
+    if depth is None:
+        at_rest = typical.still_water(None)
+        still = [None if value else at_rest for value in values]
+    else:
+        still = [typical.still_water(value) for value in values]
+    columns = {name: np.array([_at_rest(name, one) for one in still]) for name in units}
     status, notes = np.full(len(values), Status.converged.name, object), {}
-    flowing, refusals = np.flatnonzero(values), []
+    flowing, refusals = [i for i, one in enumerate(still) if one is None], []
     bar = progress_bar("Rating", len(flowing), unit=" points")
     with bar, one_of(len(flowing), "rating") as finished:
         for i in flowing:
-            posed = Posed.checked(profile, values[i], None, gravity, density)
-            outcome, said = _rated(posed, Options(mesh, tol, solver))
+            outcome, said = _rated(posed(values[i]), Options(mesh, tol, solver))
             if isinstance(outcome, ChannelFlow):
                 for name, column in columns.items():
                     column[i] = getattr(outcome, name)
@@ -91,41 +110,44 @@ def rating(
                 notes.setdefault(re.sub(r"[-+.,\de]+", "", note), []).append((values[i], note))
             bar.update()
             finished()
-    if len(refusals) == len(values):  # so the fault is not in a discharge
+    if len(refusals) == len(values):  # so the fault is not in one point
         raise refusals[0]
     if mesh is not None:  # its estimate is of the Froude number, and the head is a difference
-        flowed = values > 0
-        gain = columns["upstream_depth"][flowed] / columns["head"][flowed]
-        columns["error_estimate"][flowed] *= np.maximum(gain, 1.0)
+        gain = columns["upstream_depth"][flowing] / columns["head"][flowing]
+        columns["error_estimate"][flowing] *= np.maximum(gain, 1.0)
     for (value, note), *others in map(sorted, notes.values()):
         more = f" and {len(others)} more" * bool(others)
-        warn(f"At a discharge of {value:.4g} m²/s{more}: {note}")
+        warn(f"At a {axis} of {value:.4g} {unit}{more}: {note}")
     table: dict[str, Any] = {
-        name: ("discharge", columns[name], {"units": unit}) for name, unit in UNITS.items()
+        name: (axis, columns[name], {"units": units[name]}) for name in units if name != axis
     }
-    table |= {"converged": ("discharge", status == "converged"), "status": ("discharge", status)}
-    return xarray.Dataset(table, coords={"discharge": ("discharge", values, {"units": "m²/s"})})
+    table |= {"converged": (axis, status == "converged"), "status": (axis, status)}
+    return xarray.Dataset(table, coords={axis: (axis, values, {"units": unit})})
 
 
-def _still_water(posed: Posed) -> dict[str, float]:
-    """With no discharge it stands at the crest's level, and the bed beyond is dry."""
-    y = np.asarray(posed.profile.y)
-    crest = highest(posed.profile) if isinstance(posed.profile, Profile) else y.max()
-    if crest <= y[0]:
-        raise no_crest()
-    drag = posed.density * posed.gravity * (crest - y[-1]) ** 2 / 2
-    figures = {"upstream_depth": crest - y[0], "drag": drag, "discharge_coefficient": np.nan}
-    return dict.fromkeys(UNITS, 0.0) | figures
+def _listed(given: Any, name: str, width: float | None) -> np.ndarray:
+    values = np.atleast_1d(as_fixed(given, name, SI.get(name) or discharge_unit(width)))
+    if values.ndim != 1 or not len(values) or not ((0 <= values) & (values < np.inf)).all():
+        raise ValueError(
+            f"{name} must be a list of finite numbers, each 0 or above: got {given!r}."
+        )
+    return values
 
 
-def _rated(posed: Posed, options: Options) -> tuple[ChannelFlow | Exception, list[str]]:
+def _at_rest(name: str, still: dict[str, float] | None) -> float:
+    if still is None or name in ("discharge_coefficient", "contraction"):
+        return np.nan
+    return still.get(name, 0.0)
+
+
+def _rated(posed: Posed | PosedLip, options: Options) -> tuple[ChannelFlow | Exception, list[str]]:
     """A flow or a failure, with its notes. A rating needs no surface far downstream."""
     with _holding_notes() as said, limited(PATIENCE if options.mesh is None else np.inf):
         try:
             flow = posed.shortened(options)
         except (ConvergenceError, ValueError) as error:
             return error, [str(error)]
-    return flow, [*said, *filter(None, [posed.doubt(flow)])]
+    return flow, [*said, *filter(None, [posed.forewarning(), posed.doubt(flow)])]
 
 
 @contextlib.contextmanager

@@ -3,12 +3,16 @@
 import numpy as np
 
 from ..._mesh.mesh import potentials
+from ..._problems.lips import Overfall
+from ..._shapes.crest import Crest
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile
 from ..._solve.solution import contents_of
-from ..._wording import station
+from ..._wording import phrase, station
+from .checks import Site
 from .flow import ChannelFlow, solution_in, stations
 
+_GRAZING = 1e-6  # of the head, which is the error in a nappe
 _SHARP = np.radians(15)  # a boundary layer stays attached round a gentler turn
 
 
@@ -18,6 +22,8 @@ def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
     result = contents_of(solution).result
     if isinstance(bed, Polygon):
         turns = -np.diff(np.pad(np.arctan2(np.diff(bed.y), np.diff(bed.x)), 1))
+        if isinstance(flow.problem, Overfall):  # whose water does separate at the last
+            turns[-1] = 0.0
         if turns.max() > _SHARP:
             corner = station(bed.x[np.argmax(turns)])
             places.append(f"the bed has a sharp edge at {corner} ({np.degrees(turns.max()):.0f}°)")
@@ -31,11 +37,46 @@ def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
                 f"below the atmosphere's at {station(stations(flow, x[np.argmin(head)]))}"
             )
     x = np.asarray(result.x)
-    if (run := np.diff(x)).min() < 0:
+    if result.lip is None and (run := np.diff(x)).min() < 0:
         places.append(f"the sheet overhangs at {station(stations(flow, x[np.argmin(run)]))}")
     if not places:
         return None
     return (
         f"Real water may separate from the bed, and potential flow does not: {'; '.join(places)}. "
         "The flow past there, and the discharge coefficient, may differ from a real one."
+    )
+
+
+def springs_clear(site: Site) -> str | None:
+    """A note, if real water would leave the crest that this flow clings to."""
+    if not (site.falls and site.can_spill):
+        return None
+    crest = Crest.of(site.x, site.y, rough_head(site.y, site.depth, site.given))
+    if not (crest.is_short and crest.has_a_steep_back):
+        return None
+    remedy = "Solve an Overfall that ends there, as --overfall does."
+    return (
+        f"The crest at {station(site.x[crest.first])} is shorter than half the head, and its back "
+        "is steep. Real water would spring clear of it, but this flow clings, and so the "
+        f"discharge at a given level may be far too high. {phrase(remedy, 'Add --overfall.')}"
+    )
+
+
+def rough_head(y: np.ndarray, depth: float, upstream: bool) -> float:
+    """Over the crest, from the upstream depth or else from the critical one."""
+    return depth - (y.max() - y[0]) if upstream else 1.5 * depth
+
+
+def landing(flow: ChannelFlow, beyond: np.ndarray) -> str | None:
+    """Where a nappe meets the rest of a bed, whose corners are x + iy from the lip on."""
+    x, y = np.asarray(flow.lower_x), np.asarray(flow.lower_y)
+    gap = np.where(x > x[0], y - np.interp(x, np.real(beyond), np.imag(beyond)), np.inf)
+    if (i := np.argmax(gap < -_GRAZING * float(flow.head))) == 0:
+        return None
+    meets = x[i] + (x[i - 1] - x[i]) * np.clip(gap[i] / (gap[i] - gap[i - 1]), 0, 1)
+    if np.interp(meets, np.real(beyond), np.imag(beyond)) <= np.imag(beyond).min():
+        return f"The nappe reaches the floor at {station(meets)}, and is not real past there."
+    return (
+        f"The nappe would strike the structure again at {station(meets)}. It may then cling, or "
+        "lack the air that it is taken to have, and pass more water than this."
     )

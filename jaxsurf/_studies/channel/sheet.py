@@ -113,9 +113,9 @@ class Whole(eqx.Module):
         """The y at which the true bed ends."""
         return on_host(solution.bed_y)[..., -1]
 
-    def far(self, solution: Solution) -> tuple[Array, Array]:
-        """The depth downstream and the drag, of the true bed."""
-        return solution.downstream_depth, solution.drag
+    def far(self, solution: Solution, name: str) -> Array:
+        """The "downstream_depth" or the "drag", of the true bed."""
+        return getattr(solution, name)
 
     def shown(self, solution: Solution, values: Array, *points: Array) -> Array:
         return values
@@ -152,8 +152,8 @@ class Sheet(Whole):
     def floor_of(self, solution: Solution) -> Any:
         return self.floor
 
-    def far(self, solution: Solution) -> tuple[Array, Array]:
-        return _downstream(solution.froude, self.floor)
+    def far(self, solution: Solution, name: str) -> Array:
+        return _downstream(solution.froude, self.floor)[name]
 
     def shown(self, solution: Solution, values: Array, *points: Array) -> Array:
         return jnp.where(self._hides(solution, *points), jnp.nan, values)
@@ -196,9 +196,10 @@ class Sheet(Whole):
 
 
 @brief_jit
-def _downstream(froude: Array, floor: Array) -> tuple[Array, Array]:
+def _downstream(froude: Array, floor: Array) -> dict[str, Array]:
     """The depth of a supercritical stream with the same head over that floor, and the drag."""
     depth = 0.0 * froude
     for _ in range(_PASSES):
         depth = froude / jnp.sqrt(froude**2 - 2 * (floor + depth))
-    return depth, 1 - 1 / depth + (floor**2 - depth**2) / (2 * froude**2)
+    drag = 1 - 1 / depth + (floor**2 - depth**2) / (2 * froude**2)
+    return {"downstream_depth": depth, "drag": drag}

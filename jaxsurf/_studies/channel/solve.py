@@ -8,20 +8,26 @@ from jaxtyping import ArrayLike
 from ..._internal.tracing import known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
+from ..._problems.lips import Gate, Overfall
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, limited
 from ..._solve.status import ConvergenceError
 from ..._wording import phrase, station, warn
 from .flow import ChannelFlow, stops_short
-from .posed import Options, Posed
+from .given import Given, Options
+from .posed import Posed
+from .posed_lip import PosedLip
+
+Structure = Profile | Polygon | Gate | Overfall
 
 
 def channel(
-    profile: Profile | Polygon,
+    profile: Structure,
     *,
     discharge: ArrayLike | None = None,
     depth: ArrayLike | None = None,
+    width: ArrayLike | None = None,
     gravity: ArrayLike = 9.81,
     density: ArrayLike = 1000.0,
     mesh: Mesh | None = None,
@@ -30,9 +36,14 @@ def channel(
 ) -> ChannelFlow:
     """The flow of `discharge` (m² per second) over a bed in metres, from left to right.
 
+    `profile` is a `Profile` or a `Polygon`, or [a `Gate` or an `Overfall`](lips.md) in metres.
+
     `depth` is the upstream depth in metres. Given only one of `discharge` and `depth`, the flow
-    goes critical over the bed, and the other is a result. That is differentiable in the four
-    numbers and the bed. `jit` and `vmap` need a `mesh`, in upstream depths from the bed's origin.
+    goes critical over the bed, and the other is a result. That is differentiable in the numbers
+    and the bed. `jit` and `vmap` need a `mesh`, in upstream depths from the bed's origin.
+
+    With a `width` in metres, the discharge that is given and returned is the whole channel's, in m³
+    per second. Forces are still for each metre.
 
     `gravity` is in m/s² and `density` in kg/m³. `tol` and `solver` are those of `solve`.
 
@@ -44,15 +55,28 @@ def channel(
         >>> print(f"{js.channel(weir, discharge=0.3).upstream_depth:.3f} m")
         0.586 m
     """
-    posed = Posed.checked(profile, discharge, depth, gravity, density)
+    posed = posed_for(profile, Given.checked(discharge, depth, gravity, density, width))
+    if note := posed.forewarning():
+        warn(note)
     flow = _as_far_as_is_quick(posed, Options(mesh, tol, solver))
     if note := posed.doubt(flow):
         warn(note)
     return flow
 
 
-def _as_far_as_is_quick(posed: Posed, options: Options) -> ChannelFlow:
-    if not posed.cuts(options):
+def posed_for(structure: Structure, numbers: Given) -> Posed | PosedLip:
+    if isinstance(structure, Gate | Overfall):
+        return PosedLip.checked(structure, numbers)
+    if isinstance(structure, Profile | Polygon):
+        return Posed.checked(structure, numbers)
+    raise ValueError(
+        "profile must be a Profile or a Polygon, as from read_profile(path), or else a Gate or an "
+        f"Overfall, but got {type(structure).__name__}."
+    )
+
+
+def _as_far_as_is_quick(posed: Posed | PosedLip, options: Options) -> ChannelFlow:
+    if isinstance(posed, PosedLip) or not posed.cuts(options):
         return posed.solved(options)
     if posed.work(options) < PATIENCE:
         with contextlib.suppress(ConvergenceError), limited(PATIENCE):

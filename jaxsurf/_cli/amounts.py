@@ -1,0 +1,54 @@
+"""Options that may carry a unit, as in 2ft or 40cfs."""
+
+import argparse
+import re
+from collections.abc import Callable, Mapping
+
+from .._files.tables import METRES
+from .._plots.units import FOOT
+
+_PER_WIDTH = {"m2/s": 1.0, "ft2/s": FOOT**2, "cfs/ft": FOOT**2}
+_WHOLE = {"m3/s": 1.0, "l/s": 1e-3, "ft3/s": FOOT**3, "cfs": FOOT**3}
+_SPEEDS = {"m/s": 1.0, "ft/s": FOOT, "kn": 1852 / 3600}
+_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(.+?)\s*")
+_POWERS = str.maketrans({"²": "2", "³": "3", "^": None})
+
+
+class Amount(float):
+    """In SI. Its `unit` is the one that was written, or None for a bare number."""
+
+    unit: str | None = None
+
+
+def _reading(kind: str, sizes: Mapping[str, float]) -> Callable[[str], Amount]:
+    def read(text: str) -> Amount:
+        try:
+            return Amount(text)
+        except ValueError:
+            found = _AMOUNT.fullmatch(text.lower().translate(_POWERS))
+        if not found or found[2] not in sizes:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is no {kind}: give a number, bare or in {', '.join(sizes)}"
+            )
+        amount = Amount(float(found[1]) * sizes[found[2]])
+        amount.unit = found[2]
+        return amount
+
+    return read
+
+
+length = _reading("length", METRES)
+speed = _reading("speed", _SPEEDS)
+discharge = _reading("discharge", _PER_WIDTH | _WHOLE)
+
+
+def for_the_width(amount: Amount | None, width: float | None) -> float | None:
+    """A discharge: the whole channel's if it has a width, and otherwise for each metre."""
+    if amount is None:
+        return None
+    if width is None and amount.unit in _WHOLE:
+        raise ValueError(
+            f"A --discharge in {amount.unit} is a whole channel's, and needs its --width. For each "
+            f"unit of width, use {' or '.join(_PER_WIDTH)}."
+        )
+    return amount * (width if width is not None and amount.unit in _PER_WIDTH else 1.0)

@@ -1,0 +1,140 @@
+"""The commands `channel`, `rating` and `gate`."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import jaxsurf as js
+
+from .._files.writing import SAVED, suffix_of
+from .._numerics.values import as_count, as_number, as_positive
+from .._plots.flow import Curve, draw_ground, plot_flow
+from .._plots.rating import plot_rating
+from .._plots.units import SI_UNITS, US_UNITS, Units
+from .._studies.channel.flow import channel_figures, columns_of, discharge_in, mirrored, picture_in
+from .._studies.channel.given import Given
+from .._studies.channel.posed_lip import PartOfABed
+from .._studies.channel.realism import rough_head
+from .amounts import for_the_width
+from .beds import bed_in
+from .outcome import Outcome, of_flow, of_table, save_csv
+from .streams import note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RATED = ["discharge", "upstream_depth", "head", "discharge_coefficient", "drag"]
+_NOT_OF_A_GATE = ("max_height", "amplitude", "wavelength", "steepness", "obstacle_height")
+_LID = 1 / 6  # times F⁴: by which the discharge falls, if the lid is raised as a surface would be
+
+
+def solve_channel(arguments: argparse.Namespace) -> Outcome:
+    stream = _stream(arguments)
+    with bed_in(arguments, _least_head(arguments, [stream])) as bed:
+        flow = js.channel(bed, **stream, **_rest(arguments))
+    ground = np.array(bed.beyond) if isinstance(bed, PartOfABed) else None
+    if ground is not None:  # a bed is level beyond its end
+        ground = np.append(ground, ground[-1] + float(np.ptp(flow.x)))
+    if arguments.reverse:
+        flow, ground = mirrored(flow), None if ground is None else -np.conj(ground)
+    return _outcome(flow, channel_figures(flow), arguments, ground)
+
+
+def solve_gate(arguments: argparse.Namespace) -> Outcome:
+    if (arguments.depth is None) == (arguments.discharge is None):
+        raise ValueError(
+            "Give either --depth or --discharge: a gate's free outflow fixes the other."
+        )
+    if not 0 < as_number(arguments.angle, "--angle") <= 90:
+        raise ValueError(
+            f"--angle must be above 0 and at most 90 degrees, but got {arguments.angle:g}."
+        )
+    opening = as_positive(arguments.opening, "--opening")
+    gate = js.Gate(opening, math.radians(arguments.angle), arguments.radius)
+    flow = js.channel(gate, **_stream(arguments), **_rest(arguments))
+    note(
+        "The water upstream is taken to lie under a level lid. A true surface would rise toward "
+        f"the gate, and pass about {100 * _LID * float(flow.froude) ** 4:.1g}% less.",
+        "The outflow is free. Tailwater above "
+        f"{_units(arguments).text(flow.drowning_depth, 'm')} would drown it.",
+    )
+    figures = {n: v for n, v in channel_figures(flow).items() if n not in _NOT_OF_A_GATE}
+    return _outcome(flow, figures, arguments, None)
+
+
+def rate_weir(arguments: argparse.Namespace) -> Outcome:
+    axis = "discharge" if arguments.depth is None else "depth"
+    ends = arguments.depth or [for_the_width(one, arguments.width) for one in arguments.discharge]
+    low, high = (as_number(value, f"--{axis}") for value in ends)
+    if not 0 <= low < high:
+        raise ValueError(
+            f"--{axis} must be LOW and then HIGH, each 0 or above, but got {low:g} {high:g}."
+        )
+    values = np.linspace(low, high, as_count(arguments.points, "--points", 2))
+    streams = [{"discharge": None, "depth": None, axis: value} for value in values if value]
+    with bed_in(arguments, _least_head(arguments, streams)) as bed:
+        table = js.rating(bed, **{axis: values}, **_rest(arguments))
+    for name, column in list(table.variables.items()):
+        if "units" in column.attrs:
+            unit, size = _units(arguments)[column.attrs["units"]]
+            table[name] = (axis, column.values / size, {"units": unit})
+    names = _RATED + ["brink_depth"] * ("brink_depth" in table)
+    if axis == "depth":  # which is known even where there is no flow
+        table["upstream_depth"] = table["depth"].variable.to_base_variable()
+    return of_table(table, names, lambda: plot_rating(table))
+
+
+def _stream(arguments: argparse.Namespace) -> dict[str, Any]:
+    discharge = for_the_width(arguments.discharge, arguments.width)
+    return {"discharge": discharge, "depth": arguments.depth}
+
+
+def _rest(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("width", "gravity", "density", "tol")}
+
+
+def _units(arguments: argparse.Namespace) -> Units:
+    return US_UNITS if arguments.output_units == "ft" else SI_UNITS
+
+
+def _least_head(
+    arguments: argparse.Namespace, streams: list[dict[str, Any]]
+) -> Callable[[np.ndarray], float]:
+    """Of those streams that spill over a bed of some heights."""
+
+    def least(y: np.ndarray) -> float:
+        fluid = {name: getattr(arguments, name) for name in ("width", "gravity", "density")}
+        each = (Given.checked(**stream, **fluid) for stream in streams)
+        heads = (rough_head(y, float(one.unit), one.has_depth and one.falls) for one in each)
+        return min((head for head in heads if head > 1e-9 * np.ptp(y)), default=0.0)
+
+    return least
+
+
+def _outcome(
+    flow: "js.ChannelFlow",
+    figures: dict[str, Any],
+    arguments: argparse.Namespace,
+    ground: Curve | None,
+) -> Outcome:
+    """`ground` is any bed beyond a lip."""
+    units = _units(arguments)
+
+    def draw() -> "Figure":
+        picture = picture_in(flow, units, None, arguments.streamlines, arguments.bed_pressure)
+        figure = plot_flow(picture, None)
+        if ground is not None:
+            draw_ground(figure.axes[0], ground / units["m"][1])
+        return figure
+
+    def save(path: str) -> None:
+        if suffix_of(path, SAVED) != ".csv":
+            return flow.save(path)
+        sizes = {name: units["Pa" if "pressure" in name else "m"][1] for name in columns_of(flow)}
+        save_csv(path, {name: column / sizes[name] for name, column in columns_of(flow).items()})
+
+    figures = figures | {"error_estimate": flow.error_estimate}
+    return of_flow(flow, figures, units, draw, discharge_in(flow))._replace(save=save)
