@@ -121,4 +121,10 @@ KINDS = {
     "polygonal fall": Kind(
         lambda height: js.HydraulicFall(shape=_crump(height)), {"height": 0.3}, _FAST
     ),
+    "gate": Kind(js.Gate, {"opening": 0.3, "angle": 1.0, "radius": 1.6}, (0, 24, 0, 0)),
+    "overfall": Kind(
+        lambda height: js.Overfall(js.Polygon([-0.3, 0], [0, height])),
+        {"height": 0.5},
+        (-16, 24, 0, 0.15),
+    ),
 }

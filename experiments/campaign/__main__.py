@@ -4,8 +4,8 @@
 
 An answer must be within 3 times its `error_estimate`. A failure must be a fold, the highest wave or
 choking, where theory allows one, and its last solution must be near such a limit. Nothing may take
-over 10 LU, with its compiling. problems.py, edges.py and bodies.py have the ranges. The exit status
-is 1 if any problem is at fault.
+over 10 LU, with its compiling. problems.py, edges.py, bodies.py and lips.py have the ranges. The
+exit status is 1 if any problem is at fault.
 """
 
 import argparse
@@ -18,16 +18,17 @@ import jax
 from ..benchmarks.harness import lu_seconds
 from .bodies import BODIES
 from .edges import EDGES
+from .lips import LIPS
 from .problems import KINDS
 from .trial import Trial, trial
 
 _SLOWEST = 10.0  # LU
-_EDGES_EVERY = 50  # seeds, for one of each kind at the edges, and of the rarer bodies
+_EDGES_EVERY = 50  # seeds, for one of each kind at the edges, and of the rarer bodies and lips
 
 
 def main() -> int:
-    edges = {kind.__name__: kind for kind in (*EDGES, *BODIES)}
-    every = {kind.__name__: len(KINDS) for kind in BODIES[:2]}
+    edges = {kind.__name__: kind for kind in (*EDGES, *BODIES, *LIPS)}
+    every = {kind.__name__: len(KINDS) for kind in (*BODIES[:2], *LIPS[:4])}
     usual = [kind.__name__ for kind in KINDS]
     names = [*usual, *edges]
     parser = argparse.ArgumentParser(description=__doc__)

@@ -37,16 +37,13 @@ def onto_the_wall(line: AbstractGrid) -> Float[Array, "distances nodes"]:
 
 
 class Wall(Corners):
-    """On itself and on the floor before it, its τ has the free line's part too."""
+    """The τ of its faces has the free line's part too."""
 
     from_line: Table
 
     @property
     def onward(self) -> Array:
         return self.angles[-1]
-
-    def approach(self, distance: Array) -> Array:
-        return super().approach(distance) + looked_up(self.from_line, distance - self.first)
 
     def face(self, i: Array, rule: Rule) -> Face:
         face = super().face(i, rule)

@@ -104,7 +104,7 @@ class Nappe(PolygonBed):
         # A low head is a small difference from the sum of the faces' rises. So they give way to
         # the head as the jet shows it, which is the same once they are right.
         head, height = stream.froude**2 / 2, self._lip(stream.unit)[1]
-        excess = (height - underside.lip_height(state[:2], (tau, theta))) / (head - height)
+        excess = (height - underside.lip(state[:2], (tau, theta))[1]) / (head - height)
         rising = jnp.maximum(self.rises, 0.0) / self._lengths()
         return {
             "stretch": super().equations(stream)["stretch"] - rising * excess,
@@ -135,6 +135,7 @@ class Nappe(PolygonBed):
         x, y = interpolate(jnp.stack([run, rise]), places).at[:, 0].set(0.0)
         lip = self._lip(stream.unit)
         return report._replace(
+            shift=lip[0] - stream.products.lip.underside.lip(stream.state[:2], (tau, theta))[0],
             roughness=line.roughness(_turn(stream.state)),
             bed=BedLine(report.bed.x[:-1], report.bed.y[:-1], on_nodes=False),
             lip=LipLine(lip[0] + x, lip[1] + y, jnp.zeros_like(x)),

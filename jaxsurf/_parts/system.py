@@ -198,5 +198,5 @@ class Approach(AbstractPath):
         system = replace(system, damping=damping, offset=offset)
         if not (held := self.flow.structure.held()):
             return system
-        springs = pack(jax.tree.map(jnp.zeros_like, guess).adding(**held)) * (1 - at) * _STIFF
+        springs = pack(jax.tree.map(jnp.zeros_like, guess).adding(**held)) * (1 - at) ** 2 * _STIFF
         return replace(system, stiffness=springs, offset=offset + springs * self.guess)

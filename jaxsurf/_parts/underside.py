@@ -70,14 +70,17 @@ class Underside(eqx.Module):
     def from_upper(self, theta: Nodes) -> Rows:
         return self.grid.at(self.down(theta), self.line.midpoints) + self.grid.weights @ theta
 
-    def lip_height(self, upper: tuple[Nodes, Nodes], lower: tuple[Turn, Turn]) -> Array:
-        """Its y, from each surface's τ and θ: z has the same mean under a Gaussian along both."""
+    def lip(self, upper: tuple[Nodes, Nodes], lower: tuple[Turn, Turn]) -> Array:
+        """Its x and y, from each surface's τ and θ, if x = φ at the upper one's first node.
+
+        z is analytic, and so has the same mean under a Gaussian along both.
+        """
 
         def mean(grid: AbstractGrid, line: tuple[Array, Array], above: float) -> Array:
-            x, y = grid.streamline(*line)
             s, t = (_BELL * (2 * w / grid.stop - 1) for w in (grid.nodes, above + grid.stop / 2))
             weights = grid.weights * jnp.exp(t**2 - s**2) * 2 * _BELL / (grid.stop * np.pi**0.5)
-            return weights @ (y * jnp.cos(2 * s * t) - x * jnp.sin(2 * s * t))
+            (x, y), cos, sin = grid.streamline(*line), jnp.cos(2 * s * t), jnp.sin(2 * s * t)
+            return jnp.stack([x * cos + y * sin, y * cos - x * sin]) @ weights
 
         return mean(self.grid, upper, 0.5) - mean(self.line, lower, -0.5)
 

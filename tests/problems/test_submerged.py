@@ -106,7 +106,7 @@ def test_the_field_is_right_near_and_far_and_nan_inside():
     [
         (Hump(0.2), 0.45),
         (Hump(-0.4, 1.5), 1.1),
-        (Hump(-0.4, 1.5), 0.3),
+        (Hump(-0.1, 1.5), 0.55),
         (js.Polygon([-1, 0, 0.5], [0, 0.2, -0.1]), 0.45),
     ],
 )

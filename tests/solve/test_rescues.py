@@ -11,6 +11,7 @@ from jaxsurf._solve import advance, levels, reach, refine, search
 
 _WORSE = 1.25  # times the work, or the error
 STEEP, PAST, SUCTION = patch(0.7, 0.103), patch(0.7, 0.2), patch(1.13, -0.115)
+SLOW = js.Triangle(froude=0.2, height=0.55)
 FINE = js.Mesh(-40, 90, 16385)
 # The flow, its mesh and its status; and what switches the step off.
 STEPS = {
@@ -24,9 +25,9 @@ STEPS = {
         *(patch(0.7, 0.1), js.Mesh.classic(-40, 50, 30001), "converged"),
         *(levels, "_NEAR_CUT", 0),
     ),
-    "long steps first": (SUCTION, None, "stalled", search, "LONG_STEP", continuation.LEAST_STEP),
+    "long steps first": (SLOW, None, "choked", search, "LONG_STEP", continuation.LEAST_STEP),
     "fewer waves": (
-        *(js.Triangle(froude=0.2, height=0.55), None, "choked"),
+        *(SLOW, None, "choked"),
         *(search, "_on_fewer_waves", lambda flow, plan, solver, run: (plan, run)),
     ),
     "giving up": (PAST, None, "stalled", search, "_GAINS", np.inf),

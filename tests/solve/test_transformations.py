@@ -12,6 +12,7 @@ from experiments.benchmarks.lowering import cuda_text, has_callback, scans
 from experiments.kinds import KINDS
 from jaxsurf._internal import deferred
 from jaxsurf._mesh.mesh import grid_of
+from jaxsurf._shapes import conformal, outline
 from jaxsurf._solve.levels import level_sizes
 
 TREE = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
@@ -94,7 +95,9 @@ def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     hessian = jax.hessian(lambda numbers: js.solve(kind.make(**numbers), mesh).max_height)
     with jax.numpy_rank_promotion("raise"):
         text = cuda_text(jax.vmap(hessian), numbers)
-    assert 0 < max(scans(text)) <= 2 * mesh.order and not has_callback(text)
+    # A traced section is mapped to a circle in a count of steps that is the same on any mesh.
+    lengths = set(scans(text)) - {conformal._PROJECTIONS, outline._SWEEPS}
+    assert 0 < max(lengths) <= 2 * mesh.order and not has_callback(text)
 
 
 @pytest.mark.parametrize("name", some_slow("triangle"))

@@ -183,7 +183,7 @@ def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     monkeypatch.setattr(chunk, "_room", lambda member_bytes, lanes: (1, 5))
     tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
     result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
-    np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8)
+    np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8, atol=1e-15)  # round-off
     # A chunk of four lanes makes two batches, on a device that has room for five.
     assert [bool(step.idle) for step in batches[0][0]] == [False] * 2 + [True] * 3
     batches.clear()
