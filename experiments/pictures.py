@@ -52,7 +52,7 @@ def paper(folder: pathlib.Path) -> None:
 SOURCES: dict[str, Callable[[pathlib.Path], object]] = {
     **{
         name: functools.partial(pages.run, f"docs/{name}.md")
-        for name in ("tutorial", "gallery", "fitting", "sweeps", "foils")
+        for name in ("tutorial", "gallery", "fitting", "sweeps", "foils", "lips")
     },
     **{source.__name__: source for source in (channel, design, paper, compare)},
 }

@@ -27,6 +27,7 @@ PAGES = {
     "docs/batches.md": "test_batches",
     "docs/forcing.md": "test_forced",
     "docs/foils.md": "test_submerged",
+    "docs/lips.md": "test_lips",
     "docs/reference.md": "test_pressure",
 }
 GALLERY = {
@@ -40,6 +41,8 @@ GALLERY = {
     "A wave-free pressure": "test_derivatives",
     "A foil near the surface": "test_submerged",
     "A section that cavitates later": "test_submerged",
+    "A gate's contraction": "test_lips",
+    "A spillway's crest": "test_lips",
 }
 SLOW = ("docs/foils.md", "A foil near the surface", "A section that cavitates later")
 EXAMPLES = {
@@ -53,6 +56,7 @@ EXAMPLES = {
     "test_plate": "Plate",
     "test_forced": "Forced Forcing",
     "test_submerged": "Submerged Body",
+    "test_lips": "Gate Overfall",
 }
 
 

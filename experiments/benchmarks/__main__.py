@@ -85,6 +85,14 @@ def foils(lu: float) -> Rows:
         yield f"NACA 0012, {name}, warm", seconds / lu, "LU"
 
 
+def lips(lu: float) -> Rows:
+    for name, gate in (("a gate", True), ("a thin plate", False)):
+        seconds = in_fresh_process(cases.lip_rating, gate)["cold"]
+        yield f"Rating of {name}, 30 points, cold", seconds / lu, "LU"
+    for name, seconds in in_fresh_process(cases.lips).items():
+        yield f"{name}, warm", seconds / lu, "LU"
+
+
 def fit(lu: float) -> Rows:
     result = in_fresh_process(cases.pressure_fit, two_peaked_target())
     yield "Two-peaked pressure fit, cold", result["cold"] / lu, "LU"
@@ -182,7 +190,7 @@ def sweeps(lu: float) -> Rows:
 
 _GROUPS = (
     *(command, scripts, default, hardest, trains, scaling, kinsol, limits, cuda),
-    *(finite_depth, plate, weirs, foils, fit, beds, batches, devices, memory, sweep, sweeps),
+    *(finite_depth, plate, weirs, foils, lips, fit, beds, batches, devices, memory, sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}
 

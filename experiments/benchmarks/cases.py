@@ -124,6 +124,28 @@ def rating() -> dict:
     return {"finished": finished, "warm": max(warm)}
 
 
+def lips() -> dict:
+    flows = {
+        "A sluice gate": (js.Gate(0.3), "contraction", 0.59689713),
+        "A radial gate": (js.Gate(0.3, np.radians(50), 1.6), "contraction", 0.699091),
+        "A thin plate": (js.Overfall(js.Polygon([0, 0], [0, 0.9])), "brink_depth", 0.0852858),
+        "A broad crest": (
+            *(js.Overfall(js.Polygon([-2.5, -1.5, 0], [0, 0.5, 0.5])), "brink_depth", 0.2454633),
+        ),
+        "A level bed at F = 5": (js.Overfall(0, 5), "brink_depth", 0.9850129),
+    }
+    for problem, name, value in flows.values():
+        assert abs(getattr(js.solve(problem), name) - value) < 1e-6
+    return {name: best_of(4, lambda p=p: js.solve(p)) for name, (p, *_) in flows.items()}
+
+
+def lip_rating(gate: bool) -> dict:
+    structure = js.Gate(0.05) if gate else js.Overfall(js.Polygon([0, 0], [0, 0.1]))
+    table = js.rating(structure, depth=np.linspace(0.105, 0.6, 30))
+    assert table.converged.all() and (abs(table.discharge_coefficient - 0.56) < 0.07).all()
+    return {"finished": time.time()}
+
+
 def pressure_fit(target: dict) -> dict:
     assert js.fit_pressure(**target).misfit < 1e-4
     return {"finished": time.time()}

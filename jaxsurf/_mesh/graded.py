@@ -161,10 +161,15 @@ class GradedGrid(AbstractGrid):
 
 def from_an_edge(grid: AbstractGrid, n: int) -> GradedGrid:
     """n nodes from φ = 0 to the end of `grid`, which gather at 0. That end may be traced."""
-    unit, stop = _of_length_1(n), grid.stop
-    foci = unit.foci * xp.stack([1.0, stop, 1.0])[None, :]
-    grading = Grading(unit.rate / stop, foci, unit.points * stop, unit.steps * stop)
-    return GradedGrid(0 * stop, stop, grid.ends, n, grid.order, grading)
+    return GradedGrid(
+        0 * grid.stop, grid.stop, grid.ends, n, grid.order, edge_grading(grid.stop, n)
+    )
+
+
+def edge_grading(stop: Any, n: int) -> Grading:
+    unit = _of_length_1(n)
+    foci = unit.foci * np.array([[1.0, 0.0, 1.0]]) + unit.foci * np.array([[0.0, 1.0, 0.0]]) * stop
+    return Grading(unit.rate / stop, foci, unit.points * stop, unit.steps * stop)
 
 
 @functools.cache

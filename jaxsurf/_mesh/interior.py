@@ -52,10 +52,11 @@ class Line(Interior):
     ) -> None:
         rise = grid.streamline(tau, theta)[1]
         padding, beyond = (2 * _REACH, 2 * _REACH), jnp.arange(1.0, 2 * _REACH + 1)
-        self.spacing = h = jnp.pad(jnp.broadcast_to(grid.node_spacing, grid.n), padding, "edge")
-        self.phi = jnp.hstack(
-            [grid.start - h[0] * beyond[::-1], grid.nodes, grid.stop + h[-1] * beyond]
-        )
+        h = jnp.broadcast_to(grid.node_spacing, grid.n)
+        growth = (h[-1] - h[-2]) * jet * beyond  # a kink in the spacing would show in its turn
+        self.spacing = jnp.hstack([h[0] + 0 * beyond, h, h[-1] + growth])
+        after = grid.stop + (h[-1] + growth / 2) * beyond
+        self.phi = jnp.hstack([grid.start - h[0] * beyond[::-1], grid.nodes, after])
         angle = jnp.pad(theta.at[-1].multiply(0.5), padding)
         angle = jnp.pad(theta - theta[0], padding, "edge") if jet else angle
         self.kernel, self.grid = kernel, grid

@@ -22,7 +22,7 @@ from .._numerics.values import (
     require_fixed,
 )
 from .ends import Ends
-from .graded import GradedGrid, Grading, graded
+from .graded import GradedGrid, Grading, edge_grading, graded
 from .grid import AbstractGrid, UniformGrid
 from .layout import Density, Focus, Layout
 from .products import SHORTEST
@@ -235,6 +235,13 @@ def stands_for_a_stream(mesh: Mesh) -> bool:
 def without_upstream_absorber(mesh: Mesh) -> Mesh:
     plain = Mesh(mesh.start, mesh.stop, mesh.n, order=mesh.order, absorb=(0.0, mesh.absorb[1]))
     return replace(plain, _design=mesh._design)
+
+
+def gathered_at_its_start(mesh: Mesh) -> Mesh:
+    """For one that starts at φ = 0. One that is graded already is left as it is."""
+    return (
+        mesh if is_graded(mesh) else replace(mesh, _design=Design(edge_grading(mesh.stop, mesh.n)))
+    )
 
 
 def free_nodes(mesh: Mesh) -> slice:

@@ -33,6 +33,7 @@ from .underside import BothSurfaces, Turn, Underside, line_under, node_count
 # In φ, over the cube of the speed at the lip and F². A body that is thrown at any angle has fallen
 # two heads within 2.6 of these.
 _FLIGHT = 2.8
+_OVERRUN = 1.2  # of the φ along the bed; the stream on a long crest is faster than critical
 _AHEAD = 0.3  # in φ: the stream begins to fall before the lip
 _TIMES = np.linspace(0, 1, 513)  # of a flight, at which the guess is sampled
 
@@ -207,7 +208,8 @@ class Nappe(PolygonBed):
     def need(self, theory: LongWave) -> Need:
         tau = edge_tau(self._lip(theory.unit)[1], xp.array(theory.froude))
         flight = float(_FLIGHT * theory.froude**2 * np.exp(3 * tau))
-        return super().need(theory)._replace(high=flight + 1, fewest=FEWEST_NODES)
+        need = super().need(theory)
+        return need._replace(low=_OVERRUN * need.low, high=flight + 1, fewest=FEWEST_NODES)
 
     def numbers(self, n: int) -> int:
         return super().numbers(n) + node_count(n) * (2 * len(DISTANCES) + 1500)

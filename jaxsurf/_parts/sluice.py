@@ -14,13 +14,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from .._internal.tracing import xp
+from .._internal.tracing import detach, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Both, Interior, Line, Mirrored
 from .._mesh.layout import Density, Focus
-from .._mesh.mesh import HIGHEST_ORDER, Mesh
+from .._mesh.mesh import HIGHEST_ORDER, Mesh, gathered_at_its_start
 from .._mesh.stencils import Midpoints, Nodes, running_integral
 from .._numerics.operators import AbstractInverse, Triangular
+from .._numerics.values import replace
 from .arc import Arc
 from .channel import Channel, ChannelKernel
 from .critical import Critical
@@ -125,10 +126,10 @@ class Sluice(AbstractEdge):
         return Need(0.0, 0.0, Density(0.0, (_FOCUS,)), downstream=jet, fewest=FEWEST_NODES)
 
     def error(self, angle: Array) -> Array:
-        return angle**1.5 / 10
+        return 3 * angle**1.5
 
     def adapt(self, mesh: Mesh) -> Mesh:
-        return super().adapt(require_high_order(mesh))
+        return gathered_at_its_start(super().adapt(require_high_order(mesh)))
 
     def top(self, unit: Any) -> Array:
         """The cosine of its angle at the lid. It is below −1 if its circle does not reach that."""
@@ -160,17 +161,32 @@ class Outflow(Channel):
 
 
 class FreeOutflow(Critical):
-    """A gate fixes the Froude number, as a crest does."""
+    """A gate fixes the Froude number, as a crest does.
 
-    def _by_energy(self, gate: Sluice) -> Array:
-        """The Froude number, for a usual contraction."""
+    A given discharge has a second flow, with the gate barely in the water. So on the way from its
+    guess, the upstream depth at first stays as it was guessed, and is only later `freed`.
+    """
+
+    guessed: Any = 1.0  # Froude number
+    freed: Any = 1.0
+
+    @classmethod
+    def under(cls, gate: Sluice, in_critical_depths: np.bool_) -> "FreeOutflow":
+        """Its guess is by energy, for a usual contraction."""
         jet = _contraction(gate.angle) * gate.opening
         depth = (1 + xp.sqrt(1 + 8 * jet**3)) / (4 * jet**2)  # if those are critical depths
-        return xp.where(self.in_critical_depths, depth**-1.5, jet * xp.sqrt(2 / (1 + jet)))
+        froude = depth**-1.5 if in_critical_depths else jet * xp.sqrt(2 / (1 + jet))
+        return cls(in_critical_depths, detach(froude), np.ones(()))
+
+    def approaching(self, fraction: Array) -> "FreeOutflow":
+        return replace(self, freed=fraction**4)
+
+    def _unit(self, froude: Any) -> Any:
+        return super()._unit(froude**self.freed * self.guessed ** (1 - self.freed))
 
     def theory(self, structure: Part) -> LongWave:
         assert isinstance(structure, Sluice)
-        froude = float(self._by_energy(structure))
+        froude = float(self.guessed)
         unit, opening = float(self._unit(froude)), float(structure.opening)
         if opening >= unit or froude >= 1:
             raise ValueError(
@@ -187,7 +203,7 @@ class FreeOutflow(Critical):
 
     def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
         assert isinstance(structure, Sluice)
-        froude = self._by_energy(structure)
+        froude = self.guessed
         state = state.adding(log_froude=jnp.log(froude))
         return lax.stop_gradient(structure.guess(grid, state, self._unit(froude)))
 

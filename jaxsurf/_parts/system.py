@@ -31,7 +31,7 @@ from .records import Products, State, Stream
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
 _BEND = 0.7  # about the wavenumber of a sheet's bend at a corner, which slides as F changes
-_STIFF = 100.0  # of the springs that hold some unknowns near a guess, beside their own equations
+_STIFF = 1e3  # of the springs that hold some unknowns near a guess, beside their own equations
 _MOST_NOISE = 1e-10  # or a wild iterate could loosen the tolerance until it passed
 
 

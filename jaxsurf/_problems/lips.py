@@ -60,9 +60,8 @@ class Gate(AbstractProblem):
 
     def _parts(self) -> Flow:
         gate = Sluice(self.opening, self.angle, 1 / self.radius)
-        return Flow(
-            Outflow(np.True_), FreeOutflow(self._in_critical_depths), LevelBed(), inlet=gate
-        )
+        regime = FreeOutflow.under(gate, self._in_critical_depths)
+        return Flow(Outflow(np.True_), regime, LevelBed(), inlet=gate)
 
 
 def ceiling(gate: Gate, x: Array) -> Array:

@@ -140,7 +140,9 @@ def _missed_crest(
     absorbed = _most(seen.y, (phi > grid.ends.stop) & ~(train.amplitude > 0))
     top = xp.argmax(xp.where(grid.free, seen.y, -np.inf))
     late = (far > 0) & (phi[top] > (seen.forced[1] + grid.ends.stop) / 2)
-    missed = xp.maximum(xp.maximum(xp.maximum(far, carried), absorbed) - highest, 0.0)
+    missed = xp.maximum(
+        xp.maximum(xp.maximum(far, carried), absorbed) - xp.maximum(highest, 0.0), 0.0
+    )
     return missed + xp.where(late, xp.maximum(highest - far, 0.0) / 2, 0.0)
 
 

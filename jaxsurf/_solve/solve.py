@@ -153,22 +153,12 @@ def check_arguments(
     return single(problem), mesh and single_mesh(mesh), solver or NewtonKrylov()
 
 
-def _turns_back(found: Found) -> bool:
-    lower = on_host(found.measured.result.lip)
-    return lower is not None and bool(lower.x[0] - lower.x.min() > 1e-6 * np.ptp(lower.y))
-
-
 def _warn_of_caveats(found: Found, tol: float) -> None:
     measured = found.measured
     if measured.converged and not found.error <= tol:
         warn(
             f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "
             f"tol={tol:g}. A flow near a fold, a shape with a kink, or round-off can cause this."
-        )
-    if measured.converged and "brink_depth" in measured.result.figures and _turns_back(found):
-        warn(
-            "The nappe turns back upstream of its lip, so it would strike the structure again, or "
-            "the stream on it. The flow from there on is not a real one."
         )
     if measured.result.too_small:
         warn(

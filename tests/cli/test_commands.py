@@ -187,3 +187,23 @@ def test_bad_input_is_status_2(capsys, tmp_path, monkeypatch, line, message):
     code, out, err = run(capsys, line)
     assert (code, out) == (2, "") and message in err
     assert [path.name for path in tmp_path.iterdir()] == ["bed.csv"]
+
+
+def test_a_file_in_feet_with_a_bare_depth_is_noted(capsys):
+    file = INPUTS / "weir_in_feet.csv"
+    assert "as in 2ft" in run(capsys, "channel --units ft --depth 2", file)[2]
+    code, out, notes = run(capsys, "channel --units ft --depth 2ft --json", file)
+    assert json.loads(out)["discharge"] == pytest.approx(0.377, abs=5e-4)
+    assert code == 0 and "write its unit" not in notes and "--overfall" not in notes
+
+
+def test_a_rating_by_level_of_a_weir_that_the_water_clings_to(capsys):
+    line = "rating --depth 1ft 2ft --points 5 --width 2 --json"
+    table = json.loads(run(capsys, line, INPUTS / "weir_in_feet.csv")[1])
+    assert table["discharge"][0] == 0 and table["discharge"][-1] == pytest.approx(0.754, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_plate_that_the_water_clings_to_is_warned_of(capsys):
+    notes = run(capsys, "channel --depth 0.15", INPUTS / "plate_2mm.csv")[2]
+    assert "may be far too high. Add --overfall" in notes

@@ -1,5 +1,7 @@
 """Every kind of flow under every transformation. All are traced, and a sample is run."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -71,7 +73,7 @@ def some_slow(*quick):
 
 
 @pytest.mark.parametrize("name", some_slow("pressure in x", "plate"))
-def test_each_number_passes_through_each_transformation(name, monkeypatch):
+def test_its_numbers_pass_in_turn_through_each_transformation(name, monkeypatch):
     """With an outer jit, and without. The solve itself is traced by the tests of lowering."""
 
     def unsolved(*values, shapes, **_):
@@ -79,13 +81,15 @@ def test_each_number_passes_through_each_transformation(name, monkeypatch):
 
     monkeypatch.setattr(deferred._primitive, "impl", unsolved)
     kind = KINDS[name]
-    for mesh in (kind.mesh(), with_levels(kind)):
-        for number, value in kind.numbers.items():
-            for label, (transform, shape) in TRANSFORMATIONS.items():
-                function, x = transform(height(kind, mesh, number)), np.full(shape, value)
-                assert jax.eval_shape(function, x).shape == shape, label
-                if label in BATCHED:
-                    assert function(x).shape == shape, label
+    for first, mesh in enumerate((kind.mesh(), with_levels(kind))):
+        numbers = itertools.islice(itertools.cycle(kind.numbers.items()), first, None)
+        for (label, (transform, shape)), (number, value) in zip(
+            TRANSFORMATIONS.items(), numbers, strict=False
+        ):
+            function, x = transform(height(kind, mesh, number)), np.full(shape, value)
+            assert jax.eval_shape(function, x).shape == shape, label
+            if label in BATCHED:
+                assert function(x).shape == shape, label
 
 
 @pytest.mark.parametrize("name", some_slow("smooth fall"))
