@@ -34,6 +34,10 @@ def channel(folder: pathlib.Path) -> None:
     _python(line, folder / "flow.png")
 
 
+def families(folder: pathlib.Path) -> None:
+    _python("experiments.families", folder / "families.png")
+
+
 def design(folder: pathlib.Path) -> None:
     _python("experiments.weir_design", folder / "weir_design.png")
 
@@ -54,7 +58,7 @@ SOURCES: dict[str, Callable[[pathlib.Path], object]] = {
         name: functools.partial(pages.run, f"docs/{name}.md")
         for name in ("tutorial", "gallery", "fitting", "sweeps", "foils", "lips")
     },
-    **{source.__name__: source for source in (channel, design, paper, compare)},
+    **{source.__name__: source for source in (families, channel, design, paper, compare)},
 }
 
 

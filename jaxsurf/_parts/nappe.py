@@ -131,7 +131,7 @@ class Nappe(PolygonBed):
         places = line.index(line.nodes * line.ends.stop / line.stop)
         i = jnp.argmax(interpolate(theta, places) < 0)
         top = polynomials(theta, places[i][None]).solve(0.0, places[i][None], 2.0)[0]
-        places = places.at[i].set(jnp.where(i > 0, top, 0.0))
+        places = places.at[i].set(jnp.where(i > 1, top, places[i]))
         run, rise = (line.running(jnp.exp(-tau) * part(theta)) for part in (jnp.cos, jnp.sin))
         x, y = interpolate(jnp.stack([run, rise]), places).at[:, 0].set(0.0)
         lip = self._lip(stream.unit)

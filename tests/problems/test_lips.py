@@ -150,7 +150,7 @@ def test_there_is_air_on_both_sides_of_a_nappe():
     assert np.isnan(solution.velocity(*outside)[0]).all()
     assert np.isnan(solution.elevation(solution.x[-1] + 0.1))
     top = np.argmax(solution.lower_y)
-    spline = interpolate.CubicSpline(solution.lower_x[80:], solution.lower_y[80:])
+    spline = interpolate.CubicSpline(solution.lower_x[40:], solution.lower_y[40:])
     assert abs(spline(solution.lower_x[top], 1)) < 1e-3
 
 
@@ -243,7 +243,7 @@ def test_it_is_saved_whole(name, tmp_path):
     loaded = js.load(tmp_path / "flow.npz")
     for ours, theirs in zip(*map(jax.tree.leaves, (loaded, solution)), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14)
-    assert js.solve(loaded.problem, guess=loaded).stats.linear_solves < solution.stats.linear_solves
+    assert js.solve(loaded.problem, loaded.mesh, guess=loaded).stats.linear_solves <= 1
     solution.save(tmp_path / "flow.csv")
     table, column = np.genfromtxt(tmp_path / "flow.csv", delimiter=",", names=True), "lower_y"
     column = "gate_pressure" if name == "gate" else column

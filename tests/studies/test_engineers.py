@@ -172,7 +172,8 @@ def test_a_nappe_that_would_land_on_the_crest_is_noted(capsys, tmp_path):
 
 
 def test_a_rating_by_level_in_feet(capsys, tmp_path):
-    line = f"rating --depth 0 150mm --points 4 --overfall --width 2ft --output-units ft --plot {tmp_path}/a.png"
+    line = "rating --depth 0 150mm --points 4 --overfall --width 2ft --output-units ft"
+    line += f" --plot {tmp_path}/rating.png"
     table, notes = run(capsys, line, "plate_2mm.csv")
     assert "first corner" in notes
     np.testing.assert_allclose(table["upstream_depth"], np.linspace(0, 0.15, 4) / FOOT)
