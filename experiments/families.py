@@ -14,14 +14,14 @@ import jaxsurf as js
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
-    foil = js.Body(js.Section.naca("2412"), depth=1.1, angle=np.radians(4))
+    foil = js.Body(js.Section.naca("2412"), depth=1.1, angle=np.radians(1.5))
     crump = js.Polygon([-0.9, 0, 2.25], [0, 0.45, 0])
     flows = {
         "A pressure": (js.Pressure(froude=0.7, strength=0.1), (-4, 13)),
         "A stern": (js.Plate(froude=3, raised=False), (-40, 150)),
         "A hydrofoil": (js.Submerged(0.9, foil), (-1.5, 5.5)),
         "A bed or a weir": (js.HydraulicFall(shape=crump), (-2.5, 4)),
-        "A gate": (js.Gate(0.35, np.radians(55), 1.5), (-1.5, 1.5)),
+        "A gate": (js.Gate(0.35, np.radians(55), 1.5), (-1.4, 1.3)),
         "A nappe": (js.Overfall(js.Polygon([0, 0], [0, 0.6])), (-2.1, 1.4)),
     }
     figure, panels = plt.subplots(2, 3, figsize=(10, 3.6), layout="constrained")

@@ -43,10 +43,12 @@ def nappe_miss(solution: js.Solution) -> float:
     points = np.full(17, x[i]), y[i] + half * np.append(1 + places, 0.0)
     u, v = np.asarray(solution.velocity(*points))
     pressure = (1 - u**2 - v**2) / 2 - points[1] / square
-    flux = half * weights @ (pressure + u**2)[:-1]
+    flux = weights @ (pressure + u**2)[:-1] / (weights @ u[:-1])  # for a discharge of 1
     drag = 1 + y[0] ** 2 / (2 * square) - flux
     scale = max(abs(drag), 1e-2 * max(abs(y).max(), abs(solution.obstacle_height)) ** 2 / square)
-    misses = half * weights @ u[:-1] - 1, pressure[-1] / (u**2 + v**2)[-1]
+    # A wrong discharge is a wrong thickness, which is judged as the brink depth's error is.
+    thickness = (half * weights @ u[:-1] - 1) * 2 * half / solution.brink_depth
+    misses = thickness, pressure[-1] / (u**2 + v**2)[-1]
     return float(np.abs([*misses, (solution.drag - drag) / scale]).max())
 
 

@@ -54,7 +54,7 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
         below = next(iter(others), None)
         _draw_round_bodies(round_them, *picture.bodies, picture.unit)
     elif picture.bed_pressure is not None and picture.lip is not None:
-        _, ax = plt.subplots(figsize=(9, 6.5), layout="constrained")
+        ax = plt.figure(figsize=(9, 6.5)).add_axes((0.1, 0.4, 0.86, 0.54), anchor="S")
         below = ax.inset_axes((0, -0.55, 1, 0.42), sharex=ax)  # as wide, though that is to scale
     elif picture.bed_pressure is not None:
         size = {"figsize": (9, 5.4), "height_ratios": (2, 1)}

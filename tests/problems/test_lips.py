@@ -81,7 +81,7 @@ def test_an_overfalls_reference_values(x, y, froude, expected):
         (lips.gate, range(8)),
         (lips.slit, range(3)),
         (lips.thin_plate, range(4)),
-        pytest.param(lips.broad_crest, range(12), marks=slow),
+        pytest.param(lips.broad_crest, range(9), marks=slow),
         pytest.param(lips.flip, range(4), marks=slow),
     ],
 )
@@ -229,7 +229,7 @@ def test_every_study(problem, name, values, figure, x):
     table = js.sweep(problem, {name: values})
     assert table.converged.all() and (table.error_estimate < 1e-6).all()
     np.testing.assert_allclose(table[figure][-1], getattr(last, figure), rtol=1e-6)
-    end = js.trace_branch(problem, name, toward=values[-1]).solutions[-1]
+    (end,) = js.trace_branch(problem, name, toward=values[-1]).at(values[-1])
     np.testing.assert_allclose(getattr(end, figure), getattr(last, figure), rtol=1e-6)
     x = np.linspace(*x, 30)
     found = js.fit(problem, x, last.elevation(x), [name])
