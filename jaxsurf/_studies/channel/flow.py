@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from ..._internal.compiling import jit
 from ..._internal.tracing import known, xp
 from ..._mesh.mesh import Mesh
 from ..._numerics.stats import Stats
@@ -24,6 +23,7 @@ from ..._solve.solution import Solution, contents_of, figures_of, lip_columns
 from ..._solve.status import Status
 from ..._solve.stored import save
 from ..._solve.waves import Waves
+from .scaling import over_the_crest, times, with_still_water
 from .sheet import Sheet, Whole
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def _on_nodes(name: str) -> Any:
 
 
 def _length(name: str) -> Any:
-    return property(lambda self: _times(getattr(self._solution, name), self._depth))
+    return property(lambda self: times(getattr(self._solution, name), self._depth))
 
 
 def _along(name: str) -> Any:
@@ -55,36 +55,11 @@ def _height(name: str) -> Any:
     return property(lambda self: self._place(0.0, getattr(self._solution, name))[1])
 
 
-@jit
-def _times(values: ArrayLike, unit: Array, offset: Array | float = 0.0) -> Array:
-    """offset + values · unit. NaN goes round the product, or it would spoil a masked gradient."""
-    gaps = jnp.isnan(values)
-    product = jnp.where(gaps, 0.0, values) * _each(unit, values)
-    return jnp.where(gaps, values, _each(offset, values) + product)
-
-
-@jit
-def _over_the_crest(froude: Array, obstacle_height: Array) -> Array:
-    return 1 + _times(froude, jnp.nan_to_num(froude)) / 2 - jnp.maximum(obstacle_height, 0.0)
-
-
-@jit
-def _with_still_water(froude: Array, drag: Array, low: Array | float, high: Array | float) -> Array:
-    """Over ρgH², on a wall that runs between these y."""
-    squares = (_times(y, jnp.nan_to_num(y)) for y in (low, high))
-    return _times(drag, jnp.nan_to_num(froude) ** 2) + (next(squares) - next(squares)) / 2
-
-
-def _each(number: Any, values: Any) -> Any:
-    """`number`, shaped so that each member of a batch meets its own row of `values`."""
-    return jnp.expand_dims(number, -1) if np.ndim(values) > np.ndim(number) > 0 else number
-
-
 class ChannelFlow(eqx.Module):
     """A `Solution` in metres and seconds, on the datum of the bed that was given. It is a pytree.
 
-    It has every name of a `Solution`. `problem`, `mesh` and `tau` stay dimensionless, and unless
-    you pass a mesh, their x = 0 is the bed's highest sample.
+    It has every name of a `Solution`. `problem`, `mesh` and `tau` stay dimensionless. Over a
+    bed with no lip, their x = 0 is its highest sample, unless you pass a mesh.
 
     A [long, thin sheet](channels.md#low-heads-and-long-chutes) may stop short, with a warning.
 
@@ -134,12 +109,12 @@ class ChannelFlow(eqx.Module):
     @property
     def gate_pressure(self) -> Array:
         """In pascals."""
-        return _times(self._solution.gate_pressure, self._stress)
+        return times(self._solution.gate_pressure, self._stress)
 
     @property
     def downstream_depth(self) -> Array:
         """In metres."""
-        return _times(self._followed.far(self._solution, "downstream_depth"), self._depth)
+        return times(self._followed.far(self._solution, "downstream_depth"), self._depth)
 
     @property
     def x(self) -> Array:
@@ -169,12 +144,12 @@ class ChannelFlow(eqx.Module):
     @property
     def phi(self) -> Array:
         """The velocity potential, in m² per second."""
-        return _times(self._solution.phi, self._speed * self._depth)[..., self._followed.on_surface]
+        return times(self._solution.phi, self._speed * self._depth)[..., self._followed.on_surface]
 
     @property
     def drag(self) -> Array:
         """Newtons for each metre of width, less the force of still water at the upstream level."""
-        return _times(self._followed.far(self._solution, "drag"), self._stress * self._depth)
+        return times(self._followed.far(self._solution, "drag"), self._stress * self._depth)
 
     @property
     def force(self) -> Array:
@@ -184,18 +159,18 @@ class ChannelFlow(eqx.Module):
         ends = (
             (solution.gate_y[..., -1], 0.0) if gate else (-1.0, self._followed.floor_of(solution))
         )
-        return _times(_with_still_water(self.froude, drag, *ends), weight)
+        return times(with_still_water(self.froude, drag, *ends), weight)
 
     @property
     def discharge(self) -> Array:
         """In m² per second; or, if a width was given, in m³ per second."""
         width = 1.0 if self._width is None else self._width
-        return _times(self.froude, self._gravity**0.5 * self._depth**1.5 * width)
+        return times(self.froude, self._gravity**0.5 * self._depth**1.5 * width)
 
     @property
     def head(self) -> Array:
         """The total head over the crest, in metres: the upstream level and U²/2g above it."""
-        return _times(self._head, self._depth)
+        return times(self._head, self._depth)
 
     @property
     def discharge_coefficient(self) -> Array:
@@ -205,22 +180,22 @@ class ChannelFlow(eqx.Module):
         """
         problem = self.problem
         if isinstance(problem, Gate):
-            return _times(self.froude, 2**-0.5 / jnp.where(self.converged, problem.opening, 1.0))
+            return times(self.froude, 2**-0.5 / jnp.where(self.converged, problem.opening, 1.0))
         if not (
             goes_critical(problem) or (isinstance(problem, Overfall) and problem.froude is None)
         ):
             return jnp.full(jnp.shape(self.froude), jnp.nan)
-        return _times(self.froude, jnp.where(self.converged, self._head, 1.0) ** -1.5)
+        return times(self.froude, jnp.where(self.converged, self._head, 1.0) ** -1.5)
 
     @property
     def _head(self) -> Array:
-        return _over_the_crest(self.froude, self._solution.obstacle_height)
+        return over_the_crest(self.froude, self._solution.obstacle_height)
 
     @property
     def waves(self) -> Waves:
         """As on a `Solution`, in metres."""
         each = self._solution.waves
-        lengths = _times(each.amplitude, self._depth), _times(each.wavelength, self._depth)
+        lengths = times(each.amplitude, self._depth), times(each.wavelength, self._depth)
         return Waves(*lengths, each.steepness, each.count)
 
     def elevation(self, x: ArrayLike) -> Array:
@@ -237,12 +212,12 @@ class ChannelFlow(eqx.Module):
             self._followed.shown(self._solution, part, *points)
             for part in self._solution.velocity(*points)
         )
-        return _times(u, self._heading * self._speed), _times(v, self._speed)
+        return times(u, self._heading * self._speed), times(v, self._speed)
 
     def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The gauge pressure in pascals."""
         points = self._scaled(x, y)
-        return _times(
+        return times(
             self._followed.shown(self._solution, self._solution.pressure(*points), *points),
             self._stress,
         )
@@ -279,12 +254,12 @@ class ChannelFlow(eqx.Module):
 
     def _place(self, x: Any, y: Any) -> tuple[Any, Any]:
         depth = self._depth
-        return _times(x, self._heading * depth, self._x), _times(y, depth, self._y)
+        return times(x, self._heading * depth, self._x), times(y, depth, self._y)
 
     def _scaled(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         contents_of(self._solution).single("A value at a point")
         x, y = as_real(x, "x", "m") - self._x, as_real(y, "y", "m") - self._y
-        return _times(x, self._heading / self._depth), _times(y, 1 / self._depth)
+        return times(x, self._heading / self._depth), times(y, 1 / self._depth)
 
     def __repr__(self) -> str:
         figures = known(channel_figures(self))

@@ -1,0 +1,34 @@
+"""Arithmetic on a solution's figures, which may be batched, or NaN where a solve failed."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from ..._internal.compiling import jit
+
+
+@jit
+def times(values: ArrayLike, unit: Array, offset: Array | float = 0.0) -> Array:
+    """offset + values · unit. NaN goes round the product, or it would spoil a masked gradient."""
+    gaps = jnp.isnan(values)
+    product = jnp.where(gaps, 0.0, values) * _each(unit, values)
+    return jnp.where(gaps, values, _each(offset, values) + product)
+
+
+@jit
+def over_the_crest(froude: Array, obstacle_height: Array) -> Array:
+    return 1 + times(froude, jnp.nan_to_num(froude)) / 2 - jnp.maximum(obstacle_height, 0.0)
+
+
+@jit
+def with_still_water(froude: Array, drag: Array, low: Array | float, high: Array | float) -> Array:
+    """Over ρgH², on a wall that runs between these y."""
+    below, above = (times(y, jnp.nan_to_num(y)) for y in (low, high))
+    return times(drag, jnp.nan_to_num(froude) ** 2) + (below - above) / 2
+
+
+def _each(number: Any, values: Any) -> Any:
+    """`number`, shaped so that each member of a batch meets its own row of `values`."""
+    return jnp.expand_dims(number, -1) if np.ndim(values) > np.ndim(number) > 0 else number
