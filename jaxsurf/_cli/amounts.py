@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from .._files.tables import METRES
+from .._numerics.values import as_positive
 from .._plots.units import FOOT
 
 _PER_WIDTH = {"m2/s": 1.0, "ft2/s": FOOT**2, "cfs/ft": FOOT**2}
@@ -48,7 +49,8 @@ def for_the_width(amount: Amount | None, width: float | None) -> float | None:
         return None
     if width is None and amount.unit in _WHOLE:
         raise ValueError(
-            f"A --discharge in {amount.unit} is a whole channel's, and needs its --width. For each "
-            f"unit of width, use {' or '.join(_PER_WIDTH)}."
+            f"A --discharge in {amount.unit} is a whole channel's, but no --width is given. For "
+            f"each unit of width, use {' or '.join(_PER_WIDTH)}."
         )
+    width = None if width is None else as_positive(float(width), "--width")
     return amount * (width if width is not None and amount.unit in _PER_WIDTH else 1.0)

@@ -20,6 +20,8 @@ from .._wording import InputError, reversed_stations, station
 from .amounts import Amount
 from .streams import note
 
+_SPELT = {"ft": "feet", "in": "inches"}
+
 
 @contextlib.contextmanager
 def bed_in(
@@ -47,16 +49,17 @@ def bed_in(
 
 
 def _note_bare_numbers(arguments: argparse.Namespace, samples: Samples) -> None:
-    if (unit := arguments.units or samples.columns[1].unit) not in ("ft", "in"):
-        return
-    for name in ("depth", "width", "overfall", "discharge"):
+    """A station is likely to be copied from the file, and the rest if that is in US units."""
+    along, up = (arguments.units or column.unit for column in samples.columns)
+    doubted = dict.fromkeys(("depth", "width", "discharge"), up) if up in ("ft", "in") else {}
+    for name, unit in (doubted | ({"overfall": along} if along and along != "m" else {})).items():
         amounts = given if isinstance(given := getattr(arguments, name), list) else [given]
         if bare := [one for one in amounts if isinstance(one, Amount) and one and not one.unit]:
             si, other = ("m²/s", "ft2/s") if arguments.width is None else ("m³/s", "cfs")
             si, other = (si, other) if name == "discharge" else ("metres", unit)
             note(
-                f"The file is in {'feet' if unit == 'ft' else 'inches'}, but --{name} is taken in "
-                f"{si}. If that is not meant, write its unit, as in {bare[-1]:g}{other}."
+                f"The file is in {_SPELT.get(str(unit), unit)}, but --{name} is taken in {si}. If "
+                f"that is not meant, write its unit, as in {bare[-1]:g}{other}."
             )
 
 
@@ -69,7 +72,6 @@ def _up_to_a_lip(
         i, why = crest.lip, "the crest's last corner" if crest.last > crest.first else "the crest"
         if i < crest.last:
             why = "the crest's first corner, since the crest is shorter than half the head"
-        note(f"The water is taken to leave the bed at {station(x[i])}, {why}.")
     else:
         # A station that was converted from other units may miss its corner by round-off.
         lip, slack = as_number(at, "--overfall") * (-1 if turned else 1), 1e-9 * abs(x).max()
@@ -82,6 +84,8 @@ def _up_to_a_lip(
             there = np.searchsorted(x, [lip])
             x, y = np.insert(x, there, lip), np.insert(y, there, np.interp(lip, x, y))
         i = there[np.argmax(y[there])]
+        why = f"at a height of {y[i]:.6g} m"
+    note(f"The water is taken to leave the bed at {station(x[i])}, {why}.")
     if i == 0:  # the bed is level before its first sample
         x, y, i = np.append(x[0] - np.ptp(x) - np.ptp(y), x), np.append(y[0], y), 1
     return PartOfABed(Polygon(x[: i + 1], y[: i + 1]), (x + 1j * y)[i:])

@@ -35,7 +35,7 @@ def solve_channel(arguments: argparse.Namespace) -> Outcome:
     stream = _stream(arguments)
     with bed_in(arguments, _least_head(arguments, [stream])) as bed:
         flow = js.channel(bed, **stream, **_rest(arguments))
-    ground = np.array(bed.beyond) if isinstance(bed, PartOfABed) else None
+    ground = np.array(bed.beyond) if isinstance(bed, PartOfABed) and bed.beyond[1:] else None
     if ground is not None:  # a bed is level beyond its end
         ground = np.append(ground, ground[-1] + float(np.ptp(flow.x)))
     if arguments.reverse:
@@ -55,9 +55,11 @@ def solve_gate(arguments: argparse.Namespace) -> Outcome:
     opening = as_positive(arguments.opening, "--opening")
     gate = js.Gate(opening, math.radians(arguments.angle), arguments.radius)
     flow = js.channel(gate, **_stream(arguments), **_rest(arguments))
+    share = 100 * _LID * float(flow.froude) ** 4
     note(
         "The water upstream is taken to lie under a level lid. A true surface would rise toward "
-        f"the gate, and pass about {100 * _LID * float(flow.froude) ** 4:.1g}% less.",
+        "the gate, and pass less: by a rule found for upright gates, "
+        + (f"roughly {share:.1g}%." if share >= 0.01 else "under 0.01%."),
         "The outflow is free. Tailwater above "
         f"{_units(arguments).text(flow.drowning_depth, 'm')} would drown it.",
     )

@@ -44,6 +44,7 @@ def of_flow(
         )
     record = {"converged": True, "status": str(flow.status), **figures}
     record = {name: _plain(value) for name, value in record.items()}
+    record |= _if_unusual({name: unit for name, (unit, _) in shown.items()})
     record["stats"] = {name: np.asarray(flow.stats[name]).item() for name in flow.stats.keys()}
     return Outcome("\n".join(lines), record, flow.save, draw, record["converged"])
 
@@ -57,6 +58,7 @@ def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
         cells = (f"{table[n].values[i]:>{len(h)}.7g}" for n, h in zip(names, heads, strict=True))
         lines.append("  ".join([*cells, *[status] * (status != "converged")]))
     record = {name: [*map(_plain, table[name].values.tolist())] for name in table.variables}
+    record |= _if_unusual({n: table[n].attrs.get("units", "1") for n in table.variables})
     columns = {name: table[name].values for name in names}
     solved = bool(table.converged.all())
     return Outcome("\n".join(lines), record, lambda path: save_csv(path, columns), draw, solved)
@@ -65,6 +67,12 @@ def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
 def save_csv(path: str, columns: Mapping[str, Any]) -> None:
     with replacing(path) as file:
         write_csv(file, columns)
+
+
+def _if_unusual(units: Mapping[str, str]) -> dict[str, Any]:
+    """For JSON, unless they are all in metres and for each metre of width."""
+    named = {name: _typed(unit) for name, unit in units.items() if unit != "1"}
+    return {"units": named} if set(units.values()) & {"ft", "m³/s"} else {}
 
 
 def _typed(unit: str) -> str:

@@ -174,6 +174,10 @@ class AbstractBed(Part):
         """x + iy at each convex corner, where the speed is infinite. Others are infinitely far."""
         return jnp.full(1, jnp.inf, complex)
 
+    def landmarks(self, stream: Stream) -> Array:
+        """Potentials in any nooks, from which to search for the points there."""
+        return jnp.zeros(0, complex)
+
     def height_at(self, x: Array, line: BedLine) -> Array:
         """Above its upstream level, given its solved line."""
         return jnp.interp(x, line.x, line.y) + 1

@@ -26,6 +26,7 @@ from .mapped_bed import COARSE, FINE, AbstractMappedBed, Across
 from .part import AbstractWeir
 from .records import Boundary, Need, Report, State, Stream, Track
 
+_AROUND = np.outer(np.geomspace(1e-5, 0.3, 6), np.exp(1j * np.radians([20, 90, 160]))).ravel()
 _SAMPLES = 4097  # along the bed, for long-wave theory
 _FLOOR = 2.0  # depths of it on each side that are sampled too, where that theory is level
 _OVERRUN = 0.1  # of what that theory adds to the bed's length in φ, which is about its error
@@ -96,6 +97,12 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         z = self.toe_x(stream) - 1j + jnp.cumsum(jnp.append(0, steps))
         convex = jnp.diff(jnp.pad(jnp.arctan2(self.rises, self.runs), 1)) < -1e-9
         return jnp.where(convex, z, jnp.inf)
+
+    def landmarks(self, stream: Stream) -> Array:
+        """Round its most concave corners, where little potential spans much water."""
+        turns = jnp.diff(jnp.pad(jnp.arctan2(self.rises, self.runs), (1, 0)))
+        nooks = self.outline(stream).corners[jnp.argsort(-turns)[:2]]
+        return (nooks[:, None].astype(complex) + _AROUND[None, :] - 1j).ravel()
 
     def _corners(self, unit: Any) -> tuple[Array, Array, Array]:
         """Their arclength, x and rise, in upstream depths."""

@@ -188,7 +188,12 @@ class FreeOutflow(Critical):
         assert isinstance(structure, Sluice)
         froude = float(self.guessed)
         unit, opening = float(self._unit(froude)), float(structure.opening)
-        if opening >= unit or froude >= 1:
+        if self.in_critical_depths and (opening >= unit or froude >= 1):
+            raise ValueError(
+                "The gate is clear of the water: this discharge is too small to reach its opening, "
+                f"which is {opening:.4g} critical depths."
+            )
+        if opening >= unit:
             raise ValueError(
                 "The gate is clear of the water: its opening must be below the upstream depth, "
                 f"but is {opening / unit:.4g} times that."

@@ -7,12 +7,13 @@ import numpy as np
 
 _LEVEL = 0.05  # of the head: a bed so little below its top is part of the crest
 _SHORT = 0.5  # of the head; a nappe from the first edge clears a crest that is shorter
+SHARP = math.radians(15)  # a boundary layer stays attached round a gentler turn
 _STEEP = math.tan(math.radians(60))
 
 
 class Crest(NamedTuple):
-    first: int  # the highest sample
-    last: int  # the last that is as good as level with it
+    first: int  # of the samples that are highest, or are edges as good as level with those
+    last: int
     is_short: bool
     has_a_steep_back: bool
 
@@ -30,11 +31,15 @@ class Crest(NamedTuple):
             share = (before.imag - y[top] + drop) / (before.imag - after.imag)
             return top + way * i, before + share * (after - before)
 
-        (_, start), (last, end) = down_to(_LEVEL * head, -1), down_to(_LEVEL * head, 1)
+        (first, start), (last, end) = down_to(_LEVEL * head, -1), down_to(_LEVEL * head, 1)
         fall = min(_SHORT * head, 0.999 * (y[top] - y[top:].min()))
         back = down_to(fall, 1)[1] - end if fall > _LEVEL * head else 0j
         steep = -back.imag > _STEEP * back.real
-        return cls(top, last, bool((end - start).real < _SHORT * head), bool(steep))
+        turns = -np.diff(np.r_[0.0, np.arctan2(np.diff(y), np.diff(x)), -np.pi / 2])
+        edges = first + np.flatnonzero(((turns > SHARP) | (y == y[top]))[first : last + 1])
+        return cls(
+            int(edges[0]), int(edges[-1]), bool((end - start).real < _SHORT * head), bool(steep)
+        )
 
     @property
     def lip(self) -> int:

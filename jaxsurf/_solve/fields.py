@@ -56,7 +56,8 @@ def _marks(
     flow: Flow, grid: AbstractGrid, result: Result, interior: Interior, shift: Point
 ) -> list[Array]:
     """w, z and Ω at the surface's nodes, and at any landmarks."""
-    (tau, theta, *_), w = result.state, flow.inlet.landmarks(result.state)
+    (tau, theta, *_), stream = result.state, flow.stream(grid, result.state)
+    w = jnp.append(flow.inlet.landmarks(result.state), flow.bed.landmarks(stream))
     marks = [grid.nodes.astype(complex), lax.complex(result.x, result.y), lax.complex(tau, -theta)]
     if not len(w):
         return marks
@@ -90,9 +91,10 @@ def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tupl
     def first_guess(z: Point) -> Point:
         # Straight in from the nearest mark, or from the surface's level run upstream.
         potentials, places, omegas = marks
-        i = jnp.argmin(jnp.abs(z - places))
+        i = jnp.nanargmin(jnp.abs(z - places))
         w = potentials[i] + (z - places[i]) * jnp.exp(omegas[i])
-        return lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), lowest + 0.05, 0.0))
+        deepest = jnp.minimum(lowest + 0.05, jnp.imag(potentials[i]))
+        return lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), deepest, 0.0))
 
     def search(z: Point) -> tuple:
         interior, shift = fixed

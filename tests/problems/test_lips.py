@@ -154,6 +154,15 @@ def test_there_is_air_on_both_sides_of_a_nappe():
     assert abs(spline(solution.lower_x[top], 1)) < 1e-3
 
 
+def test_the_water_at_the_heel_of_a_plate_is_all_but_still():
+    solution = solved("plate")
+    x, y = np.meshgrid([-0.15, -0.05, -0.01, -0.003, 0], [0, 0.003, 0.01, 0.05, 0.15])
+    speeds = np.hypot(
+        *solution.velocity(x.ravel()[np.r_[:4, 5:25]], y.ravel()[np.r_[:4, 5:25]] - 1)
+    )
+    np.testing.assert_array_less(speeds, 3 * np.hypot(x, y).ravel()[np.r_[:4, 5:25]])
+
+
 def test_the_lip_may_be_anywhere():
     moved = js.solve(js.Overfall(js.Polygon([100, 100], [7, 7.5])))
     np.testing.assert_allclose(moved.x - 100, solved("plate").x, atol=1e-9)

@@ -127,6 +127,8 @@ def test_a_gates_rating_has_no_flow_where_it_is_clear_of_the_water():
         ([0, 0, 0.26, 0.26], [0, 1, 1, 0], 2, False),
         ([0, 0, 0.001, 0.01, 0.01], [0, 1, 1, 0.99, 0], 1, True),  # with a bevel
         ([0, 0, 3, 3], [0, 0.999, 1, 0], 2, False),  # a crest that is not quite level
+        ([0, 0, 0.01, 0.01], [0, 0.999, 1, 0], 1, True),
+        ([0, 0, 0, 3, 3, 3], [0, 0.99, 1, 1, 0.99, 0], 3, False),  # with samples on its faces
         ([-2, 0, 5], [0, 1, 0], 1, False),
         ([-2, 0, 0.55], [0, 1, 0], 1, True),
         ([-2, 0, 0.6], [0, 1, 0], 1, False),
@@ -171,11 +173,23 @@ def test_a_nappe_that_would_land_on_the_crest_is_noted(capsys, tmp_path):
     )
 
 
+def test_a_file_that_ends_at_its_lip_has_no_floor(capsys, tmp_path):
+    (file := tmp_path / "plate.csv").write_text("x (cm),z (cm)\n-50,0\n0.2,0\n0.2,10\n")
+    figures, notes = run(capsys, "channel --depth 0.15 --overfall 0.002", file)
+    assert figures["discharge"] == pytest.approx(0.02121, abs=5e-6) and "floor" not in notes
+    assert "in cm, but --overfall is taken in metres" in notes
+
+
+def test_a_rating_from_the_crests_level_warns_where_the_crest_is_short(capsys):
+    notes = run(capsys, "rating --depth 0.103 0.15 --points 2 --overfall", "plate_2mm.csv")[1]
+    assert "last corner" in notes and "At a depth of 0.15 m: The crest is shorter" in notes
+
+
 def test_a_rating_by_level_in_feet(capsys, tmp_path):
     line = "rating --depth 0 150mm --points 4 --overfall --width 2ft --output-units ft"
     line += f" --plot {tmp_path}/rating.png"
     table, notes = run(capsys, line, "plate_2mm.csv")
-    assert "first corner" in notes
+    assert "first corner" in notes and table["units"]["discharge"] == "cfs"
     np.testing.assert_allclose(table["upstream_depth"], np.linspace(0, 0.15, 4) / FOOT)
     np.testing.assert_allclose(table["discharge"], [0, 0, 0, 0.02120986 * 2 / FOOT**2], rtol=1e-6)
 
@@ -204,7 +218,7 @@ def test_the_gate_command_in_either_units(capsys, tmp_path):
         ("gate --opening 0.3 --depth 1 --angle 120", None, "at most 90 degrees"),
         ("gate --opening 2ft --depth 0.5", None, "clear of the water"),
         ("gate --opening 0.3 --depth 1 --radius 0.2", None, "does not reach the surface"),
-        ("gate --opening 0.3 --discharge 40cfs", None, "needs its --width"),
+        ("gate --opening 0.3 --discharge 40cfs", None, "no --width is given"),
         ("channel --depth 0.15 --overfall 9", "plate_2mm.csv", "from -0.5 to 0.5 m"),
         ("channel --depth 0.15 --overfall --smooth 1", "plate_2mm.csv", "straight faces"),
         ("channel --depth 0.05 --overfall", "plate_2mm.csv", "lip is too high"),

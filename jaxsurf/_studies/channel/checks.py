@@ -178,5 +178,5 @@ def first_mesh(problem: AbstractProblem) -> tuple[Flow, Mesh]:
 def no_crest() -> InputError:
     return InputError(
         "A stream goes critical over a crest, but this bed never rises above its upstream level. "
-        f"Give both {option('discharge')} and the upstream {option('depth')}."
+        f"Give both {option('discharge')} and the upstream {option('depth')} to `channel`."
     )

@@ -12,10 +12,11 @@ from ..._problems.lips import Gate, GateInCriticalDepths, Overfall, OverfallInCr
 from ..._shapes.polygon import Polygon
 from ..._solve.solve import solve
 from ..._wording import InputError, option
+from .checks import no_crest
 from .flow import ChannelFlow
 from .given import Given, Options
 from .posed import held_back, in_shared_pieces
-from .realism import landing, rough_head, unrealistic
+from .realism import landing, rough_head, springs_sooner, unrealistic
 from .sheet import Whole
 
 
@@ -86,8 +87,10 @@ class PosedLip(NamedTuple):
         shape = replace(shape, y=numbers.spoilt(shape.y - shape.y[0]), _pieces=None).scaled(unit)
         if froude is not None:
             return Overfall(shape, froude)
+        if (y := known(shape.y)) is not None and y.max() <= 0:
+            raise no_crest()
         problem = (Overfall if numbers.has_depth else OverfallInCriticalDepths)(shape, None)
-        if (y := known(shape.y)) is None:
+        if y is None:
             return problem
         critical = rough_head(y, 1.0, numbers.has_depth) / 1.5
         return (
@@ -104,8 +107,16 @@ class PosedLip(NamedTuple):
             )
         return froude
 
-    def forewarning(self) -> None:
-        return None
+    def forewarning(self) -> str | None:
+        numbers, seen = self.numbers, known((self._polygon, self.numbers.unit))
+        if seen is None or seen[0] is None or not self._goes_critical:
+            return None
+        head = rough_head(seen[0].y, float(seen[1]), numbers.has_depth)
+        return springs_sooner(seen[0], head) if head > 0 else None
+
+    @property
+    def _goes_critical(self) -> bool:
+        return self.numbers.falls and getattr(self.structure, "froude", None) is None
 
     def doubt(self, flow: ChannelFlow) -> str | None:
         seen = known((flow, self._polygon))
@@ -116,7 +127,7 @@ class PosedLip(NamedTuple):
         return " ".join(filter(None, notes))
 
     def still_water(self, depth: float | None) -> dict[str, float] | None:
-        if self._polygon is None or getattr(self.structure, "froude", None) is not None:
+        if self._polygon is None or not self._goes_critical:
             return None if depth else {}  # nothing holds it back
         y = np.asarray(self._polygon.y)
         return held_back(self.numbers, y.max() - y[0], y[-1] - y[0], depth)

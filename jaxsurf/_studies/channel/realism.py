@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._mesh.mesh import potentials
 from ..._problems.lips import Overfall
-from ..._shapes.crest import Crest
+from ..._shapes.crest import SHARP, Crest
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile
 from ..._solve.solution import contents_of
@@ -13,7 +13,6 @@ from .checks import Site
 from .flow import ChannelFlow, solution_in, stations
 
 _GRAZING = 1e-6  # of the head, which is the error in a nappe
-_SHARP = np.radians(15)  # a boundary layer stays attached round a gentler turn
 
 
 def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
@@ -24,7 +23,7 @@ def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
         turns = -np.diff(np.pad(np.arctan2(np.diff(bed.y), np.diff(bed.x)), 1))
         if isinstance(flow.problem, Overfall):  # whose water does separate at the last
             turns[-1] = 0.0
-        if turns.max() > _SHARP:
+        if turns.max() > SHARP:
             corner = station(bed.x[np.argmax(turns)])
             places.append(f"the bed has a sharp edge at {corner} ({np.degrees(turns.max()):.0f}°)")
     elif result.bed is not None:
@@ -62,6 +61,19 @@ def springs_clear(site: Site) -> str | None:
     )
 
 
+def springs_sooner(bed: Polygon, head: float) -> str | None:
+    """The same, for an overfall whose lip is the end of its crest."""
+    x, y = np.asarray(bed.x), np.asarray(bed.y)
+    crest = Crest.of(x, y, head)
+    if not (crest.is_short and 0 < crest.first < crest.last == len(x) - 1):
+        return None
+    remedy = phrase("End the Polygon there.", "Give that station to --overfall.")
+    return (
+        "The crest is shorter than half the head, so real water may spring clear of its first "
+        f"corner, at {station(x[crest.first])}, and pass far less than this flow does. {remedy}"
+    )
+
+
 def rough_head(y: np.ndarray, depth: float, upstream: bool) -> float:
     """Over the crest, from the upstream depth or else from the critical one."""
     return depth - (y.max() - y[0]) if upstream else 1.5 * depth
@@ -71,7 +83,7 @@ def landing(flow: ChannelFlow, beyond: np.ndarray) -> str | None:
     """Where a nappe meets the rest of a bed, whose corners are x + iy from the lip on."""
     x, y = np.asarray(flow.lower_x), np.asarray(flow.lower_y)
     gap = np.where(x > x[0], y - np.interp(x, np.real(beyond), np.imag(beyond)), np.inf)
-    if (i := np.argmax(gap < -_GRAZING * float(flow.head))) == 0:
+    if len(beyond) == 1 or (i := np.argmax(gap < -_GRAZING * float(flow.head))) == 0:
         return None
     meets = x[i] + (x[i - 1] - x[i]) * np.clip(gap[i] / (gap[i] - gap[i - 1]), 0, 1)
     if np.interp(meets, np.real(beyond), np.imag(beyond)) <= np.imag(beyond).min():
