@@ -44,7 +44,12 @@ GALLERY = {
     "A gate's contraction": "test_lips",
     "A spillway's crest": "test_lips",
 }
-SLOW = ("docs/foils.md", "A foil near the surface", "A section that cavitates later")
+SLOW = (
+    "docs/foils.md",
+    "docs/lips.md",
+    "A foil near the surface",
+    "A section that cavitates later",
+)
 EXAMPLES = {
     "test_fit": "fit Fit fit_pressure solve",
     "test_fit_bed": "fit_bed Bed",

@@ -62,10 +62,10 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
     elif ax is None:
         _, ax = plt.subplots(figsize=(9, 3.8 if picture.lip is None else 5), layout="constrained")
 
-    draw = _draw_stream if picture.lip is None else _draw_gate if picture.walled else _draw_nappe
-    (bottom, top), (left, right) = draw(ax, picture), sorted(picture.view)
     for line in picture.streamlines:
         ax.plot(line.real, line.imag, color=SURFACE, linewidth=0.5, alpha=0.6, zorder=1.5)
+    draw = _draw_stream if picture.lip is None else _draw_gate if picture.walled else _draw_nappe
+    (bottom, top), (left, right) = draw(ax, picture), sorted(picture.view)
     if picture.bed is not None:
         ax.fill_between(picture.bed.real, bottom, picture.bed.imag, color=GROUND, lw=0, zorder=2)
     ax.set(xlim=(left, right), ylim=(bottom, top + 0.12 * (top - bottom)))

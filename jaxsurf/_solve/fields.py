@@ -10,7 +10,7 @@ from .._internal.tracing import detach, hosted, tracing, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Point
 from .._mesh.mesh import Mesh, free_nodes, grid_of
-from .._numerics.interpolation import interpolate, polynomials
+from .._numerics.interpolation import polynomials
 from .._parts.flow import Flow
 from .result import Result
 
@@ -45,11 +45,10 @@ def placed(flow: Flow, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
     """The flow's interior, and the constant that completes its z."""
     grid, free = grid_of(mesh), free_nodes(mesh)
     interior, middle = flow.interior(grid, result.state), (free.start + free.stop) // 2
-    # Between two nodes and just inside, since the rule has a pole at each node.
-    x, y = interpolate(jnp.stack([result.x, result.y]), jnp.array([middle + 0.5]))[:, 0]
-    inward = -1e-6j * grid.spacing_at(grid.midpoints[middle]).astype(complex)
-    omega, offset = interior(w := grid.midpoints[middle].astype(complex) + inward)
-    return interior, lax.complex(x, y) + inward * jnp.exp(-omega) - w - offset
+    inward = -1e-4j * grid.spacing_at(grid.nodes[middle]).astype(complex)  # off the rule's pole
+    omega, offset = interior(w := grid.nodes[middle].astype(complex) + inward)
+    z = lax.complex(result.x[middle], result.y[middle]) + inward * jnp.exp(-omega)
+    return interior, z - w - offset
 
 
 def _marks(

@@ -58,7 +58,7 @@ def test_a_first_solve_compiles_three_programs():
 
 
 def test_other_numbers_compile_nothing():
-    solved_patch()
+    js.solve(patch())  # afresh, since the programs of a kept solution may have been dropped
     with compilations() as names:
         for froude, strength in ((0.5, 0.03), (0.63, 0.001), (0.9, -0.03), (1.2, 0.02)):
             js.solve(patch(froude, strength))

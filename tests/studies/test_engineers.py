@@ -79,7 +79,13 @@ def test_impossible_numbers(structure, numbers, words):
         js.channel(structure, **numbers)
 
 
-@pytest.mark.parametrize("make", [js.Gate, lambda a: js.Overfall(js.Polygon([0, 0], [0, a]))])
+@pytest.mark.parametrize(
+    "make",
+    [
+        js.Gate,
+        pytest.param(lambda a: js.Overfall(js.Polygon([0, 0], [0, a])), marks=pytest.mark.slow),
+    ],
+)
 def test_the_level_is_differentiable(make):
     def level(scale):
         return js.channel(make(0.3 * scale), discharge=1.6 * scale**2, width=2 * scale**0.2).head
