@@ -53,10 +53,12 @@ def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
     """Of a dataset along one axis. The columns `names` are printed and saved."""
     units = {name: _typed(table[name].attrs["units"]) for name in names}
     heads = [name if unit == "1" else f"{name} ({unit})" for name, unit in units.items()]
-    lines = ["  ".join(heads)]
-    for i, status in enumerate(table.status.values):
-        cells = (f"{table[n].values[i]:>{len(h)}.7g}" for n, h in zip(names, heads, strict=True))
-        lines.append("  ".join([*cells, *[status] * (status != "converged")]))
+    cells = [
+        [head, *(f"{v:.7g}" for v in table[n].values)] for n, head in zip(names, heads, strict=True)
+    ]
+    cells = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    failures = ["", *(status * (status != "converged") for status in table.status.values)]
+    lines = ["  ".join(row).rstrip() for row in zip(*cells, failures, strict=True)]
     record = {name: [*map(_plain, table[name].values.tolist())] for name in table.variables}
     record |= _if_unusual({n: table[n].attrs.get("units", "1") for n in table.variables})
     columns = {name: table[name].values for name in names}
