@@ -21,6 +21,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive
 DERIVATIVES = 4
 # These say where an array is kept, and not what it is.
 _PLACEMENTS = (jax.sharding.Sharding, jax.sharding.Mesh, jax.sharding.AbstractMesh, jax.Device)
+# In later versions of JAX: a loop's layout, and NumPy's functions as operations of their own.
+_PRINTED_WHOLE = ("jax._src.flattree", "jax._src.numpy.hijax")
 
 
 class NoIdentity(Exception):
@@ -129,8 +131,9 @@ def _parameter(value: Any, derivatives: int, operation: str) -> Any:
         return _parameter(part, derivatives, operation)
 
     kind = type(value).__name__
-    if isinstance(value, ClosedJaxpr):
-        return [kind, inner(value.jaxpr), [*map(describe_array, value.consts)]]
+    if isinstance(value, ClosedJaxpr):  # which in later versions of JAX is every Jaxpr
+        program = ["Jaxpr", _program(value.jaxpr, derivatives)]
+        return [kind, program, [*map(describe_array, value.consts)]]
     if isinstance(value, Jaxpr):
         return [kind, _program(value, derivatives)]
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -140,6 +143,8 @@ def _parameter(value: Any, derivatives: int, operation: str) -> Any:
     if isinstance(value, enum.Enum):
         return [kind, value.name]
     if value is None or isinstance(value, int | float | complex | str | np.dtype):
+        return [kind, repr(value)]
+    if type(value).__module__ in _PRINTED_WHOLE:
         return [kind, repr(value)]
     if isinstance(value, _PLACEMENTS) or kind == "UnspecifiedValue":  # which JAX does not export
         return kind
