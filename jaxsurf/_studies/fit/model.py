@@ -35,6 +35,7 @@ from ..._solve.transfer import Guess
 
 _SMALLEST_STEP = 0.2  # of the forcing: a trial that is hard to reach is cheaper to reject
 _ROUGHEST = 1e-3  # the cheap error estimate above which a chosen mesh may show a false flow
+_UPRIGHT = 1.5  # radians
 _DEGREE = 9  # of the spline through the nodes, whose error is then below that of the mesh
 _LINEAR_RTOL = 1e-8  # one cycle of GMRES, and below the singular values that a search trusts
 _DIRECTIONS = 64  # for each factorisation of the preconditioner: one serves the usual 48 modes
@@ -95,14 +96,20 @@ class Trial:
     measured: Measured
 
     @property
+    def _nodes(self) -> slice:
+        """The free ones, less any at an upright lip, where y is no function of x."""
+        free = free_nodes(self.model.mesh)
+        upright = abs(np.asarray(self.measured.result.state.theta)[free]) > _UPRIGHT
+        return slice(free.start + int(np.argmin(upright)), free.stop)
+
+    @property
     def surface(self) -> tuple[np.ndarray, np.ndarray]:
-        result, free = self.measured.result, free_nodes(self.model.mesh)
+        result, free = self.measured.result, self._nodes
         return np.asarray(result.x)[free], np.asarray(result.y)[free]
 
     @property
     def phi(self) -> np.ndarray:
-        mesh = self.model.mesh
-        return np.asarray(potentials(mesh))[free_nodes(mesh)]
+        return np.asarray(potentials(self.model.mesh))[self._nodes]
 
     @property
     def error(self) -> float:
@@ -173,7 +180,7 @@ class Trial:
             some = model.directions.T[first : first + _DIRECTIONS]
             padded = np.pad(some, ((0, _DIRECTIONS - len(some)), (0, 0)))
             moves, froudes = on_host(_movements(self._root, numbers, padded, np.array(len(some))))
-            spline = self._through(np.asarray(moves)[: len(some), :, free_nodes(model.mesh)].T)
+            spline = self._through(np.asarray(moves)[: len(some), :, self._nodes].T)
             dx, dy = spline(self._places).swapaxes(0, 1)
             columns.append(np.vstack([dy - slope[:, None] * dx, froudes[: len(some)]]))
         return np.hstack(columns)
@@ -189,9 +196,7 @@ class Trial:
         )
         pulls = at_samples.T @ np.column_stack([-spline(self._places, 1) * weights, weights])
         on_nodes = np.zeros((2, model.mesh.n))
-        on_nodes[:, free_nodes(model.mesh)] = scipy.sparse.linalg.spsolve(
-            at_nodes.T, pulls, "NATURAL"
-        ).T
+        on_nodes[:, self._nodes] = scipy.sparse.linalg.spsolve(at_nodes.T, pulls, "NATURAL").T
         numbers = model.directions @ self.values
         return (
             np.asarray(_adjoint(self._root, numbers, (on_nodes, np.array(on_froude))))
