@@ -24,11 +24,11 @@ import jax  # noqa: E402
 import pytest  # noqa: E402
 
 from jaxsurf._internal import compiling, deferred  # noqa: E402
-from jaxsurf._solve import fields, picture, solution  # noqa: E402
+from jaxsurf._solve import fields, picture  # noqa: E402
 
 # The tests run each of these programs only a few times, so they are not worth optimising either.
 deferred.jit = compiling.brief_jit
-fields.velocity = solution.velocity = compiling.brief_jit(fields.velocity.__wrapped__)
+fields._find = compiling.brief_jit(fields._find.__wrapped__)
 picture._positions = compiling.brief_jit(picture._positions.__wrapped__)
 gc.set_threshold(100_000)  # tracing makes many objects, and few of them are garbage
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import eval_jaxpr
-from jax.extend.core import Literal, Var, jaxpr_as_fun
+from jax.extend.core import Literal, Var
 from jax.interpreters import partial_eval
 
 from .identity import Program
@@ -44,7 +44,10 @@ def with_literals_lifted(program: Program) -> tuple[Program, tuple[np.ndarray, .
 def traced_once(function: Callable, *like: Any) -> tuple[Callable[..., list[Any]], Any]:
     """A function that gives its results' leaves and runs none of its Python; and their shapes."""
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*like)
-    return lambda *arguments: jaxpr_as_fun(closed)(*jax.tree.leaves(arguments)), shapes
+    # Copies, because the caller may go on to change an array that the function closes over.
+    constants = [np.array(c) if isinstance(c, np.ndarray) else c for c in closed.consts]
+    run = functools.partial(eval_jaxpr, closed.jaxpr, constants)
+    return lambda *arguments: run(*jax.tree.leaves(arguments)), shapes
 
 
 def pruned(function: Callable[..., list[Any]], at: list[Any]) -> Callable[..., list[Any]]:

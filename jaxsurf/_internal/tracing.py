@@ -7,15 +7,18 @@ boundary that finds all of its inputs known may step outside, as `hosted` does.
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer, eval_context
 from jax.extend.core import get_opaque_trace_state
 from jaxtyping import Array, PyTree
+
+from .settings import own_settings
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -29,9 +32,14 @@ def tracing() -> bool:
     return not get_opaque_trace_state() == _OUTSIDE
 
 
-def eagerly() -> contextlib.AbstractContextManager:
-    """A context outside every transformation, for work on known values."""
-    return eval_context()
+@contextlib.contextmanager
+def eagerly() -> Iterator[None]:
+    """A context outside every transformation and mesh of devices, for work on known values."""
+    with eval_context(), own_settings(), contextlib.ExitStack() as stack:
+        if not jax.sharding.get_abstract_mesh().empty:
+            with contextlib.suppress(ValueError):  # JAX refuses under `shard_map` or `vmap`
+                stack.enter_context(jax.set_mesh(None))
+        yield
 
 
 class _Arrays:
@@ -95,6 +103,12 @@ def on_host(tree: T) -> T:
         return np.asarray(x) if isinstance(x, jax.Array) and not isinstance(x, Tracer) else x
 
     return jax.tree.map(moved, tree)
+
+
+def on_device(tree: T) -> T:
+    """With its known arrays in JAX. Traced ones are left where their transformation has them."""
+    known_part, traced_part = eqx.partition(tree, lambda x: not isinstance(x, Tracer))
+    return eqx.combine(jax.device_put(known_part), traced_part)
 
 
 def known(tree: PyTree) -> Any:

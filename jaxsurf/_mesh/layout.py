@@ -68,6 +68,24 @@ class Density(NamedTuple):
         return added._replace(rate=round_up(self.rate + left, 8) if left > 0 else 0.0)
 
 
+def enclosing(phi: np.ndarray, wanted: np.ndarray, most: int, least: float) -> Density:
+    """A density that meets more peaks than it has foci, by one focus round each group of them.
+
+    The peaks are where `wanted` is above `least`. They are parted at the widest gaps.
+    """
+    peaks = np.flatnonzero(wanted > least)
+    cuts = np.sort(np.argsort(-np.diff(phi[peaks]))[: most - 1]) + 1
+    foci = []
+    for group in np.split(peaks, cuts):
+        low, high = phi[group[[0, -1]]]
+        width = round_up(float(max((high - low) / 2, _FEWEST_PER_FOCUS / wanted[group].max())), 2)
+        centre = width / 2 * round(float(low + high) / width)
+        nodes = np.max(wanted[group] * np.hypot(phi[group] - centre, width))
+        foci.append(Focus(centre, width, round_up(float(nodes), 4)))
+    density = Density(0.0, tuple(foci))
+    return density.joined(density.meeting(phi, wanted, 0))
+
+
 class Layout(NamedTuple):
     start: float  # of the free part
     stop: float

@@ -49,7 +49,9 @@ def iterate(step: Callable[[T], T], start: T, count: int) -> T:
 def when(needed: Array, compute: Callable[[Array], T], operand: Array, otherwise: T) -> T:
     """`compute(operand)` if needed. Under `vmap` it is skipped if no member needs it.
 
-    A batched `lax.cond` would always run it, so this is a loop of at most one pass.
+    This is a loop of at most one pass. A batched `lax.cond` would always run it, and would copy a
+    stencil's weights for each member. XLA makes one convolution of those copies, through which a
+    NaN in one member reaches all the others.
     """
 
     def once(carry: tuple) -> tuple:

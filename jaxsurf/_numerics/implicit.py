@@ -85,3 +85,12 @@ def _nan_jvp(primals: tuple, tangents: tuple) -> tuple[ArrayLike, Array]:
         lambda _, t: t * jnp.nan,
         lambda _, t: jnp.where(t == 0, t, jnp.nan),
     )
+
+
+def nan_unless_zero(tangent: Array) -> Array:
+    """A linear map that makes NaN of any tangent but 0, and likewise of any cotangent."""
+
+    def spoil(_: Linear, t: Array) -> Array:
+        return jnp.where(t == 0, t, jnp.nan)
+
+    return lax.custom_linear_solve(lambda t: t, tangent, spoil, spoil)

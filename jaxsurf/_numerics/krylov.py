@@ -47,7 +47,7 @@ def gmres(
 
     def product(z: Vector) -> Vector:
         """lineax starts each cycle with the product of 0, which need not be worked out."""
-        return lax.cond(z @ z == 0, lambda: z, lambda: matvec(precondition(z)))
+        return when(z @ z != 0, lambda z: matvec(precondition(z)), z, z)
 
     operator = lx.FunctionLinearOperator(product, jax.ShapeDtypeStruct(b.shape, b.dtype))
     solver = lx.GMRES(rtol=0, atol=0, restart=restart, max_steps=2)  # its first step is no cycle
@@ -60,7 +60,7 @@ def gmres(
         return (at.norm > rtol * size) & gaining & (at.cycles * restart < limit)
 
     def improve(at: _Iterate) -> _Iterate:
-        unit = at.residual / at.norm
+        unit = at.residual / jnp.where(at.norm > 0, at.norm, 1.0)
         # A batch goes on for its slowest member, but only that member's need may start a cycle.
         step = precondition(when((at.cycles >= 0) & unfinished(at), cycle, unit, unit))
         # The residual is that of the new x itself. A recurrence would drift away from it.

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
+from .._internal.placement import on_the_mesh_of
+from .._internal.settings import own_settings, require_float64
 from .._internal.tracing import is_traced, known
 from .units import magnitude
 
@@ -26,14 +28,6 @@ class Module(eqx.Module):
     __getattribute__ = object.__getattribute__
 
 
-def require_float64() -> None:
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise ValueError(
-            "jaxsurf needs float64, but JAX is set to float32. Start the program with\n"
-            '    jax.config.update("jax_enable_x64", True)'
-        )
-
-
 def as_real(value: object, name: str, unit: str | None = None) -> Array:
     """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`.
 
@@ -46,7 +40,8 @@ def as_real(value: object, name: str, unit: str | None = None) -> Array:
         raise ValueError(f"{name} has masked entries. Leave them out, or fill them.")
     traced = is_traced(leaves)
     try:
-        array: Any = jnp.asarray(value) if traced else np.asarray(value)
+        with own_settings(), on_the_mesh_of(leaves):
+            array: Any = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError):
         array = None
     if array is not None and array.dtype == object:  # such as a table's column

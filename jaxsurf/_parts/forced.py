@@ -4,7 +4,6 @@ At rest the forcing leaves a pressure and a residual in each of its equations. A
 those away at first, and gives them back by degrees.
 """
 
-from collections.abc import Callable
 from typing import ClassVar
 
 import jax
@@ -12,23 +11,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.flatten_util import ravel_pytree
+from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.compiling import brief_jit
-from .._internal.tracing import on_host, xp
+from .._internal.tracing import detach, on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import polynomials
 from .._shapes.forcing import ReadyForcing, SurfaceView
-from .._shapes.shapes import SAMPLES, STRIDE, Survey, varying_part
+from .._shapes.guarded import HEADROOM
+from .._shapes.shapes import SAMPLES, STRIDE, AbstractShape, Survey, varying_part
 from .hydraulics import LongWave
 from .part import Surface
 from .pressure import patch_need, patch_report
-from .records import Need, Report, State, Stream
+from .records import Need, Report, Sampled, State, Stream
 
 _PREFIX = "forcing."  # of its unknowns' names in a state, and so in stored files
 _STIR = 0.01  # the size of a trial flow, which shows a pressure that is 0 at rest
 _BEYOND = np.geomspace(1e-3, 10, 1024)  # extents past each end, where the pressure is checked
+_REACHES = np.append(0, np.geomspace(1 / 8, 2**17, 21))  # the same, where it may overflow
 _OUTSIDE = 1e-6  # of the peak; a pressure that is larger there could spoil the default `tol`
 _PER_RADIAN = 4.0  # nodes, as the gentlest waves get
 _WEIGHTLESS = 0.3  # of gravity; where a pressure leaves less, Bernoulli says little of y
@@ -37,12 +39,24 @@ _OUTLINE = 513  # samples, which show where in its extent a pressure acts
 
 class ForcedSurface(Surface):
     forcing: ReadyForcing
+    limits: Float[Array, "2"]  # of the x and φ that it sees, beyond which its formula overflows
 
     sets_origin: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, forcing: ReadyForcing) -> "ForcedSurface":
+        return cls(forcing, on_host(_limits(detach(forcing))))
 
     @property
     def source_depth(self) -> float:
         return 0.0
+
+    @property
+    def sampled(self) -> Sampled:
+        return Sampled("pressure", _Stirred(self))
+
+    def sampled_at(self, stream: Stream) -> Nodes:
+        return stream.abscissa()
 
     def rest(self, state: State) -> State:
         return state.adding(**{_PREFIX + n: v for n, v in self.forcing.unknowns().items()})
@@ -53,8 +67,11 @@ class ForcedSurface(Surface):
         rise = grid.streamline(tau, theta)[1]
         level = grid.at(rise + stream.froude**2 * jnp.expm1(2 * tau) / 2, grid.ends.start[None])[0]
         x, runs = stream.abscissa(), grid.weights * jnp.exp(-tau) * jnp.cos(theta)
-        fields = grid.nodes, x, rise - level, tau, theta
+        fields = self._seen(grid.nodes), self._seen(x), rise - level, tau, theta
         return SurfaceView(*fields, unknowns_in(stream.state), *_readers(x, runs, grid.free))
+
+    def _seen(self, places: Array) -> Array:
+        return jnp.clip(places, self.limits[0], self.limits[1])
 
     def _trial(self, phi: Array, runs: Array, stir: Array | float) -> SurfaceView:
         """The stream at rest; or with every field and unknown moved a little, and none alike."""
@@ -62,7 +79,8 @@ class ForcedSurface(Surface):
         ramp = stir * (1 + jnp.tanh((phi - low) / (high - low)) / 2)
         start, unravel = ravel_pytree(self.forcing.unknowns())
         unknowns = unravel(start + stir * (1 + abs(start)) / np.sqrt(1 + np.arange(len(start))))
-        fields = phi, phi, ramp * np.sqrt(0.3), ramp * np.sqrt(0.5), ramp * np.sqrt(0.7)
+        seen = self._seen(phi)
+        fields = seen, seen, ramp * np.sqrt(0.3), ramp * np.sqrt(0.5), ramp * np.sqrt(0.7)
         return SurfaceView(*fields, unknowns, *_readers(phi, runs, jnp.ones(len(phi), bool)))
 
     def _at_rest(self, grid: AbstractGrid, stir: float = 0.0) -> tuple[Nodes, dict[str, Array]]:
@@ -104,7 +122,7 @@ class ForcedSurface(Surface):
         grid, view = stream.grid, self._view(stream)
         report = patch_report(stream, pressure := self.forcing.pressure(view), pressure)
         # The mesh may miss the pressure altogether, so it is sought over its own extent too.
-        fixed, x, phi = lax.stop_gradient((self, view.x, grid.nodes))
+        fixed, x, phi = lax.stop_gradient((self, stream.abscissa(), grid.nodes))
         points = jnp.linspace(*fixed.forcing.extent(), _OUTLINE)
         outline = fixed.forcing.pressure(fixed._trial(points, xp.gradient(points), _STIR))
         own = jnp.interp(jnp.stack(varying_part(points, jnp.nan_to_num(outline))), x, phi)
@@ -167,6 +185,40 @@ class ForcedSurface(Surface):
         )
 
 
+class _Stirred(AbstractShape):
+    """A forcing's pressure on a trial flow, as a function of a rising array of x."""
+
+    part: ForcedSurface
+
+    def __call__(self, s: ArrayLike) -> Array:
+        x = jnp.asarray(s)
+        pressure = self.part.forcing.pressure(self.part._trial(x, xp.gradient(x), _STIR))
+        return jnp.where(jnp.isnan(pressure), 0.0, pressure)
+
+
+@brief_jit
+def _limits(forcing: ReadyForcing) -> Float[Array, "2"]:
+    """The furthest that x can go with no overflow in the forcing, if it overflows at all.
+
+    The slope of 1/cosh²(x) is ∞/∞ far outside its extent, where the pressure is 0 anyway.
+    """
+    unlimited, (low, high) = np.array([-np.inf, np.inf]), forcing.extent()
+    ends = jnp.stack([low, high])[None, :] + (high - low) * np.outer(_REACHES, [-1, 1])
+
+    def is_safe(ends: Array) -> Array:
+        x = jnp.concatenate([ends[:1], jnp.linspace(low, high, _OUTLINE - 2), ends[1:]])
+        surface = ForcedSurface(forcing, unlimited)._trial(x, xp.gradient(x), _STIR)
+
+        def results(x: Array) -> Array:
+            moved = surface._replace(phi=x, x=x)
+            return ravel_pytree((forcing.pressure(moved), forcing.equations(moved)))[0]
+
+        return jnp.isfinite(jnp.stack(jax.jvp(results, (x,), (HEADROOM + 0 * x,)))).all()
+
+    safe = jax.vmap(is_safe)(ends)
+    return jnp.where(safe[0] & ~safe.all(), ends[jnp.argmin(safe) - 1], unlimited)
+
+
 @brief_jit
 def _probe(part: ForcedSurface, x: Array, runs: Array) -> tuple[dict, dict, tuple]:
     """All that a forcing gives at rest, by name; their derivatives; and p stirred, with ∂p/∂y."""
@@ -203,22 +255,22 @@ class _LocalPressure(Surface):
         return self.slope + grid.slope(local) + from_y
 
 
-def _readers(
-    x: Nodes, runs: Nodes, free: Array
-) -> tuple[Callable[..., Array], Callable[..., Array]]:
-    """A surface's `at` and `integral`."""
+def _readers(x: Nodes, runs: Nodes, free: Array) -> tuple[Partial, Partial]:
+    """A surface's `at` and `integral`. They are pytrees, so that the whole surface is one."""
+    return Partial(_at, x, free), Partial(_integral, runs)
 
-    def at(values: ArrayLike, points: ArrayLike) -> Array:
-        wanted = jnp.asarray(points, float).ravel()
-        cell = jnp.clip(jnp.searchsorted(x, wanted) - 1, 0, len(x) - 2)
-        near = cell.astype(float) + 0.5
-        found = polynomials(jnp.asarray(values, float), near)(
-            polynomials(x, near).solve(wanted, near)
-        )
-        held = (free[cell] | free[cell + 1]) & (x[0] <= wanted) & (wanted <= x[-1])
-        return jnp.where(held, found, jnp.nan).reshape(jnp.shape(jnp.asarray(points)))
 
-    return at, lambda values: runs @ jnp.asarray(values, float)
+def _at(x: Nodes, free: Array, values: ArrayLike, points: ArrayLike) -> Array:
+    wanted = jnp.asarray(points, float).ravel()
+    cell = jnp.clip(jnp.searchsorted(x, wanted) - 1, 0, len(x) - 2)
+    near = cell.astype(float) + 0.5
+    found = polynomials(jnp.asarray(values, float), near)(polynomials(x, near).solve(wanted, near))
+    held = (free[cell] | free[cell + 1]) & (x[0] <= wanted) & (wanted <= x[-1])
+    return jnp.where(held, found, jnp.nan).reshape(jnp.shape(jnp.asarray(points)))
+
+
+def _integral(runs: Nodes, values: ArrayLike) -> Array:
+    return runs @ jnp.asarray(values, float)
 
 
 def unknowns_in(state: State) -> dict[str, Array]:

@@ -25,11 +25,11 @@ from .._numerics.values import Module
 from .far_waves import AbstractFarWaves
 from .hydraulics import LongWave
 from .meshing import AbstractMeshing
-from .records import BedLine, Boundary, Need, Products, Report, State, Stream, Track
+from .records import BedLine, Boundary, Need, Products, Report, Sampled, State, Stream, Track
 
 
 class Meshed(Module):
-    """What a part asks of a mesh. The numbers are known, except in `adapt`."""
+    """What a part asks of a mesh. The numbers are known, except in `adapt` and for `sampled`."""
 
     integrals: ClassVar[int] = 0  # of the water's `Products` that it uses, besides the surface's
 
@@ -37,6 +37,15 @@ class Meshed(Module):
     def source_depth(self) -> Array | float:
         """The least at which it makes waves. Those that are far shorter need not be resolved."""
         return math.inf
+
+    @property
+    def sampled(self) -> Sampled | None:
+        """Any shape that it reads at the nodes. The mesh must hold that shape's tangents too."""
+        return None
+
+    def sampled_at(self, stream: Stream) -> Nodes:
+        """The argument of that shape, at each node."""
+        return stream.grid.nodes
 
     def need(self, theory: LongWave) -> Need:
         return Need()

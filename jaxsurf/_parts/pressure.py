@@ -10,17 +10,31 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._mesh.layout import PART_FOCI, Density
+from .._mesh.layout import PART_FOCI, Density, enclosing
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
-from .._shapes.shapes import STRIDE, AbstractShape, Gaussian, Survey, survey, upright, varying_part
+from .._shapes.shapes import (
+    STRIDE,
+    AbstractShape,
+    Gaussian,
+    Survey,
+    is_a_formula,
+    projected,
+    projected_slope,
+    require_a_slope,
+    survey,
+    upright,
+    varying_part,
+)
 from .hydraulics import LongWave
 from .part import Surface, require_origin
-from .records import Need, Report, Stream
+from .records import Need, Report, Sampled, Stream
 
 FAR_UPSTREAM = -1e6  # beyond where any shape may vary
-_RADIANS = 1.5  # a node, at the wavenumber where the shape's spectrum has become negligible
-_UNGATHERED = 0.01  # of the density at a jump: if all the mesh needs it, nodes are short of foci
+RADIANS = 1.5  # a node, at the wavenumber where the shape's spectrum has become negligible
+_UNGATHERED = 0.01  # of the peak density: if all the mesh needs so much, it is short of foci
+_DOMAIN = 20  # wavelengths or widths on each side, which is about what a mesh will span
+_MOST_CELLS = 4096  # within a patch; more means that its sharp places outnumber the foci
 FAINTEST = 1e-8  # of the local disturbance: no absorber lets fainter waves be measured
 
 
@@ -44,28 +58,47 @@ class AppliedPressure(Surface):
     def pressure_slope(self, stream: Stream) -> Midpoints:
         grid, s = stream.grid, self._argument(stream)
         if grid.order == 2:  # the paper differentiates the shape exactly
-            slope = jax.jvp(self.shape, (grid.average(s),), (grid.slope(s),))[1]
+            slope = projected_slope(self.shape, grid.average(s)) * grid.slope(s)
         else:
-            slope = grid.slope(self.shape(s))
+            slope = grid.slope(projected(self.shape, s))
         return stream.fraction * self.strength * slope
 
     def report(self, stream: Stream) -> Report:
-        shape = self.shape(self._argument(stream))
+        s = self._argument(stream)
+        shape = projected(self.shape, s)
         # The undisturbed surface, y = 0, lies under the pressure that acts far upstream.
         ambient = jax.lax.stop_gradient(self.shape(jnp.array(FAR_UPSTREAM)))
         level = jnp.isfinite(ambient) & (abs(shape[0] - ambient) < abs(ambient) / 2)
         pressure = self.strength * (shape - jnp.where(level, shape[0], 0.0))
-        return patch_report(stream, pressure, shape - shape[0])
+        return patch_report(stream, pressure, self.shape(s) - shape[0])
+
+    @property
+    def sampled(self) -> Sampled:
+        return Sampled("pressure", self.shape)
+
+    def sampled_at(self, stream: Stream) -> Nodes:
+        return self._argument(stream)
+
+    def check(self) -> None:
+        survey(self.shape)  # which refuses one that is not finite
+        if self.in_x:
+            require_a_slope(self.shape, "pressure")
 
     def need(self, theory: LongWave) -> Need:
+        self.check()
         patch = survey(self.shape)
         phi = theory.potential(patch.s[::STRIDE]) if self.in_x else patch.s[::STRIDE]
         need = patch_need(patch, phi, theory.wavenumber)
-        if need.density.rate > _UNGATHERED * need.density.peak and (fault := upright(self.shape)):
-            raise ValueError(
-                f"The pressure has {fault[0]} at {fault[1]:.6g}, and more such than any mesh can "
-                "hold. Round them off."
-            )
+        width, density = need.high - need.low, need.density
+        if density.cells(need.low, need.high) > _MOST_CELLS + _UNGATHERED * density.peak * width:
+            if not is_a_formula(self.shape):  # its projection needs no nodes at each detail
+                held = min(patch.wavenumber, _MOST_CELLS / 8 / width)
+                need = patch_need(patch._replace(wavenumber=held), phi, theory.wavenumber)
+            elif fault := upright(self.shape):
+                raise ValueError(
+                    f"The pressure has {fault[0]} at {fault[1]:.6g}, and more such than any mesh "
+                    "can hold. Round them off, or give the pressure as a Polygon."
+                )
         return need._replace(steepness=abs(float(self.strength)) * need.steepness)
 
     def advice(self, fraction: float, froude: float) -> str:
@@ -89,10 +122,16 @@ def patch_report(stream: Stream, pressure: Nodes, shape: Nodes) -> Report:
 def patch_need(patch: Survey, phi: np.ndarray, wavenumber: float) -> Need:
     """Of a pressure whose samples, by strides, lie at these φ."""
     transform = patch.slope_transform(wavenumber)
+    wanted = patch.detail() / RADIANS
+    density = Density().meeting(phi, wanted, PART_FOCI)
+    if density.rate > _UNGATHERED * density.peak:
+        grouped = enclosing(phi, wanted, PART_FOCI, _UNGATHERED * wanted.max())
+        reach = _DOMAIN * max(2 * math.pi / wavenumber if wavenumber else 1.0, np.ptp(phi))
+        density = min(density, grouped, key=lambda one: one.cells(phi[0] - reach, phi[-1] + reach))
     return Need(
         phi[0],
         phi[-1],
-        Density().meeting(phi, patch.detail() / _RADIANS, PART_FOCI),
+        density,
         f"the pressure has detail only {2 * math.pi / patch.wavenumber:.2g} long",
         steepness=2 * transform / math.pi,
         faintness=FAINTEST + transform / (1e-300 + np.ptp(patch.values)),

@@ -12,6 +12,7 @@ from .._mesh.grid import AbstractGrid
 from .._mesh.layout import FEWEST_CHOSEN, Density
 from .._mesh.products import AbstractProduct
 from .._mesh.stencils import Nodes
+from .._shapes.shapes import AbstractShape
 
 
 class State(NamedTuple):
@@ -132,6 +133,14 @@ class Need(NamedTuple):
     steepness: float = 0.0  # of its waves, by linear theory
     faintness: float = 1.0  # of its waves, beside its local disturbance
     fewest: int = FEWEST_CHOSEN  # nodes
+
+
+class Sampled(NamedTuple):
+    """A user's shape that a part reads at the nodes."""
+
+    name: str
+    shape: AbstractShape
+    by_its_slope: bool = False
 
 
 class Track(NamedTuple):

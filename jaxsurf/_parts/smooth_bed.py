@@ -25,6 +25,8 @@ from .._shapes.shapes import (
     STRIDE,
     AbstractShape,
     Survey,
+    projected_slope,
+    require_a_slope,
     samples_of,
     survey,
     upright,
@@ -34,7 +36,7 @@ from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
 from .hydraulics import LongWave, require_submerged
 from .part import AbstractWeir
-from .records import BedLine, Boundary, Need, Report, State, Stream, Track
+from .records import BedLine, Boundary, Need, Report, Sampled, State, Stream, Track
 
 _RADIANS = 2.5  # a node, at the wavenumber where the spectrum of the bed's slope is negligible
 _TRACK_SAMPLES = 8  # to a cell, since a crest is far shorter in x than in φ
@@ -58,6 +60,13 @@ class SmoothBed(AbstractWeir):
         x, rise = stream.grid.streamline(tau, theta)
         return tau, x + stream.shift(), rise
 
+    @property
+    def sampled(self) -> Sampled:
+        return Sampled("bed", self.shape, by_its_slope=True)
+
+    def sampled_at(self, stream: Stream) -> Nodes:
+        return self._along(stream)[1] * stream.unit
+
     def rest(self, state: State) -> State:
         return state.with_fields(bed_theta=0 * state.theta)
 
@@ -65,7 +74,7 @@ class SmoothBed(AbstractWeir):
         return -stream.products.across(stream.state.fields["bed_theta"])
 
     def equations(self, stream: Stream) -> dict[str, Array]:
-        slope = self._height(self._along(stream)[1], stream.unit)[1]
+        slope = projected_slope(self.shape, self.sampled_at(stream))
         return {"bed_theta": stream.state.fields["bed_theta"] - jnp.arctan(stream.fraction * slope)}
 
     def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
@@ -114,7 +123,11 @@ class SmoothBed(AbstractWeir):
         )
         return theory._replace(crest=bed.s[crest], x=bed.s, phi=bed.s[0] + phi)
 
+    def check(self) -> None:
+        require_a_slope(self.shape, "bed")
+
     def need(self, theory: LongWave) -> Need:
+        self.check()
         if samples := samples_of(self.shape):
             require_smooth(*samples[:2], theory.unit)
         if fault := upright(self.shape):

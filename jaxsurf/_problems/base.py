@@ -11,10 +11,12 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.deferred import sealed
+from .._internal.settings import own_settings, require_float64
 from .._internal.tracing import eagerly, known, xp
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
-from .._numerics.values import alone, finite, replace, require_float64
+from .._numerics.values import alone, finite, replace
 from .._parts.flow import Flow
 from .._shapes.profile import Profile
 from .._shapes.shapes import batch_shape
@@ -56,6 +58,7 @@ class AbstractProblem(eqx.Module):
         _, first = next(_members(*_as_batch(self)))
         return flow_of(prepared(first)).adapt(mesh)
 
+    @own_settings()
     def __check_init__(self) -> None:
         require_float64()
         for requirement in self._requirements():
@@ -126,6 +129,7 @@ def prepared(problem: AbstractProblem) -> AbstractProblem:
     return replace(problem, **shapes) if shapes else problem
 
 
+@sealed
 def flow_of(problem: AbstractProblem) -> Flow:
     """The parts of a prepared problem. `valid` repeats its checks, for numbers that were hidden."""
     holds = [requirement.holds for requirement in problem._requirements()]

@@ -14,6 +14,7 @@ from .._parts.flow import Flow
 from .._parts.part import AbstractBed
 from .._parts.polygon_bed import PolygonBed
 from .._parts.smooth_bed import SmoothBed
+from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, cut_up, in_depths
 from .._shapes.profile import Profile, eased
 from .._shapes.shapes import AbstractShape, Shape, as_shape, ready
@@ -34,7 +35,7 @@ def bed_part(bed: Any) -> AbstractBed:
     if isinstance(bed, Polygon):
         x, y = cut_up(bed)
         return PolygonBed(np.ones(()), xp.diff(x), xp.diff(y), xp.argmax(y), x[xp.argmax(y)])
-    return SmoothBed(bed) if isinstance(bed, AbstractShape) else LevelBed()
+    return SmoothBed(guarded(bed)) if isinstance(bed, AbstractShape) else LevelBed()
 
 
 def over(bed: AbstractBed, froude: Array) -> Flow:

@@ -11,6 +11,7 @@ from .._parts.flow import Flow
 from .._parts.forced import ForcedSurface
 from .._parts.pressure import AppliedPressure
 from .._shapes.forcing import Forcing, as_forcing, ready_forcing
+from .._shapes.guarded import guarded
 from .._shapes.profile import Profile
 from .._shapes.shapes import Gaussian, Shape, as_shape, ready
 from .base import AbstractProblem, Requirement
@@ -65,11 +66,8 @@ class Pressure(AbstractProblem):
         ]
 
     def _parts(self) -> Flow:
-        return under(
-            self.froude,
-            self.bed,
-            AppliedPressure(self.strength, self.shape, self.coordinate == "x"),
-        )
+        patch = AppliedPressure(self.strength, guarded(self.shape), self.coordinate == "x")
+        return under(self.froude, self.bed, patch)
 
 
 class Forced(AbstractProblem):
@@ -107,7 +105,7 @@ class Forced(AbstractProblem):
         return [froude_over(self.froude, self.bed)]
 
     def _parts(self) -> Flow:
-        return under(self.froude, self.bed, ForcedSurface(self.forcing))
+        return under(self.froude, self.bed, ForcedSurface.of(self.forcing))
 
     def _as_it_ended(self, pressure: Callable[[], Profile]) -> Pressure:
         plain = Pressure(froude=1.0, strength=1.0, shape=pressure())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.values import replace
+from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, pieces_of, with_pieces
 from .._shapes.profile import Profile
 from .._shapes.section import Body, Section, is_scaled, unscaled
@@ -66,7 +67,7 @@ def _rebuilt_body(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Body 
 def _samples(shape: Any) -> tuple[Any, Any]:
     if isinstance(shape, Profile | Polygon):
         return shape.x, shape.y
-    samples = survey(trace(shape))
+    samples = survey(guarded(trace(shape)))
     return samples.s[::_SHAPE_STRIDE], samples.values[::_SHAPE_STRIDE]
 
 

@@ -2,8 +2,10 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+import functools
+import weakref
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -12,8 +14,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .._internal.identity import Program, describe_array, digest
+from .._internal.jaxprs import traced_once
+from .._internal.placement import plain_types, without_a_mesh
+from .._internal.settings import own_settings
 from .._internal.tracing import is_traced, tracing
 from .._numerics.values import as_real
+
+T = TypeVar("T")
 
 _TRIAL_NODES = 67  # no array of the user's is likely to have this length
 
@@ -72,13 +79,57 @@ class Forcing(eqx.Module):
         return {}
 
 
+class _Traces(dict[Hashable, tuple[Callable, Any]]):
+    """A forcing's methods as they were traced, by their names and their arguments' types."""
+
+
+_traces_by_key = weakref.WeakValueDictionary[str, _Traces]()
+
+
 @dataclasses.dataclass(frozen=True)
 class _Code:
     """A forcing without its arrays. Those that compute the same are equal, and share programs."""
 
     skeleton: Forcing = dataclasses.field(compare=False)  # with `...` for each array
-    key: str
-    opaque: str  # why it cannot be told from others, if it cannot
+    types: tuple[jax.ShapeDtypeStruct, ...] = dataclasses.field(compare=False)  # of those arrays
+    key: str = ""  # once it is known
+    opaque: str = ""  # why it cannot be told from others, if it cannot
+
+    @functools.cached_property
+    def traces(self) -> _Traces:
+        return _traces_by_key.setdefault(self.key, _Traces())
+
+    def __reduce__(self) -> tuple:
+        return _Code, (self.skeleton, self.types, self.key, self.opaque)
+
+
+def _as_first_traced(method: Callable[..., T]) -> Callable[..., T]:
+    """A method that runs the user's Python only once for each size of mesh.
+
+    A derivative is traced long after its solve, when a global that the method reads may have
+    changed. The solve has traced the method at the same sizes, so those traces serve.
+    """
+
+    @functools.wraps(method)
+    def call(self: "ReadyForcing", *arguments: SurfaceView) -> T:
+        code = self.code
+        if not (tracing() and code.key):
+            return method(self, *arguments)
+        leaves, structure = jax.tree.flatten((self, *arguments))
+        types = plain_types([jax.typeof(leaf) for leaf in leaves])
+        signature = method, jax.tree.structure(arguments), types
+        if signature not in code.traces:
+            if not code.opaque and _identified(code).key != code.key:
+                raise ValueError(
+                    f"{self.name} reads a global or another outside value, which has changed since "
+                    "it was solved or traced. Keep that value in one of its fields."
+                )
+            with without_a_mesh():
+                code.traces[signature] = traced_once(method, *structure.unflatten(types))
+        function, shapes = code.traces[signature]
+        return jax.tree.structure(shapes).unflatten(function(self, *arguments))
+
+    return call
 
 
 class ReadyForcing(Forcing):
@@ -111,6 +162,7 @@ class ReadyForcing(Forcing):
             )
         return {n: as_real(value, f"{n!r} in {self.name}.{method}") for n, value in named.items()}
 
+    @_as_first_traced
     def pressure(self, surface: SurfaceView) -> Array:
         pressure = as_real(self._call("pressure", surface), f"{self.name}.pressure")
         if pressure.shape != surface.phi.shape:
@@ -120,6 +172,7 @@ class ReadyForcing(Forcing):
             )
         return pressure
 
+    @_as_first_traced
     def extent(self) -> tuple[Array, Array]:
         ends = as_real(self._call("extent"), f"{self.name}.extent")
         if ends.shape[:1] != (2,) or ends.size != 2:
@@ -128,9 +181,11 @@ class ReadyForcing(Forcing):
             )
         return ends.ravel()[0], ends.ravel()[1]
 
+    @_as_first_traced
     def unknowns(self) -> dict[str, Array]:
         return self._named("unknowns")
 
+    @_as_first_traced
     def equations(self, surface: SurfaceView) -> dict[str, Array]:
         equations, unknowns = self._named("equations", surface), surface.unknowns
         for name in sorted(equations.keys() ^ unknowns.keys(), key=equations.__contains__):
@@ -159,6 +214,14 @@ def ready_forcing(forcing: Forcing) -> ReadyForcing:
         return forcing
     arrays = tuple(filter(eqx.is_array, jax.tree.leaves(forcing)))
     skeleton = jax.tree.map(lambda leaf: ... if eqx.is_array(leaf) else leaf, forcing)
+    types = (jax.typeof(array) for array in arrays)
+    types = tuple(jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type) for t in types)
+    return ReadyForcing(arrays, _identified(_Code(skeleton, types)))
+
+
+def _identified(code: _Code) -> _Code:
+    """The code with the key of what it computes now, on a small trial surface."""
+    skeleton, types = code.skeleton, code.types
 
     def tried(arrays: tuple[Array, ...], *fields: Array) -> tuple:
         def integral(values: ArrayLike) -> Array:
@@ -167,20 +230,22 @@ def ready_forcing(forcing: Forcing) -> ReadyForcing:
         def at(values: ArrayLike, x: ArrayLike) -> Array:
             return _at_nodes(values, fields[0], "at")[0] + jnp.asarray(x)
 
-        ready = ReadyForcing(arrays, _Code(skeleton, "", ""))
+        ready = ReadyForcing(arrays, _Code(skeleton, types))
         unknowns = jax.tree.map(jnp.array, ready.unknowns())
         surface = SurfaceView._make([*fields[:5], unknowns, at, integral])
         return ready.extent(), surface.unknowns, ready.pressure(surface), ready.equations(surface)
 
-    closed, shapes = jax.make_jaxpr(tried, return_shape=True)(arrays, *np.zeros((6, _TRIAL_NODES)))
+    with own_settings(), without_a_mesh():
+        fields = np.zeros((6, _TRIAL_NODES))
+        closed, shapes = jax.make_jaxpr(tried, return_shape=True)(types, *fields)
     if is_traced(closed.consts):
         raise ValueError(
-            f"{type(forcing).__name__} closes over a number that is traced, whose derivative would "
-            "be lost. Keep that number in one of its fields."
+            f"{type(skeleton).__name__} closes over a number that is traced, whose derivative "
+            "would be lost. Keep that number in one of its fields."
         )
     program = Program(closed.jaxpr)
     key = digest([program.key, [*map(describe_array, closed.consts)], sorted(shapes[1])])
-    return ReadyForcing(arrays, _Code(skeleton, key, program.opaque))
+    return _Code(skeleton, types, key, program.opaque)
 
 
 def _at_nodes(values: ArrayLike, like: Array, method: str) -> Array:

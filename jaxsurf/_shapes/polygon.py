@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.settings import own_settings
 from .._internal.tracing import is_traced, known, xp
 from .._numerics.values import as_real, as_scale, replace
 from .._wording import InputError, phrase, warn
 from .profile import Profile
+from .projection import rounding
 from .shapes import AbstractShape
 from .smoothing import smooth
 from .straightening import MOST_CORNERS, ROUND_OFF, corners_among, moved_by
@@ -45,6 +47,7 @@ class Polygon(AbstractShape):
     # Into which a solve cuts each face. They are static, since each is an unknown.
     _pieces: tuple[int, ...] | None = eqx.field(static=True, default=None, repr=False)
 
+    @own_settings()
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
         self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
@@ -57,18 +60,27 @@ class Polygon(AbstractShape):
         if len(self.x) > MOST_CORNERS:
             self.x, self.y = _straightened(self.x, self.y)
 
+    @own_settings()
     def __call__(self, s: ArrayLike) -> Array:
-        s, x, y = jnp.asarray(as_real(s, "x", "m")), jnp.asarray(self.x), jnp.asarray(self.y)
-
-        def from_side(side: str) -> Array:
-            i = jnp.searchsorted(x, s, side)
-            low, high = jnp.maximum(i - 1, 0), jnp.minimum(i, len(x) - 1)
-            run = x[high] - x[low]
-            return y[low] + (y[high] - y[low]) * (s - x[low]) / jnp.where(run > 0, run, jnp.inf)
-
-        before, after = from_side("left"), from_side("right")
+        s = jnp.asarray(as_real(s, "x", "m"))
+        before, after = self._from_side(s, "left"), self._from_side(s, "right")
         return jnp.where(before > after, before, after)
 
+    def _from_side(self, s: Array, side: str) -> Array:
+        x, y = jnp.asarray(self.x), jnp.asarray(self.y)
+        i = jnp.searchsorted(x, s, side)
+        low, high = jnp.maximum(i - 1, 0), jnp.minimum(i, len(x) - 1)
+        run = x[high] - x[low]
+        return y[low] + (y[high] - y[low]) * (s - x[low]) / jnp.where(run > 0, run, jnp.inf)
+
+    def _projected(self, s: Array, nodes: Array) -> Array:
+        x, runs, rises = jnp.asarray(self.x), jnp.diff(self.x), jnp.diff(self.y)
+        slopes = jnp.pad(rises / jnp.where(runs > 0, runs, jnp.inf), 1)
+        kinks = rounding(1, x, jnp.diff(slopes), s, nodes)
+        steps = rounding(0, (x[:-1] + x[1:]) / 2, jnp.where(runs > 0, 0.0, rises), s, nodes)
+        return self._from_side(s, "left") + kinks + steps
+
+    @own_settings()
     def scaled(self, depth: ArrayLike) -> "Polygon":
         """The same polygon with both x and y in units of `depth`."""
         depth = as_scale(depth, "depth", "m")
@@ -76,10 +88,12 @@ class Polygon(AbstractShape):
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return replace(self, x=self.x / depth, y=self.y / depth)
 
+    @own_settings()
     def reversed(self) -> "Polygon":
         """The mirror image, x → −x."""
         return Polygon(0.0 - self.x[::-1], self.y[::-1])
 
+    @own_settings()
     def smoothed(self, length: ArrayLike) -> Profile:
         """A `Profile` with the corners rounded over about `length`, in the units of x."""
         return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))

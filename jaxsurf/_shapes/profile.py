@@ -10,9 +10,12 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.compiling import brief_jit
+from .._internal.deferred import sealed
+from .._internal.settings import own_settings
 from .._internal.tracing import known
 from .._mesh.ends import smooth_step
 from .._numerics.values import as_real, as_scale
+from .projection import rounding
 from .shapes import AbstractShape
 from .smoothing import smooth
 
@@ -42,6 +45,7 @@ class Profile(AbstractShape):
     x: Float[Array, " samples"]
     y: Float[Array, " samples"]
 
+    @own_settings()
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
         self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
@@ -63,9 +67,11 @@ class Profile(AbstractShape):
             at = points[order][np.argmax(repeated)]
             raise ValueError(f"A Profile has one height at each x, but x = {at:g} is given twice.")
 
+    @own_settings()
     def __call__(self, s: ArrayLike) -> Array:
         return self._ready()(as_real(s, "x", "m"))
 
+    @own_settings()
     def scaled(self, depth: ArrayLike) -> "Profile":
         """The same profile with both x and y in units of `depth`."""
         depth = as_scale(depth, "depth", "m")
@@ -73,10 +79,12 @@ class Profile(AbstractShape):
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return Profile(self.x / depth, self.y / depth)
 
+    @own_settings()
     def reversed(self) -> "Profile":
         """The mirror image, x → −x."""
         return Profile(0.0 - self.x, self.y)
 
+    @own_settings()
     def smoothed(self, length: ArrayLike) -> "Profile":
         """The profile without the noise that is shorter than about `length`, in the units of x.
 
@@ -107,10 +115,24 @@ class _Spline(AbstractShape):
         bow = (1 - t) * (slopes[i] * width - rise) - t * (slopes[i + 1] * width - rise)
         return y[i] + t * (rise + (1 - t) * bow)
 
+    def _projected(self, s: Array, nodes: Array) -> Array:
+        x, y, slopes = map(jnp.asarray, (self.x, self.y, self.slopes))
+        padding = jnp.diff(x) == 0
+        widths = jnp.where(padding, 1.0, jnp.diff(x))
+        thirds = 6 * (slopes[:-1] + slopes[1:] - 2 * jnp.diff(y) / widths) / widths**2
+        thirds = jnp.pad(jnp.where(padding, 0.0, thirds), 1)
+        value = jnp.where(s > x[0], self(s), y[0]) + rounding(3, x, jnp.diff(thirds), s, nodes)
+        # It is level beyond its first and last pieces, which are parabolas.
+        ends, signs = jnp.array([0, -1]), jnp.array([1.0, -1.0])
+        seconds = (jnp.diff(slopes) / widths)[jnp.array([0, jnp.argmax(x) - 1])]
+        value += rounding(2, x[ends], signs * seconds, s, nodes)
+        return value + rounding(1, x[ends], signs * slopes[ends], s, nodes)
+
     def _span(self) -> tuple[float, float]:
         return float(self.x[0]), float(self.x[-1])
 
 
+@sealed
 @brief_jit
 def _spline(x: Array, y: Array) -> _Spline:
     """The last sample is repeated up to one of a few sizes, so that surveys share compiled code."""
@@ -142,8 +164,13 @@ class Eased(AbstractShape):
     lengths: Float[Array, "2"]
 
     def __call__(self, s: ArrayLike) -> Array:
-        s = jnp.asarray(s, float)
-        x, y, value = self.spline.x, self.spline.y, self.spline(s)
+        return self._blended(jnp.asarray(s, float), self.spline(s))
+
+    def _projected(self, s: Array, nodes: Array) -> Array:
+        return self._blended(s, self.spline._projected(s, nodes))
+
+    def _blended(self, s: Array, value: Array) -> Array:
+        x, y = self.spline.x, self.spline.y
         for end, distance, length in (
             (0, s - x[0], self.lengths[0]),
             (-1, x[-1] - s, self.lengths[1]),
@@ -168,9 +195,15 @@ class Levelled(AbstractShape):
     stations: Float[Array, "2"]
 
     def __call__(self, s: ArrayLike) -> Array:
-        s, (start, stop) = jnp.asarray(s, float), jnp.asarray(self.stations)
+        return self._blended(jnp.asarray(s, float), self.bed(s))
+
+    def _projected(self, s: Array, nodes: Array) -> Array:
+        return self._blended(s, self.bed._projected(s, nodes))
+
+    def _blended(self, s: Array, value: Array) -> Array:
+        start, stop = jnp.asarray(self.stations)
         level = self.bed(stop)
-        return level + smooth_step((stop - s) / (stop - start)) * (self.bed(s) - level)
+        return level + smooth_step((stop - s) / (stop - start)) * (value - level)
 
     def scaled(self, depth: Array) -> "Levelled":
         return Levelled(self.bed.scaled(depth), self.stations / depth)
@@ -204,6 +237,7 @@ def eased(profile: Profile) -> Eased:
     return _eased(profile.x, profile.y)
 
 
+@sealed
 @brief_jit
 def _eased(x: Array, y: Array) -> Eased:
     spline = _spline(x, y)

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike
 from .._internal.compiling import brief_jit
 from .._internal.identity import Program, definer, is_ours
 from .._internal.jaxprs import evaluated, input_ranks, with_literals_lifted
+from .._internal.placement import off_the_mesh
 from .._internal.tracing import is_traced
 from .._numerics.units import magnitude
 from .._numerics.values import as_real
@@ -31,6 +32,10 @@ class AbstractShape(eqx.Module):
     def _span(self) -> tuple[float, float] | None:
         """The interval outside which it is constant, if that is known."""
         return None
+
+    def _projected(self, s: Array, nodes: Array) -> Array:
+        """Its values as a mesh holds them, at s = `nodes`. A formula is simply read there."""
+        return self(s)
 
     def _ready(self) -> "AbstractShape":
         """The form in which a solve uses it."""
@@ -118,7 +123,7 @@ def trace(shape: Any) -> AbstractShape:
             ) from error
     # Copies, because the caller may go on to change an array that the function closes over.
     constants = tuple(c if is_traced(c) else np.array(c) for c in closed.consts)
-    return TracedShape(constants, tuple(parameters), Program(closed.jaxpr))
+    return TracedShape(constants, tuple(parameters), Program(off_the_mesh(closed)))
 
 
 def ready(shape: Any) -> AbstractShape:
@@ -139,6 +144,26 @@ def batch_shape(shape: Any) -> tuple[int, ...]:
             trace(jax.tree.map(operator.itemgetter((0,) * rank), shape) if rank else shape)
             return least[:rank]
     return ()
+
+
+def projected(shape: AbstractShape, nodes: Array) -> Array:
+    """A shape's values as a mesh with these nodes holds them."""
+    return shape._projected(nodes, nodes)
+
+
+def projected_slope(shape: AbstractShape, nodes: Array) -> Array:
+    """The slope of a shape, as a mesh with these nodes holds it."""
+    return jax.jvp(lambda s: shape._projected(s, nodes), (nodes,), (jnp.ones_like(nodes),))[1]
+
+
+def is_a_formula(shape: AbstractShape) -> bool:
+    """Whether a shape is read at the nodes, and not projected onto them."""
+    return definer(type(shape), "_projected") is AbstractShape
+
+
+def span_of(shape: AbstractShape) -> tuple[float, float] | None:
+    """The first and the last of the known samples that a shape is made from, if it is."""
+    return shape._span()
 
 
 def samples_of(shape: AbstractShape) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
@@ -185,12 +210,28 @@ SAMPLES = _TABLE[0] * _TABLE[1] + 1
 _CLOSE = 8  # of those steps on each side, which a closer look spans
 _STEEPER = 10  # times; the foot of a semicircle then looks 45 times steeper, and a kink no steeper
 _MARKED = 0.01  # of a shape's range; a lesser jump may go unseen, and refinement then judges it
-_REACH = 1e5  # no mesh could hold a forcing that is longer
+REACH = 1e5  # no mesh could hold a forcing that is longer
 
 
 @brief_jit
-def _sample(shape: AbstractShape, s: ArrayLike) -> Array:
-    return shape(s)
+def _with_slopes(shape: AbstractShape, s: ArrayLike) -> tuple[Array, Array]:
+    return jax.jvp(shape, (s,), (jnp.ones_like(s),))
+
+
+def _sample(shape: AbstractShape, s: np.ndarray) -> np.ndarray:
+    return np.asarray(_with_slopes(shape, s)[0])
+
+
+def require_a_slope(shape: AbstractShape, name: str) -> None:
+    """Refuse a shape, with known numbers, whose slope is not finite over a stretch."""
+    s = survey(shape).s
+    bad = ~np.isfinite(_with_slopes(shape, s)[1])
+    if len(places := s[1:][bad[1:] & bad[:-1]]):
+        raise ValueError(
+            f"The {name}'s slope is not finite from x = {places[0]:.6g} to {places[-1]:.6g}, where "
+            "it has not levelled off. Its formula may overflow there: write 1 / cosh² as "
+            "1 − tanh², and 1 / (1 + exp(−x)) as jax.nn.sigmoid(x)."
+        )
 
 
 def survey(shape: AbstractShape) -> Survey:
@@ -206,10 +247,10 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     shape: AbstractShape = structure.unflatten(leaves)
     span = shape._span()
     if span is None:
-        s = np.sinh(np.linspace(-1, 1, SAMPLES) * np.arcsinh(_REACH))
+        s = np.sinh(np.linspace(-1, 1, SAMPLES) * np.arcsinh(REACH))
     else:
         s = np.linspace(*span, SAMPLES)
-    values = np.asarray(_sample(shape, s))
+    values = _sample(shape, s)
     good = np.isfinite(values)
     # A formula may overflow far from where it matters, but not near the origin.
     bad = s[~good & ((abs(s) < 100) | (span is not None))]
@@ -228,11 +269,11 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     reach = 6 * (core[1] - core[0])
     low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
     s = np.linspace(low, high, SAMPLES)
-    values = np.asarray(_sample(shape, s))
+    values = _sample(shape, s)
     if max(np.ptp(values[:_CLOSE]), np.ptp(values[-_CLOSE:])) > _MARKED * np.ptp(values):
         # Nodes can be gathered at a sheer edge only if both of its sides are seen.
         s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, SAMPLES)
-        values = np.asarray(_sample(shape, s))
+        values = _sample(shape, s)
     return Survey.of(s, values)
 
 

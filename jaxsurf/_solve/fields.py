@@ -1,153 +1,252 @@
-"""The surface and the velocity of a solved flow, at points in the physical plane."""
+"""The velocity and the pressure of a solved flow, at points z = x + iy in the water.
+
+The interior gives Ω = τ − iθ and z as functions of the complex potential w. So Newton's method
+finds the w of each point, with no derivatives. Those come from differentiating z(w) = z:
+
+    dw = (dz − ∂z(w)) e^Ω
+
+where ∂z(w) is the change of the map itself, at fixed w.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, Complex, PyTree
 
 from .._internal.compiling import jit
-from .._internal.tracing import detach, hosted, tracing, xp
+from .._internal.deferred import deferred, with_derivatives
+from .._internal.tracing import detach, eagerly, is_staging, is_traced
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Point
 from .._mesh.mesh import Mesh, free_nodes, grid_of
-from .._numerics.interpolation import polynomials
+from .._numerics.implicit import shield
 from .._parts.flow import Flow
+from .._parts.records import State
+from .elevation import is_level
 from .result import Result
 
-_LEVEL = 1e-6  # the slope below which the surface is level, to the default `tol`
 _MOST_STEPS = 80  # most points take about 5, but one near a stagnant corner closes in by thirds
+_SETTLED = 1e-11  # the step after which there need be no more
 _AT_A_CORNER = 1e-12  # depths, which is round-off in a corner's own place
 _BATCH_NUMBERS = 2**18  # points times nodes, which bounds the memory
 
-
-@hosted
-def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
-    n, solved, failure = len(xs), ~xp.isnan(ys[0]), ys[0]
-    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
-    xs, ys = xp.where(solved, xs, xp.arange(float(n))), xp.where(solved, ys, 0.0)
-    points = x.ravel()
-    inside = xp.clip(points, xs[0], furthest := xp.max(xs))
-    inside = xp.where(inside == points, points, inside)
-    # Where the surface overhangs, it is highest where it first reaches x.
-    reached = lax.cummax(detach(xs)) if tracing() else xp.maximum.accumulate(xs)
-    near = xp.clip(xp.searchsorted(reached, inside) - 1, 0, n - 2).astype(float) + 0.5
-    y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
-    defined = (points <= furthest) | (is_level(theta) & (points > furthest))
-    return xp.where(solved, xp.where(defined, y, xp.nan), failure).reshape(x.shape)
+Points = Complex[Array, " points"]
 
 
-def is_level(theta: Array) -> Array:
-    """Whether a surface ends level, and so is known beyond its end."""
-    return abs(theta[-len(theta) // 32 - 1 :]).max() < _LEVEL
+class Solved(NamedTuple):
+    """The part of a solution that fixes the flow in the water."""
+
+    flow: Flow
+    mesh: Mesh
+    state: State
+    x: Array  # of the surface, at every node
+    y: Array
+
+    @classmethod
+    def of(cls, flow: Flow, mesh: Mesh, result: Result) -> "Solved":
+        return cls(flow, mesh, result.state, result.x, result.y)
+
+    @property
+    def converged(self) -> Array:
+        return ~jnp.isnan(self.y[0])
+
+    def finite(self) -> "Solved":
+        """A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN."""
+        arrays = self.state, self.x, self.y
+        arrays = jax.tree.map(lambda a: jnp.where(self.converged, a, 1.0), arrays)
+        return Solved(*shield((self.flow, self.mesh), self.converged), *arrays)
 
 
-def placed(flow: Flow, mesh: Mesh, result: Result) -> tuple[Interior, Point]:
+class Fields(NamedTuple):
+    u: Array
+    v: Array
+    pressure: Array
+
+
+class _Located(NamedTuple):
+    """Where some points lie in the plane of the potential."""
+
+    w: Points
+    wet: Array  # whether the flow at each is known
+    singular: Array  # whether it is at a convex corner, where the speed is infinite
+    last: Array  # the x past which a flow that ends level is the same
+
+
+def fields_at(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> Fields:
+    """The velocity and the gauge pressure at these points. They are NaN outside the water."""
+    solved, lip_x = Solved.of(flow, mesh, result), result.lip and result.lip.x
+    inputs = detach((solved, lip_x, x, y))
+    if is_staging() or is_traced(inputs):
+        fields, located = deferred(_find, inputs, _not_found)
+    else:
+        with eagerly():
+            fields, located = _find(*inputs)
+    if not is_traced((solved, x, y)):
+        return fields
+    return with_derivatives(_fields, (solved, x, y, located), fields)
+
+
+def placed(solved: Solved) -> tuple[Interior, Point]:
     """The flow's interior, and the constant that completes its z."""
-    grid, free = grid_of(mesh), free_nodes(mesh)
-    interior, middle = flow.interior(grid, result.state), (free.start + free.stop) // 2
+    grid, middle = grid_of(solved.mesh), _middle(solved.mesh)
+    interior = solved.flow.interior(grid, solved.state)
     inward = -1e-4j * grid.spacing_at(grid.nodes[middle]).astype(complex)  # off the rule's pole
     omega, offset = interior(w := grid.nodes[middle].astype(complex) + inward)
-    z = lax.complex(result.x[middle], result.y[middle]) + inward * jnp.exp(-omega)
+    z = lax.complex(solved.x[middle], solved.y[middle]) + inward * jnp.exp(-omega)
     return interior, z - w - offset
 
 
-def _marks(
-    flow: Flow, grid: AbstractGrid, result: Result, interior: Interior, shift: Point
-) -> list[Array]:
+def _middle(mesh: Mesh) -> int:
+    free = free_nodes(mesh)
+    return (free.start + free.stop) // 2
+
+
+@jit
+def _find(solved: Solved, lip_x: Array | None, x: Array, y: Array) -> tuple[Fields, _Located]:
+    """The fields with no derivatives, and what their derivatives will need."""
+    located = _locate(solved.finite(), lip_x, x, y)
+    fields = _fields(solved, x, y, located)
+    return fields, located._replace(wet=jnp.isfinite(fields.u).ravel())  # and not in a body
+
+
+def _not_found(solved: Solved, lip_x: Array | None, x: Array, y: Array) -> tuple[Fields, _Located]:
+    """Arrays of the shapes that `_find` returns."""
+    x, _ = jnp.broadcast_arrays(x, y)
+    flags = x.ravel() > 0
+    return Fields(x, x, x), _Located(x.ravel() + 0j, flags, flags, jnp.zeros(()))
+
+
+def _locate(solved: Solved, lip_x: Array | None, x: Array, y: Array) -> _Located:
+    flow, mesh, state, *_ = solved
+    grid, free = grid_of(mesh), free_nodes(mesh)
+    xs, ys = solved.x[free], solved.y[free]
+    x, y = (values.ravel() for values in jnp.broadcast_arrays(x, y))
+    last = jnp.max(xs if lip_x is None else jnp.append(xs, lip_x))
+    wanted = jnp.isfinite(x) & jnp.isfinite(y) & (is_level(state.theta[free]) | (x <= last))
+    z = _points(solved, x, y, last, wanted)
+
+    interior, shift = placed(solved)
+    marks, lowest = _marks(solved, grid, interior, shift), flow.water.lowest_psi
+    w, miss = _in_batches(lambda z: _search(interior, shift, marks, lowest, z), z, mesh.n)
+
+    # The boundaries are only known as well as Bernoulli's y agrees with the integral of the slope.
+    rise = grid.streamline(state.tau, state.theta)[1]
+    slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * flow.describe(grid, state).mismatch
+    wet = wanted & (miss < slack) & (jnp.real(w) <= flow.water.followed_to(grid))
+    corners = flow.bed.sharp_corners(flow.stream(grid, state))
+    singular = wanted & (jnp.abs(z[:, None] - corners[None, :]).min(axis=1) < _AT_A_CORNER)
+    return _Located(w, wet & ~singular, singular, last)
+
+
+def _points(solved: Solved, x: Array, y: Array, last: Array, wanted: Array) -> Points:
+    """x + iy, no further on than `last`. A point of the surface stands in for an unwanted one."""
+    middle = _middle(solved.mesh)
+    x = jnp.where(wanted, jnp.where(x > last, last, x), solved.x[middle])
+    return lax.complex(x, jnp.where(wanted, y, solved.y[middle]))
+
+
+def _marks(solved: Solved, grid: AbstractGrid, interior: Interior, shift: Point) -> list[Array]:
     """w, z and Ω at the surface's nodes, and at any landmarks."""
-    (tau, theta, *_), stream = result.state, flow.stream(grid, result.state)
-    w = jnp.append(flow.inlet.landmarks(result.state), flow.bed.landmarks(stream))
-    marks = [grid.nodes.astype(complex), lax.complex(result.x, result.y), lax.complex(tau, -theta)]
+    flow, state = solved.flow, solved.state
+    w = jnp.append(flow.inlet.landmarks(state), flow.bed.landmarks(flow.stream(grid, state)))
+    places, omegas = lax.complex(solved.x, solved.y), lax.complex(state.tau, -state.theta)
+    marks = [grid.nodes.astype(complex), places, omegas]
     if not len(w):
         return marks
     omega, offset = jax.vmap(interior)(w)
     return [*map(jnp.append, marks, (w, w + offset + shift, omega))]
 
 
-@jit
-def velocity(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> tuple[Array, Array]:
-    """Find the potential w at each point by Newton's method, held inside the water."""
-    solved, failure = ~jnp.isnan(result.y[0]), result.y[0]
-    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
-    result = jax.tree.map(lambda a: jnp.where(solved, a, jnp.ones_like(a)), result)
-    x, y = jnp.broadcast_arrays(x, y)
-    grid, free, lowest = grid_of(mesh), free_nodes(mesh), flow.water.lowest_psi
-    xs, ys = result.x[free], result.y[free]
-    level = is_level(result.state.theta[free])
-    last = jnp.max(xs if result.lip is None else jnp.append(xs, result.lip.x))
-    wanted = jnp.isfinite(x) & jnp.isfinite(y) & (level | (x <= last))
-    x, y = jnp.where(wanted, jnp.where(x > last, last, x), xs[0]), jnp.where(wanted, y, 0.0)
-    interior, shift = placed(flow, mesh, result)
+def _search(
+    interior: Interior, shift: Point, marks: list[Array], lowest: float, z: Point
+) -> tuple[Point, Array]:
+    """The potential at z by Newton's method, held inside the water; and by how far it misses z."""
 
-    # The boundaries are only known as well as Bernoulli's y agrees with the integral of the slope.
-    rise = grid.streamline(result.state.tau, result.state.theta)[1]
-    slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * flow.describe(grid, result.state).mismatch
-    corners = flow.bed.sharp_corners(flow.stream(grid, result.state))
-    past = flow.surface.velocity(flow.stream(grid, result.state))
-    fixed = lax.stop_gradient((interior, shift))
-    marks = lax.stop_gradient(_marks(flow, grid, result, *fixed))
+    def held(w: Point) -> Point:
+        return lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), lowest, 0.0))
 
-    def first_guess(z: Point) -> Point:
-        # Straight in from the nearest mark, or from the surface's level run upstream.
-        potentials, places, omegas = marks
-        i = jnp.nanargmin(jnp.abs(z - places))
-        w = potentials[i] + (z - places[i]) * jnp.exp(omegas[i])
-        deepest = jnp.minimum(lowest + 0.05, jnp.imag(potentials[i]))
-        return lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), deepest, 0.0))
-
-    def search(z: Point) -> tuple:
-        interior, shift = fixed
-
-        def improve(carry: tuple) -> tuple:
-            best, miss, step, count = carry
-            w = lax.complex(jnp.real(best + step), jnp.clip(jnp.imag(best + step), lowest, 0.0))
-            omega, offset = interior(w)
-            gap = z - w - offset - shift
-            better = jnp.abs(gap) < miss
-            # Against a boundary only the part of the step along it is left.
-            newton = gap * jnp.exp(omega)
-            held = lax.complex(
-                jnp.real(newton), jnp.clip(jnp.imag(w + newton), lowest, 0.0) - jnp.imag(w)
-            )
-            return (
-                jnp.where(better, w, best),
-                jnp.where(better, jnp.abs(gap), miss),
-                jnp.where(better, held, step / 3),
-                count + 1,
-            )
-
-        def unfinished(carry: tuple) -> Array:
-            return (carry[3] == 0) | ((jnp.abs(carry[2]) > 1e-11) & (carry[3] < _MOST_STEPS))
-
-        return lax.while_loop(unfinished, improve, (first_guess(z), jnp.inf, 0j, 0))[:2]
-
-    def at(z: Point) -> Point:
-        w, miss = search(lax.stop_gradient(z))
-        wet = (miss < slack) & (jnp.real(w) <= flow.water.followed_to(grid))
-        # One more step, which is tiny, carries the derivatives.
+    def improve(carry: tuple) -> tuple:
+        best, miss, step, count = carry
+        w = held(best + step)
         omega, offset = interior(w)
-        step = (z - w - offset - shift) * jnp.exp(omega)
-        step -= lax.stop_gradient(jnp.where(miss < 1e-6, 0.0, step))
-        conjugate = past(z, w + step, jnp.exp(interior(w + step)[0]))
-        conjugate = jnp.where(wet, conjugate, jnp.nan + jnp.nan * 1j)
-        return jnp.where(jnp.abs(z - corners).min() < _AT_A_CORNER, jnp.inf + 0j, conjugate)
+        gap = z - w - offset - shift
+        better = jnp.abs(gap) < miss
+        # Against a boundary only the part of the step along it is left.
+        newton = held(w + gap * jnp.exp(omega)) - w
+        return (
+            jnp.where(better, w, best),
+            jnp.where(better, jnp.abs(gap), miss),
+            jnp.where(better, newton, step / 3),
+            count + 1,
+        )
 
-    points = lax.complex(x, y).ravel()
-    batch = max(1, min(len(points), _BATCH_NUMBERS // mesh.n))
-    padded = jnp.pad(points, (0, -len(points) % batch)).reshape(-1, batch)
-    conjugate = (
-        lax.map(jax.checkpoint(jax.vmap(at)), padded).ravel()[: len(points)].reshape(x.shape)
+    def unfinished(carry: tuple) -> Array:
+        _, _, step, count = carry
+        return (count == 0) | ((jnp.abs(step) > _SETTLED) & (count < _MOST_STEPS))
+
+    # Straight in from the nearest mark, or from the surface's level run upstream.
+    potentials, places, omegas = marks
+    i = jnp.nanargmin(jnp.abs(z - places))
+    w = potentials[i] + (z - places[i]) * jnp.exp(omegas[i])
+    deepest = jnp.minimum(lowest + 0.05, jnp.imag(potentials[i]))
+    first = lax.complex(jnp.real(w), jnp.clip(jnp.imag(w), deepest, 0.0))
+    w, miss, step, _ = lax.while_loop(unfinished, improve, (first, jnp.inf, 0j, 0))
+    return w + jnp.where(jnp.abs(step) > _SETTLED, 0.0, step), jnp.asarray(miss)
+
+
+def _fields(given: Solved, x: Array, y: Array, located: _Located) -> Fields:
+    """The fields at points that have been located. This alone is differentiated."""
+    solved = given.finite()
+    flow, mesh, state, *_ = solved
+    grid = grid_of(mesh)
+    x, y = jnp.broadcast_arrays(x, y)
+    z = _points(solved, x.ravel(), y.ravel(), located.last, located.wet)
+    interior, shift = placed(solved)
+    stand_in = lax.stop_gradient(grid.nodes[_middle(mesh)]).astype(complex)
+    w = _as_potentials(mesh.n, interior, z - shift, jnp.where(located.wet, located.w, stand_in))
+    past = flow.surface.velocity(flow.stream(grid, state))
+
+    def conjugate_velocity(point: tuple[Point, Point]) -> Point:
+        z, w = point
+        return past(z, w, jnp.exp(interior(w)[0]))
+
+    conjugate = _in_batches(conjugate_velocity, (z, w), mesh.n)
+    u, v = jnp.real(conjugate), -jnp.imag(conjugate)
+    pressure = (1 - u**2 - v**2) / 2 - jnp.imag(z) / flow.regime.froude(state) ** 2
+
+    def shown(values: Array, at_a_corner: float) -> Array:
+        values = jnp.where(located.wet, values, jnp.where(located.singular, at_a_corner, jnp.nan))
+        return jnp.where(given.converged, values, given.y[0]).reshape(x.shape)
+
+    return Fields(shown(u, jnp.inf), shown(v, 0.0), shown(pressure, -jnp.inf))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _as_potentials(nodes: int, interior: Interior, z: Points, w: Points) -> Points:
+    """w itself, with the derivatives that it has as the root of w + offset(w) = z."""
+    return w
+
+
+@_as_potentials.defjvp
+def _as_potentials_jvp(nodes: int, primals: tuple, tangents: tuple) -> tuple[Points, Points]:
+    interior, z, w = primals
+    w = _as_potentials(nodes, interior, z, w)  # so that higher derivatives see w move
+    (omega, _), (_, moved) = jax.jvp(
+        lambda interior: _in_batches(interior, w, nodes), (interior,), (tangents[0],)
     )
-    u, v = (
-        jnp.where(solved, jnp.where(wanted, part, jnp.nan), failure)
-        for part in (jnp.real(conjugate), -jnp.imag(conjugate))
-    )
-    return u, v
+    return w, (tangents[1] - moved) * jnp.exp(omega)
 
 
-def pressure(flow: Flow, mesh: Mesh, result: Result, x: Array, y: Array) -> Array:
-    u, v = velocity(flow, mesh, result, x, y)
-    wet = ~jnp.isnan(u)
-    u, v = jnp.where(wet, u, 0.0), jnp.where(wet, v, 0.0)
-    froude = jnp.where(jnp.isnan(result.y[0]), 1.0, result.figures["froude"])
-    return jnp.where(wet, (1 - u**2 - v**2) / 2 - y / froude**2, jnp.nan)
+def _in_batches(function: Callable[[PyTree], PyTree], points: PyTree, nodes: int) -> PyTree:
+    """`function` of each point, which takes a pass over so many nodes, in bounded memory."""
+    count = len(jax.tree.leaves(points)[0])
+    size = max(1, _BATCH_NUMBERS // nodes)
+    if count <= size:
+        return jax.vmap(function)(points)
+    rows = jax.tree.map(lambda a: jnp.pad(a, (0, -count % size), "edge").reshape(-1, size), points)
+    results = lax.map(jax.checkpoint(jax.vmap(function)), rows)
+    return jax.tree.map(lambda a: a.ravel()[:count], results)

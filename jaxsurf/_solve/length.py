@@ -7,7 +7,7 @@ coefficients are all of order 1. `python -m experiments.given_meshes` checks the
 from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from .._internal.tracing import xp
 from .._mesh.grid import AbstractGrid
@@ -21,6 +21,7 @@ from .waves import Train
 _INLET_LAYER = 0.5  # depths, over which a channel's first node holds the slope down
 # The level that is cut off there is so many times what that slope suggests, for F > 1 and F < 1.
 _HELD_DOWN = 8.0, 0.5
+_FAINT = 1e-2  # of the surface's height: the least that waves are judged against, for a status
 _ROUND_OFF = 1e-13  # of the surface's height, in the size of its waves
 
 
@@ -31,8 +32,12 @@ def length_error(
     seen: Description,
     train: Train,
     figures: Mapping[str, Array],
-) -> Array:
-    """Relative, as `error_estimate` is. It is rough, and errs on the large side."""
+) -> Float[Array, "2"]:
+    """The relative error from the length, which errs on the large side; and the same for a status.
+
+    Waves that a design has almost cancelled have a large relative error on any mesh, though the
+    flow is good. So for a status, faint waves are judged against the whole disturbance.
+    """
     phi, ends, (low, high) = grid.nodes, grid.ends, seen.forced
     (_, _, _, k, wavy), scale = train.stretch, scales(figures, seen.y, seen.bodies)
     height, measured, behind = xp.max(abs(seen.y)), train.amplitude > 0, ends.stop - high
@@ -50,6 +55,7 @@ def length_error(
     false_wave += xp.where(train.by_crests, 3 * under_waves / (1 + waves) ** 2, 0.0)
     false_wave += amplitude * _outflow(flow, grid, train, amplitude)
     wave_scale = xp.where(measured, xp.minimum(scale["amplitude"], height), height) + 1e-300
+    wave_scale = xp.maximum(wave_scale, height * np.array([0.0, _FAINT]))
     # The absorbers drag on it, unless the drag is taken from the waves.
     damped = xp.where((phi < ends.start) | ~wavy, flow.water.damping(grid) * state.theta**2, 0.0)
     false_drag = ~(train.faint[0] >= 0) * (damped @ grid.weights + k * absorbed**2 / 10)

@@ -16,7 +16,7 @@ from .._numerics.krylov import Vector
 from .._parts.flow import Description, Flow
 from .._parts.records import State
 from .._parts.system import unpack
-from .fields import elevation
+from .elevation import elevation
 from .figures import figure_names
 from .length import length_error
 from .result import Result
@@ -76,9 +76,9 @@ def _measured(
     faint = xp.where((grid.ends.left > 0) & (grid.ends.right > 0), train.faint, np.nan)
     result = result_of(flow, grid, state, seen, train, faint)
     if diagnosis.length is not None:
-        length = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
-        length = xp.where(diagnosis.status == int(Status.converged), length, 0.0)
-        status = xp.where(length <= MOST_ERROR, diagnosis.status, int(Status.domain_too_short))
+        errors = length_error(flow, grid, state, seen, train._replace(faint=faint), result.figures)
+        length, fault = xp.where(diagnosis.status == int(Status.converged), errors, 0.0)
+        status = xp.where(fault <= MOST_ERROR, diagnosis.status, int(Status.domain_too_short))
         diagnosis = diagnosis._replace(
             status=status, error=xp.hypot(diagnosis.error, length), length=length
         )

@@ -14,7 +14,7 @@ from .._parts.forced import unknowns_in
 from .._plots.flow import Curve, Picture
 from .._problems.base import flow_of, prepared
 from .contents import Contents, applied_pressure
-from .fields import placed, pressure
+from .fields import Solved, fields_at, placed
 from .figures import FIGURES
 from .result import Result
 
@@ -70,7 +70,7 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         x = np.linspace(view[0], min(view[1], bed[-1].real), _POINTS)
         # A hair above the polyline, which cuts the corners of a curved bed.
         y = np.interp(x, bed.real, bed.imag) + 1e-3 * (not under_a_gate)
-        on_bed = x, np.asarray(pressure(flow, mesh, result, x, y))
+        on_bed = x, np.asarray(fields_at(flow, mesh, result, x, y).pressure)
     if under_a_gate:  # a thin jet is level long before the edge of the picture
         surface = np.append(surface, max(view[1], surface[-1].real) + 1j * surface[-1].imag)
     return Picture(
@@ -92,7 +92,7 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
 
 @jit
 def _positions(flow: Flow, mesh: Mesh, result: Result, w: Array) -> Array:
-    interior, shift = placed(flow, mesh, result)
+    interior, shift = placed(Solved.of(flow, mesh, result))
     w = jax.lax.map(
         flow.surface.streamline(flow.stream(grid_of(mesh), result.state)), w, batch_size=_BATCH
     )

@@ -1,12 +1,11 @@
 """The derivatives of a solved flow, which was found and measured without them."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from .._internal.deferred import with_derivatives
-from .._internal.tracing import is_traced
+from .._internal.tracing import is_traced, on_device
 from .._mesh.grid import AbstractGrid
 from .._numerics.implicit import as_root, poison, shield
 from .._numerics.krylov import Vector
@@ -14,6 +13,7 @@ from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.system import System
 from .._wording import warn
+from .directions import unresolved
 from .measure import Measured, result_of
 from .result import Result
 from .waves import faint_size, measure_waves
@@ -28,8 +28,8 @@ def differentiable(
     ok, faint, failed = measured.converged, measured.faint, None
     if not is_traced(measured) and ok:  # so what it is known not to need is not compiled
         ok, faint, failed = None, None if np.isnan(faint[0]) else faint, _warn
-    result = jax.device_put(measured.result)
-    return with_derivatives(_result, solver, (flow, grid, y, ok, faint), result, failed)
+    result = on_device(measured.result)
+    return with_derivatives(_result, (flow, grid, y, ok, faint), result, solver, failed)
 
 
 def _result(
@@ -44,7 +44,10 @@ def _result(
     inputs = flow, grid
     flow, grid = inputs if ok is None else shield(inputs, ok)
     system = System(flow, grid)
-    state = system.unpack(as_root(solver, system, y, jnp.array(True) if ok is None else ok))
+    root = as_root(solver, system, y, jnp.array(True) if ok is None else ok)
+    if ok is not None:  # or else `solve` has looked at the directions, and can warn
+        root += unresolved(flow, grid, system.unpack(y))
+    state = system.unpack(root)
     seen = flow.describe(grid, state)
     if faint is not None:
         faint = jnp.where(faint[0] > 0, faint_size(flow, grid, state, seen), faint)
@@ -54,7 +57,8 @@ def _result(
 
 def _warn() -> None:
     warn(
-        "The derivative of this flow is NaN, because GMRES did not converge on its linear "
-        "system. Try the default preconditioner, or a larger `restart` and "
-        "`max_gmres_iterations`. At a fold there is no derivative."
+        "The derivative of this flow is NaN. Either a shape's own derivative is not finite, as "
+        "where jnp.where leaves out a square root, or GMRES did not converge on its linear system. "
+        "At a fold there is no derivative. Otherwise try a larger `restart` and "
+        "`max_gmres_iterations`."
     )

@@ -1,15 +1,14 @@
 """The result of a solve."""
 
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._internal.tracing import known, on_host, xp
+from .._internal.settings import own_settings, properties_in_own_settings
+from .._internal.tracing import known, on_device, on_host, xp
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.stats import Stats
 from .._numerics.values import as_real
@@ -19,7 +18,8 @@ from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.lips import Gate, Overfall, ceiling
 from .contents import Contents
-from .fields import elevation, pressure, velocity
+from .elevation import elevation
+from .fields import Fields, fields_at
 from .figures import in_order, unknown_figures
 from .picture import picture_of
 from .refine import Found
@@ -32,8 +32,6 @@ from .waves import Waves
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-T = TypeVar("T")
-
 
 class SolvedBody(NamedTuple):
     lift: Float[Array, ""]
@@ -45,6 +43,7 @@ class SolvedBody(NamedTuple):
     pressure_coefficient: Float[Array, " points"]
 
 
+@properties_in_own_settings
 class Solution(eqx.Module):
     """A solved flow, in the [units](conventions.md) of its problem.
 
@@ -265,17 +264,20 @@ class Solution(eqx.Module):
         It is NaN outside the water, in a body and past the computed waves. It is infinite at a
         convex corner of the bed.
         """
-        return self._inside(velocity, x, y)
+        fields = self._inside("velocity", x, y)
+        return fields.u, fields.v
 
     def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The gauge pressure over ρU², wherever `velocity` is defined."""
-        return self._inside(pressure, x, y)
+        return self._inside("pressure", x, y).pressure
 
-    def _inside(self, field: Callable[..., T], x: ArrayLike, y: ArrayLike) -> T:
-        contents_of(self).single(field.__name__)
+    @own_settings()
+    def _inside(self, action: str, x: ArrayLike, y: ArrayLike) -> Fields:
+        contents_of(self).single(action)
         flow = flow_of(prepared(self.problem))
-        return field(flow, self.mesh, self._result, as_real(x, "x"), as_real(y, "y"))
+        return fields_at(flow, self.mesh, self._result, as_real(x, "x"), as_real(y, "y"))
 
+    @own_settings()
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x; the highest, where the surface overhangs. Before a gate it is the wall's.
 
@@ -288,7 +290,7 @@ class Solution(eqx.Module):
         heights = elevation(xs[:stop], ys[:stop], theta[free_nodes(self.mesh)], x)
         if isinstance(self.problem, Gate):
             heights = xp.where(x < 0, ceiling(self.problem, x) + 0 * ys[0], heights)
-        return jax.device_put(heights)
+        return on_device(heights)
 
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
@@ -326,7 +328,7 @@ def lip_columns(problem: AbstractProblem) -> tuple[str, ...]:
 def solution_of(problem: AbstractProblem, found: Found) -> Solution:
     result, diagnosis, _ = found.measured
     error = xp.asarray(found.error, float)
-    numbers = jax.device_put((found.run.stats, error, diagnosis.status, result))
+    numbers = on_device((found.run.stats, error, diagnosis.status, result))
     return Solution(problem, found.mesh, *numbers)
 
 

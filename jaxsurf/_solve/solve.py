@@ -5,15 +5,17 @@ import jax
 import numpy as np
 
 from .._internal.deferred import deferred
+from .._internal.settings import own_settings, require_float64
 from .._internal.tracing import detach, eagerly, is_staging, is_traced, on_host
 from .._mesh.mesh import Mesh, grid_of, single_mesh, stands_for_a_stream
 from .._numerics.continuation import Continuation
 from .._numerics.newton import NewtonKrylov
-from .._numerics.values import as_positive, require_float64
+from .._numerics.values import as_positive
 from .._parts.flow import Flow
 from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared, single
 from .._wording import warn
+from .directions import Moving, moving_shapes
 from .effort import end_of_search, noting
 from .explain import failure
 from .measure import measure
@@ -25,8 +27,10 @@ from .search import search
 from .sensitivity import differentiable
 from .solution import Solution, guess_from, solution_of
 from .transfer import Guess
+from .widening import holding_directions
 
 
+@own_settings()
 def solve(
     problem: AbstractProblem,
     mesh: Mesh | None = None,
@@ -70,11 +74,14 @@ def solve(
     mesh = mesh and flow.adapt(mesh)
     inputs = fixed, detach(mesh), start
     if not (is_staging() or is_traced(inputs)):
+        moving = list(moving_shapes(flow, [*map(is_traced, jax.tree.leaves(flow))]))
         with eagerly():
-            found = _solve_known(solver, *on_host(inputs), guess and detach(guess.mesh), tol, throw)
+            found = _solve_known(
+                solver, *on_host(inputs), guess and detach(guess.mesh), moving, tol, throw
+            )
     elif mesh is not None:
         require_memory(fixed, mesh, solver)
-        found = deferred(solve_on_mesh, solver, inputs, _unsolved)
+        found = deferred(solve_on_mesh, inputs, _unsolved, solver)
     else:
         raise ValueError(
             "Under jit or vmap, solve needs a mesh, because array shapes cannot depend on the "
@@ -96,6 +103,7 @@ def _solve_known(
     mesh: Mesh | None,
     start: Guess | None,
     guess_mesh: Mesh | None,
+    moving: list[Moving],
     tol: float,
     throw: bool,
 ) -> Found:
@@ -104,7 +112,7 @@ def _solve_known(
         warn(doubt)
     if mesh is not None:
         require_memory(flow, mesh, solver)
-        found = solve_on_mesh(solver, flow, mesh, start)
+        first, found = None, solve_on_mesh(solver, flow, mesh, start)
     else:
         first = plan(flow, start and guess_mesh and (guess_mesh, start.state))
         require_memory(flow, first.mesh, solver, first.layout.cause)
@@ -112,6 +120,13 @@ def _solve_known(
             found = solve_to_tolerance(flow, first, solver, start, tol)
     if throw and not found.measured.converged:
         raise failure(flow, found, solver)
+    if moving and found.measured.converged:
+
+        def solve_again(wider: Plan, start: Guess) -> Found:
+            with noting(flow, wider.mesh, solver, wider.layout.cause):
+                return solve_to_tolerance(flow, wider, solver, start, tol)
+
+        found = holding_directions(flow, moving, found, first, solver, solve_again)
     _warn_of_caveats(found, tol)
     return found
 

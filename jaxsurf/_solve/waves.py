@@ -15,6 +15,7 @@ from .._parts.flow import Description, Flow
 from .._parts.part import AbstractWater
 from .._parts.records import State
 
+UNMEASURED = 0.15  # of the free part behind the forcing, before the stretch that is measured
 _GENTLE = 0.01  # the second harmonic over the first, below which three harmonics give the height
 _FEWEST_GENTLE_WAVES = 8  # for the window to tell a wave from the mean level
 _PLAIN_SLOPE = 0.03  # of waves that are never gentle
@@ -72,7 +73,10 @@ def _bump(phi: Array, low: Array, high: Array) -> Array:
 def _stretch(flow: Flow, grid: AbstractGrid, state: State, seen: Description) -> Stretch:
     ends, forced = detach((grid.ends, seen.forced))
     length = xp.maximum(ends.stop - forced[1], 1e-3 * (ends.stop - ends.start))
-    low, high = forced[1] + 0.15 * length, ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length)
+    low, high = (
+        forced[1] + UNMEASURED * length,
+        ends.stop - xp.where(ends.right > 0, 0.0, 0.1 * length),
+    )
     window = (_bump(grid.nodes, low, high) ** 6 + 1e-100) * grid.weights
     window /= xp.sum(window)
     k = flow.water.wavenumber(flow.regime.froude(state) ** 2 * xp.exp(3 * (window @ seen.tau)))

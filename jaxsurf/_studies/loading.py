@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._files.archive import read_arrays
+from .._internal.settings import require_float64
 from .._internal.tracing import eager
-from .._numerics.values import require_float64
 from .._solve.format_1 import migrated
 from .._solve.solution import Solution
 from .._solve.stored import FORMAT_VERSION, checked, contents_from

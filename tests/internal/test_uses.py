@@ -61,8 +61,8 @@ def test_a_deferred_program_and_its_derivatives():
     solver = Power()
 
     def f(x):
-        value = deferred(cube, solver, (jax.lax.stop_gradient(x),), lambda x: x)
-        return with_derivatives(cube, solver, (x,), value, None)
+        value = deferred(cube, (jax.lax.stop_gradient(x),), lambda x: x, solver)
+        return with_derivatives(cube, (x,), value, solver)
 
     x = np.array([1.0, 2.0])
     np.testing.assert_allclose(jax.jit(jax.vmap(jax.value_and_grad(f)))(x), [x**3, 3 * x**2])

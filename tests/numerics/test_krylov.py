@@ -74,3 +74,17 @@ def test_the_residual_is_true_however_ill_conditioned_the_system(seed, exponent)
     true = np.linalg.norm(b - matrix.astype(np.longdouble) @ np.asarray(result.value))
     # Both are at the level of the product's round-off, where a recurrence went on to 1e-10.
     assert 0.2 < float(result.residual) * np.linalg.norm(b) / true < 5
+
+
+def test_a_member_that_is_zero_or_nan_spares_the_rest_of_its_batch():
+    """The operator has a stencil, as every flow's has."""
+
+    def solved(scale, b):
+        def matvec(v):
+            return v + scale * jnp.correlate(v, np.array([0.1, 0.2, -0.1]), "same")
+
+        return gmres(matvec, lambda v: v, b, rtol=1e-10, restart=5, limit=200).value
+
+    b, matrix = system(3)[1], 1.2 * np.eye(40) + 0.1 * (np.eye(40, k=-1) - np.eye(40, k=1))
+    x = jax.vmap(solved)(np.array([1, 1, 1, np.nan]), np.stack([b, 0 * b, np.nan * b, b]))
+    np.testing.assert_allclose(x[:2], [np.linalg.solve(matrix, b), 0 * b], atol=1e-9)

@@ -198,4 +198,4 @@ def test_functions_that_differ_only_in_their_floats_share_a_program():
     np.testing.assert_allclose(flows[1].bed.shape(x), bump(2.5, 0.1)(x), rtol=1e-14)
     # Its power would have a derivative of NaN where x < 0.
     slopes = jax.grad(lambda shape: shape(x).sum())(flows[1].bed.shape)
-    assert not np.any(jax.tree.leaves(slopes))
+    assert not any(map(np.any, jax.tree.leaves(slopes)))

@@ -79,7 +79,7 @@ def test_its_numbers_pass_in_turn_through_each_transformation(name, monkeypatch)
     def unsolved(*values, shapes, **_):
         return [jnp.ones(one.shape, one.dtype) for one in shapes]
 
-    monkeypatch.setattr(deferred._primitive, "impl", unsolved)
+    monkeypatch.setattr(deferred._run_p, "impl", unsolved)
     kind = KINDS[name]
     for first, mesh in enumerate((kind.mesh(), with_levels(kind))):
         numbers = itertools.islice(itertools.cycle(kind.numbers.items()), first, None)

@@ -27,7 +27,7 @@ from ..._numerics.values import replace
 from ..._parts.system import System
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._solve.advance import advance, start_from
-from ..._solve.fields import elevation, is_level
+from ..._solve.elevation import elevation, is_level
 from ..._solve.measure import Measured, measure
 from ..._solve.refine import Found
 from ..._solve.solution import Solution, solution_of

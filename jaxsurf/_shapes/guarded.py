@@ -1,0 +1,124 @@
+"""Reading a user's formula far from where it varies, without making a NaN of it.
+
+1/cosh²(x) is 0 for large x, but its slope there is ∞/∞, and eˣ/(1 + eˣ) is itself ∞/∞. A mesh
+reaches that far, and one NaN would spoil the whole solve. So where a function has levelled off, it
+is read at a point well short of its overflow, which gives its derivatives too.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, ArrayLike, Float
+
+from .._internal.compiling import brief_jit
+from .._internal.tracing import detach, on_host
+from .._numerics.values import replace
+from .shapes import AbstractShape, TracedShape
+
+HEADROOM = 1e30  # a slope is safe if it can be multiplied by this, as a higher derivative may be
+_PROBES = np.sinh(np.linspace(-1, 1, 2049) * np.arcsinh(1e7)) / 10  # out to 1e6, in steps of 2%
+_NUDGE = 1e-6  # of each of its numbers, which shows where any of them would make it vary
+_SAFE_SHARE = 0.25  # of a level tail, short of overflow; further on, higher derivatives underflow
+_LEVEL = 1e-14  # of its greatest size: a function that changes by no more has levelled off
+
+
+class Guarded(AbstractShape):
+    """A function that is read no further out than `limits`, wherever it is level beyond them."""
+
+    function: TracedShape
+    limits: Float[Array, "2"]
+    levels: Float[Array, "2"]  # its values there, when it is nudged
+    slack: Float[Array, ""]  # the most by which it differs from those, where it is level
+
+    def __call__(self, s: ArrayLike) -> Array:
+        s = jnp.asarray(s, float)
+        value = _nudged(lax.stop_gradient(self.function))(lax.stop_gradient(s))
+
+        def is_at(level: Array) -> Array:
+            return (abs(value - level) <= self.slack) | ~jnp.isfinite(value)
+
+        (low, high), (before, after) = self.limits, self.levels
+        s = jnp.where((s < low) & is_at(before), low, s)
+        s = jnp.where((s > high) & is_at(after), high, s)
+        return _by_its_slope(TracedShape.__call__, self.function, s)
+
+
+def guarded(shape: AbstractShape) -> AbstractShape:
+    """The same shape, safe to read and to differentiate however far out it is level."""
+    if not isinstance(shape, TracedShape):
+        return shape
+    return Guarded(shape, *on_host(_limits(detach(shape))))
+
+
+def _nudged(shape: TracedShape) -> TracedShape:
+    """The shape with each number moved a little, so that a term whose size is 0 shows too."""
+    leaves, structure = jax.tree.flatten((shape.constants, shape.parameters))
+
+    def moved(i: int, leaf: Array) -> Array:
+        if not jnp.issubdtype(leaf.dtype, jnp.floating):
+            return leaf
+        return leaf + (_NUDGE * math.sqrt(2 + i)) * (1 + abs(leaf))
+
+    constants, parameters = structure.unflatten(itertools.starmap(moved, enumerate(leaves)))
+    return replace(shape, constants=constants, parameters=parameters)
+
+
+@brief_jit
+def _limits(shape: TracedShape) -> tuple[Array, Array, Array]:
+    """The `limits`, `levels` and `slack` of a guarded shape. A tail that is safe has no limit."""
+    probes = jnp.asarray(_PROBES)
+    values, slopes = jax.jvp(_nudged(shape), (probes,), (jnp.full_like(probes, HEADROOM),))
+    safe = jnp.isfinite(values) & jnp.isfinite(slopes)
+    slack = _LEVEL * jnp.max(jnp.where(safe, abs(values), 0.0))
+
+    def tail(probes: Array, values: Array, safe: Array) -> tuple[Array, Array]:
+        """The probes run inward from one end."""
+        outer = jnp.argmax(safe)
+        varying = (jnp.arange(len(probes)) > outer) & ~(abs(values - values[outer]) <= slack)
+        inner = jnp.where(varying.any(), jnp.argmax(varying) - 1, outer)
+        limit = probes[inner] + _SAFE_SHARE * (probes[outer] - probes[inner])
+        return jnp.where((outer > 0) & (inner > outer), limit, probes[0] * np.inf), values[outer]
+
+    both_ways = (jnp.stack([each, each[::-1]]) for each in (probes, values, safe))
+    return *jax.vmap(tail)(*both_ways), slack
+
+
+Reading = Callable[[TracedShape, Array], Array]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _by_its_slope(read: Reading, shape: TracedShape, s: Array) -> Array:
+    """`read(shape, s)`, whose derivative in s is a product with its slope, in reverse mode too.
+
+    In reverse mode JAX would go through the branch of a `where` that is not taken, such as a square
+    root outside its support, and that may be NaN.
+    """
+    return read(shape, s)
+
+
+@functools.partial(_by_its_slope.defjvp, symbolic_zeros=True)
+def _by_its_slope_jvp(read: Reading, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (shape, s), (changes, move) = primals, tangents
+    value = _by_its_slope(read, shape, s)
+
+    def slope(shape: TracedShape, s: Array) -> Array:
+        return jax.jvp(functools.partial(read, shape), (s,), (jnp.ones_like(s),))[1]
+
+    leaves, structure = jax.tree.flatten(shape)
+    changes = dict(enumerate(jax.tree.leaves(changes)))
+    changes = {i: one for i, one in changes.items() if not isinstance(one, SymbolicZero)}
+
+    def reshaped(moving: dict[int, Array]) -> Array:
+        return read(structure.unflatten(moving.get(i, x) for i, x in enumerate(leaves)), s)
+
+    terms = [] if isinstance(move, SymbolicZero) else [_by_its_slope(slope, shape, s) * move]
+    if changes:
+        terms.append(jax.jvp(reshaped, ({i: leaves[i] for i in changes},), (changes,))[1])
+    return value, functools.reduce(jnp.add, terms)

@@ -1,0 +1,32 @@
+"""The height of a solved flow's surface, at any x."""
+
+from jax import lax
+from jaxtyping import Array
+
+from .._internal.deferred import sealed
+from .._internal.tracing import detach, hosted, tracing, xp
+from .._numerics.interpolation import polynomials
+
+_LEVEL = 1e-6  # the slope below which the surface is level, to the default `tol`
+
+
+@sealed
+@hosted
+def elevation(xs: Array, ys: Array, theta: Array, x: Array) -> Array:
+    n, solved, failure = len(xs), ~xp.isnan(ys[0]), ys[0]
+    # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
+    xs, ys = xp.where(solved, xs, xp.arange(float(n))), xp.where(solved, ys, 0.0)
+    points = x.ravel()
+    inside = xp.clip(points, xs[0], furthest := xp.max(xs))
+    inside = xp.where(inside == points, points, inside)
+    # Where the surface overhangs, it is highest where it first reaches x.
+    reached = lax.cummax(detach(xs)) if tracing() else xp.maximum.accumulate(xs)
+    near = xp.clip(xp.searchsorted(reached, inside) - 1, 0, n - 2).astype(float) + 0.5
+    y = polynomials(ys, near)(polynomials(xs, near).solve(inside, near))
+    defined = (points <= furthest) | (is_level(theta) & (points > furthest))
+    return xp.where(solved, xp.where(defined, y, xp.nan), failure).reshape(x.shape)
+
+
+def is_level(theta: Array) -> Array:
+    """Whether a surface ends level, and so is known beyond its end."""
+    return abs(theta[-len(theta) // 32 - 1 :]).max() < _LEVEL
