@@ -16,7 +16,7 @@ from .._numerics.interpolation import maximum
 from .._numerics.values import as_number, as_positive
 from .._plots.flow import plot_flow
 from .._plots.units import SI_UNITS
-from .._shapes.section import map_of
+from .._shapes.section import map_of, own_angle
 from .._solve.picture import picture_of
 from .._solve.solution import contents_of
 from .outcome import Outcome, of_flow, save_csv
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _ATMOSPHERE, _VAPOUR = 101_325.0, 2_340.0  # Pa; the second is water's at 20 °C
 _STALL = 12.0  # degrees, which few sections pass
+_PITCHED = 1.0  # degrees; a chord line that is nearer to level is as good as level
 _WAVES = ("amplitude", "wavelength", "max_height")
 
 
@@ -38,6 +39,7 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
     angle, deep = as_number(arguments.angle, "--angle"), arguments.water_depth is None
     unit = chord if deep else as_positive(arguments.water_depth, "--water-depth")
     section = _section(arguments.file)
+    note(*_angle_notes(section, angle))
     body = js.Body(section, depth=depth / unit, angle=math.radians(angle), chord=chord / unit)
     problem = js.Submerged(speed / math.sqrt(gravity * unit), body, None if deep else 0)
     solution = js.solve(problem, tol=arguments.tol)
@@ -69,8 +71,6 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
             f"The least pressure, {pressure / 1000:.3g} kPa absolute, is below water's vapour "
             "pressure. Real water would cavitate there, and give less lift and more drag."
         )
-    if abs(angle) > _STALL and map_of(section).sharp:
-        note(f"An angle of {angle:g}° is past the usual stall, which potential flow does not have.")
 
     def draw() -> "Figure":
         picture = picture_of(contents_of(solution), None, True, False)
@@ -85,6 +85,28 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
         save_csv(path, surface) if suffix_of(path, SAVED) == ".csv" else solution.save(path)
 
     return of_flow(solution, figures, SI_UNITS, draw)._replace(save=save)
+
+
+def _angle_notes(section: "js.Section", angle: float) -> list[str]:
+    """Notes on a foil's angle to the stream, in degrees, which includes any that its file has."""
+    if not map_of(section).sharp:
+        return []
+    own = math.degrees(own_angle(section))
+    whole = math.remainder(angle + own, 360)
+    if min(abs(own), abs(whole)) > 90:  # its nose is at the right, as the solve will say
+        return []
+    notes = []
+    if abs(own) >= _PITCHED:
+        notes.append(
+            f"The section has an angle of its own: its chord line is at {own:.1f}° in the file, "
+            f"nose up. With --angle, it is at {whole:.1f}° to the stream. --chord is its length in "
+            "the file's x."
+        )
+    if abs(whole) > _STALL:
+        notes.append(
+            f"An angle of {whole:.3g}° is past the usual stall, which potential flow does not have."
+        )
+    return notes
 
 
 def _section(name: str) -> "js.Section":

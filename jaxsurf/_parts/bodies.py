@@ -21,6 +21,7 @@ from .._mesh.layout import FEWEST_CHOSEN, Density, Focus, round_up
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.values import replace
 from .._shapes.conformal import on_a_circle
+from .._wording import phrase
 from .boundary import boundary_of
 from .clearance import Clearances
 from .hydraulics import LongWave
@@ -187,9 +188,14 @@ class Bodies(Surface):
     def doubt(self) -> str | None:
         z, slopes = on_a_circle(self.terms, _DRAWN)
         if np.any(self.sharp & (abs(np.angle(z[:, 0])) > np.pi / 4)):
+            remedy = phrase(
+                "A Body's angle is in radians.",
+                "If the file has it at its greatest, change the sign of x. --angle is in degrees.",
+            )
             return (
                 "A body's sharp end is over 45° off the stream, where water does not keep Kutta's "
-                "condition. The stream runs toward greater x, and angles are in radians."
+                "condition. The stream runs toward greater x, so a section's nose must be at its "
+                f"least x. {remedy}"
             )
         # The map's slope is small where the outline turns tightly.
         front, rear = (np.where(side * z.real > 0, abs(slopes), np.inf).min(1) for side in (-1, 1))

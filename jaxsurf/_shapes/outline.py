@@ -140,13 +140,18 @@ class Spline(NamedTuple):
         return z, (rise + (1 - t) * (1 - 3 * t) * a - t * (2 - 3 * t) * b) / width
 
 
+def outline_of(z: np.ndarray) -> Outline:
+    """The outline through known points x + iy."""
+    return Outline.through(xp.real(z), xp.imag(z))
+
+
 def gap_ratio(z: Points) -> Array:
     """The distance between the ends of a line, over its longer step at either."""
     z = detach(z)
     return abs(z[-1] - z[0]) / (xp.maximum(abs(z[1] - z[0]), abs(z[-1] - z[-2])) + 1e-300)
 
 
-def area(z: Points) -> Array:
+def area(z: Points | np.ndarray) -> Array:
     """Of a polygon. It is negative if that runs clockwise."""
     return xp.sum(xp.imag(xp.conj(z - z[0]) * (xp.roll(z, -1) - z[0]))) / 2
 

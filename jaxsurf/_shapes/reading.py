@@ -10,10 +10,10 @@ from .._files.tables import read_samples
 from .._files.tables.messages import printable
 from .._internal.tracing import eager
 from .._wording import warn
-from .closing import closed, in_one_loop, sharpened
 from .polygon import Polygon
 from .profile import Profile
-from .section import FEWEST_POINTS, Section, map_of
+from .section import Section
+from .tabulated import section_from_table
 
 
 def read_profile(
@@ -47,8 +47,10 @@ def read_profile(
 def read_section(path: str | os.PathLike) -> Section:
     """Read a file of aerofoil coordinates, in Selig's order or Lednicer's, on any scale.
 
-    A blunt tail is closed smoothly, if its gap is at most 2% of the chord. That gives a
-    RuntimeWarning, and so does a line that is left out. See [Hydrofoils](foils.md#files).
+    The points are smoothed within their rounding. A blunt or rounded tail is made sharp, if it is
+    at most 2% of the chord thick. That gives a RuntimeWarning, and so does any number that is left
+    out. A file whose points do not fix one outline raises ValueError.
+    See [Hydrofoils](foils.md#files).
 
     Examples:
         >>> x = (1 + np.cos(np.linspace(0, 2 * np.pi, 41))) / 2
@@ -59,19 +61,11 @@ def read_section(path: str | os.PathLike) -> Section:
     """
     z, notes = read_coordinates(path)
     try:
-        if len(np.unique(z.real)) < FEWEST_POINTS // 2:
-            raise ValueError(f"It has only {len(np.unique(z))} points, too few for a section.")
-        if np.ptp(z.imag) > 2 * np.ptp(z.real):
-            raise ValueError("It is far higher than it is long. x must be the first column.")
-        z, more = closed(in_one_loop(z))
-        z, sharpening = sharpened(z)
-        section = Section(z.real, z.imag)
+        section, more = section_from_table(z)
     except ValueError as error:
         raise ValueError(
             " ".join([f"{printable(os.fsdecode(path), 200)}: {error}", *notes])
         ) from None
-    if not map_of(section).sharp:
-        more.append("The section has no sharp tail, so it will have no circulation.")
-    for note in notes + more + sharpening:
+    for note in notes + more:
         warn(note)
     return section

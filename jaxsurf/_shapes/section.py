@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import eagerly, is_traced, known, xp
 from .._numerics.values import alone, as_real, as_scale, replace
-from .conformal import ConformalMap, conformal_map
+from .conformal import ConformalMap, conformal_map, on_a_circle
 from .outline import OPEN, Outline, area, gap_ratio
 
 FEWEST_POINTS = 8
@@ -149,6 +149,16 @@ def _remembered(points: bytes, scaled: bool) -> ConformalMap:
     return conformal_map(cast(Array, x), cast(Array, y), scaled)
 
 
+def own_angle(section: Section) -> float:
+    """The angle of a known section's chord line, nose up, in radians.
+
+    That line runs to its sharp tail from the farthest point. A NACA formula's is level.
+    """
+    terms = map_of(section).coefficients
+    z = on_a_circle(terms, 4 * len(terms))[0]
+    return -float(np.angle(z[0] - z[np.argmax(abs(z - z[0]))])) if section._scaled else 0.0
+
+
 def ready_bodies(bodies: Body | tuple[Body, ...]) -> Body | tuple[Body, ...]:
     """With the maps of their sections, which a solve then need not work out at each step."""
     if isinstance(bodies, Body):
@@ -157,10 +167,17 @@ def ready_bodies(bodies: Body | tuple[Body, ...]) -> Body | tuple[Body, ...]:
     return jax.tree.map(ready_bodies, bodies, is_leaf=lambda node: isinstance(node, Body))
 
 
-def _require_an_outline(x: Array, y: Array) -> None:
-    def at(z: Array) -> str:
-        return f"({round(float(z.real), 12) + 0.0:.4g}, {round(float(z.imag), 12) + 0.0:.4g})"
+def point_text(z: Array | complex) -> str:
+    """A point x + iy, for a message."""
+    return f"({round(float(z.real), 12) + 0.0:.4g}, {round(float(z.imag), 12) + 0.0:.4g})"
 
+
+def require_thickness(z: Array | np.ndarray) -> None:
+    if not abs(area(z)) > 1e-6 * max(np.ptp(np.real(z)), np.ptp(np.imag(z))) ** 2:
+        raise ValueError("The outline has no thickness. Give a flat plate a little.")
+
+
+def _require_an_outline(x: Array, y: Array) -> None:
     if not np.isfinite(x + y).all():
         i = np.argmin(np.isfinite(x + y))
         raise ValueError(f"A Section must be finite, but point {i} is ({x[i]}, {y[i]}).")
@@ -171,19 +188,20 @@ def _require_an_outline(x: Array, y: Array) -> None:
     blunt = np.isin(z[[0, -1]], corners).all() and z[0] != z[-1] and len(corners) > 1
     if blunt or gap_ratio(z) >= OPEN:
         raise ValueError(
-            f"The outline is open: it starts at {at(z[0])} and ends at {at(z[-1])}. Its points "
-            "must go once round, and meet at a sharp tail. read_section closes a file's blunt tail."
+            f"The outline is open: it starts at {point_text(z[0])} and ends at "
+            f"{point_text(z[-1])}. Its points must go once round, and meet at a sharp tail. "
+            "read_section closes a file's blunt tail."
         )
     crosses, near = outline.crossing
     if crosses:
         raise ValueError(
-            f"The outline crosses itself, near {at(near)}. Its points must go once round, in order."
+            f"The outline crosses itself, near {point_text(near)}. Its points must go once round, "
+            "in order."
         )
-    if not abs(area(z)) > 1e-6 * outline.size**2:
-        raise ValueError("The outline has no thickness. Give a flat plate a little.")
+    require_thickness(z)
     if len(corners) > 1 or (outline.turns()[0][outline.corners] < 0).any():
         raise ValueError(
             f"The outline has {len(corners)} corner{'s' * (len(corners) > 1)}, at "
-            f"{' and '.join(map(at, corners[:4]))}. A Section must be smooth, but for one sharp "
-            "tail that points outward. Round the others, or give more points where it turns."
+            f"{' and '.join(map(point_text, corners[:4]))}. A Section must be smooth, but for one "
+            "sharp tail that points outward. Round the others, or give more points where it turns."
         )

@@ -1,6 +1,7 @@
 """The `foil` command, on the supercritical reference foil in metres."""
 
 import json
+import pathlib
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import jaxsurf as js
 from jaxsurf._cli.main import main
 
 pytestmark = pytest.mark.xdist_group("test_submerged")
+INPUTS = pathlib.Path(__file__).parents[1] / "data" / "inputs"
 
 
 def run(capsys, section="naca0012", scale=1.0, angle=4, more=""):
@@ -48,10 +50,23 @@ def test_a_file_is_read_and_never_overwritten(capsys, tmp_path):
     assert status == 2 and "it is the input file" in said
 
 
+def test_a_sections_own_angle_is_noted_and_counts_toward_stall(capsys):
+    said = run(capsys, INPUTS / "pitched_15.dat", scale=0.01, angle=0)[1]
+    assert "angle of its own: its chord line is at 15" in said and "stall" in said
+    said = run(capsys, INPUTS / "pitched_15.dat", scale=0.01, angle=-12)[1]
+    assert "angle of its own" in said and "stall" not in said
+
+
+def test_a_nose_at_the_right_gets_advice_in_the_commands_words(capsys):
+    said = run(capsys, INPUTS / "nose_right.dat", scale=0.01)[1]
+    assert "change the sign of x" in said and "radians" not in said
+
+
 @pytest.mark.parametrize(
     ("section", "more", "words"),
     [
         ("naca23012", "", "four digits"),
+        (INPUTS / "one_side.dat", "", "one side only"),
         ("missing.dat", "", "missing.dat"),
         ("circle", "--depth 0.4", "breaks the surface"),
         ("circle", "--depth 1.6", "touches the bed"),

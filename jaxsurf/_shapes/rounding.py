@@ -1,0 +1,135 @@
+"""A table's rounding, and the smooth outline that lies within it.
+
+The pressure follows the outline's slope, so a spline through rounded points shows their last digit.
+In elliptic coordinates, z = middle + half · cosh(ψ + iθ), with one focus at the tail and one inside
+the nose, any aerofoil is a gentle curve ψ(θ), as in Theodorsen's method. That curve is fitted by a
+P-spline, for which the rounding gives each point's variance.
+"""
+
+import decimal
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from .._files.blocks import Line
+from .._numerics.p_spline import Reals, p_spline
+from .tails import nose_of
+
+_COARSEST = 1e-3  # of the length; rounder numbers than this were chosen, and are taken as exact
+_AT_THE_ORIGIN = 0.1  # of the usual error, for a nose at (0, 0), from which a table is measured
+_FINEST = 1e-8  # of the length; a finer rounding is fitted as if it were this
+_ALL_DIGITS = 15
+_SAMPLED = 500  # numbers of each column, whose digits are counted
+_PARABOLIC = 0.7  # an end is like a parabola as far back as this share of its half width
+_LOOSE_FOCUS = 0.1  # about how far a focus may be misplaced, over the radius of its end
+
+
+class Rounding(NamedTuple):
+    """How a table's numbers were rounded: to so many decimals, or to significant digits."""
+
+    x: float  # the step between the values that the column can take
+    y: float
+    digits: int  # significant ones
+    length: float  # of the section
+
+    @classmethod
+    def of(cls, z: Line) -> "Rounding":
+        """The rounding that the values show, whatever zeros they were padded with."""
+        stride = -(-len(z) // _SAMPLED)
+        x, y = (
+            [
+                decimal.Decimal(f"{value:.{_ALL_DIGITS}g}").normalize()
+                for value in column[::stride]
+                if value
+            ]
+            for column in (z.real, z.imag)
+        )
+        digits = max((len(value.as_tuple().digits) for value in x + y), default=1)
+        # Fixed decimals give so many digits to the largest numbers alone.
+        sizes = {value.adjusted() for value in x + y if len(value.as_tuple().digits) == digits}
+        digits = digits if len(sizes) > 2 else _ALL_DIGITS
+        # Stations in x are often round numbers, which are exact.
+        return cls(min(_step(x), _step(y)), _step(y), digits, float(np.ptp(z.real)))
+
+    def at(self, z: Line) -> tuple[Reals, Reals]:
+        """One unit in the last place of each point's x, and of its y."""
+
+        def unit(values: Reals, step: float) -> Reals:
+            leading = np.floor(np.log10(abs(values) + 1e-300) - 1e-9)
+            last = np.maximum(step, 10 ** (leading + 1 - self.digits))
+            return np.minimum(last, _COARSEST * self.length)
+
+        return unit(z.real, self.x), unit(z.imag, self.y)
+
+    def largest(self, z: Line) -> float:
+        """The greatest unit in the last place, at any of these points."""
+        return float(np.max(self.at(z)))
+
+
+def _step(values: list[decimal.Decimal]) -> float:
+    """The greatest step of which nearly all the values are multiples, as after a change of unit."""
+    if not values:
+        return 0.0
+    places = [-int(value.as_tuple().exponent) for value in values]
+    usual = int(np.quantile(places, 0.9, method="higher"))
+    return math.gcd(*(round(value.scaleb(usual)) for value in values)) * 10.0**-usual
+
+
+def smoothed(z: Line, rounding: Rounding, sharp: bool) -> Line:
+    """A closed loop from its tail, with each point moved by at most a unit in its last place.
+
+    A sharp tail stays where it is. An outline so hollowed that it is no curve ψ(θ) stays as it is.
+    """
+    nose = nose_of(z)
+    front = _focus(z[:-1], nose)
+    rear = z[0] if sharp else _focus(z[:-1], 0)
+    free = slice(1 if sharp else 0, -1)
+    middle = (rear + front) / 2
+    half = (rear - front) / 2
+    psi, theta = _elliptic(z[free], front, rear, nose - free.start)
+    if not (np.all(np.diff(theta) > 0) or np.all(np.diff(theta) < 0)):
+        return z
+    outward = half * np.sinh(psi + 1j * theta)  # dz/dψ
+    in_x, in_y = rounding.at(z[free])
+    unit = np.hypot(in_x * outward.real, in_y * outward.imag) / abs(outward) ** 2  # in ψ
+    # An error that is uniform over one unit has a variance of 1/12.
+    noise = np.maximum(unit, _FINEST * rounding.length / abs(outward)) / 12**0.5
+    noise[z[free] == 0] *= _AT_THE_ORIGIN
+    # Moving the front focus adds a narrow bump to ψ, which is no roughness of the outline.
+    bump = _LOOSE_FOCUS * psi[nose - free.start] ** 2 * np.tanh((psi + 1j * theta) / 2)
+    angles = theta if sharp else theta % (2 * np.pi)
+    fitted = p_spline(angles, psi, noise, np.c_[bump.real, bump.imag], periodic=not sharp)
+    points = middle + half * np.cosh(np.clip(fitted, psi - unit, psi + unit) + 1j * theta)
+    return np.r_[z[0], points, z[0]] if sharp else np.append(points, points[0])
+
+
+def _elliptic(z: Line, front: complex, rear: complex, nose: int) -> tuple[Reals, Reals]:
+    """ψ and θ, followed round from the nose, where θ is π. ψ is negative across the chord line."""
+    ratio = (z - rear) / (z - front)
+    angles = np.unwrap(np.angle(ratio))
+    angles += np.angle(ratio[nose]) - angles[nose]
+    root = np.sqrt(abs(ratio)) * np.exp(0.5j * angles)
+    near_circle = (1 + root) / (1 - root)
+    theta = np.unwrap(np.angle(near_circle))
+    theta += np.angle(near_circle[nose]) % (2 * np.pi) - theta[nose]
+    return np.log(abs(near_circle)), theta
+
+
+def _focus(z: Line, end: int) -> complex:
+    """The focus of the parabola that best fits the points about a round end."""
+    z = np.roll(z, len(z) // 2 - end)
+    end = len(z) // 2
+    inward = z[np.argmax(abs(z - z[end]))] - z[end]
+    local = (z - z[end]) / inward
+    blunt = np.flatnonzero((local.real < _PARABOLIC * abs(local.imag)) & (local.real < 0.25))
+    near = local[min(blunt.min(initial=end), end - 2) : max(blunt.max(initial=end), end + 2) + 1]
+    radius = np.sum(near.imag**4) / np.sum(2 * near.real * near.imag**2)
+
+    def misses(guess: Reals) -> Reals:
+        rays = near / radius - complex(*guess[:2])
+        return np.sqrt(abs(rays) - np.real(rays * np.exp(-1j * guess[2]))) - guess[3]
+
+    best = optimize.least_squares(misses, [0.5, 0, 0, 1], method="lm").x
+    return z[end] + inward * radius * complex(*best[:2])

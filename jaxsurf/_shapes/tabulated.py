@@ -1,0 +1,97 @@
+"""A section from a table of points, which may be coarse, rounded, blunt or incomplete.
+
+Whether it has a sharp tail is decided here, once. The points are then made to show that plainly,
+so the decision holds for any `Section` of them, such as one that is stored or differentiated.
+"""
+
+import numpy as np
+
+from .._files.blocks import Line
+from .closing import Closed, joined, sharpened, uncrossed, with_a_plain_corner, with_no_corner
+from .rounding import Rounding, smoothed
+from .section import FEWEST_POINTS, Section, map_of, point_text, require_thickness
+from .spacing import check_gaps, is_open, require_both_sides, require_near, thinned
+from .tails import from_the_tail, is_plainly_round, nose_of
+
+_DISTINCT = 4  # units in the last place: points that are closer give no direction between them
+_SAME = 1e-7  # of the chord: the same, however many digits they have
+_AT_THE_TAIL = 0.05  # of the chord
+_TOO_ROUGH = 3e-4  # of the chord: a unit in the last place that spoils the least pressure
+
+
+def section_from_table(given: Line) -> tuple[Section, list[str]]:
+    """The section through points that go once round it, and notes on what was done to them.
+
+    Raises ValueError if they do not fix one outline.
+    """
+    chord = float(np.ptp(given.real))
+    _require_enough(given)
+    if np.ptp(given.imag) > 2 * chord:
+        raise ValueError("It is far higher than it is long. x must be the first column.")
+    require_both_sides(given)
+    require_thickness(given)
+    rounding = Rounding.of(given)
+    unit = rounding.largest(given)
+    (z, notes, moved), sharp = _closed(given, max(_DISTINCT * unit, _SAME * chord))
+    _require_enough(z)
+    notes += check_gaps(z, sharp)
+    z = smoothed(z, rounding, sharp)
+    if sharp:
+        z = uncrossed(z, 2 * unit)
+    require_near(given, z, sharp, moved + unit)
+    if sharp:
+        plain = with_a_plain_corner(z)
+        if len(plain) > len(z) and not moved:
+            notes.append("The tail is rounded over its last step, and is taken as sharp.")
+        z = plain
+    else:
+        z = with_no_corner(z)
+    if unit > _TOO_ROUGH * chord:
+        notes.append(
+            f"The points are rounded to {unit / chord:.2%} of the chord, so the least pressure may "
+            "be out by several per cent."
+        )
+    return _checked_section(z, sharp), notes
+
+
+def _require_enough(z: Line) -> None:
+    count = len(np.unique(z))
+    if len(np.unique(z.real)) < FEWEST_POINTS // 2 or count < FEWEST_POINTS - 1:
+        raise ValueError(f"It has only {count} distinct points, too few for a section.")
+
+
+def _closed(given: Line, apart: float) -> tuple[Closed, bool]:
+    """The points as a closed loop from its tail, at least so far apart; and whether it is sharp."""
+    z = thinned(from_the_tail(given), apart)
+    ends = given[[0, -1]]
+    local = (ends - z[0]) / (z[nose_of(z)] - z[0])  # in chords, from the tail toward the nose
+    opening = local[0] - local[1]
+    along = abs(opening.real) > abs(opening.imag)
+    is_a_base = not along and abs(local.real).max() < _AT_THE_TAIL
+    if is_open(given):
+        if is_a_base:
+            return sharpened(z), True
+        raise ValueError(
+            f"The outline is open: it stops at {point_text(ends[1])}, {abs(opening):.1%} of "
+            f"the chord from where it starts, at {point_text(ends[0])}. The file may be cut "
+            "short."
+        )
+    if is_plainly_round(z):
+        return Closed(z, ["The section has no sharp tail, so it will have no circulation."]), False
+    if along and abs(ends[0] - ends[1]) > apart and z[0] in ends:
+        return joined(z if z[0] == ends[0] else z[::-1]), True
+    return sharpened(z), True
+
+
+def _checked_section(z: Line, sharp: bool) -> Section:
+    """The section of these points, which the solver must be able to map with that tail."""
+    section = Section(z.real, z.imag)
+    mapped = map_of(section)
+    if mapped.sharp != sharp:
+        raise ValueError(
+            f"Its end at {point_text(z[0])} is neither plainly sharp nor plainly round. Give more "
+            "points there."
+        )
+    if not np.isfinite(mapped.error):
+        raise ValueError("The outline is too rough, or too deeply hollowed, to be solved.")
+    return section
