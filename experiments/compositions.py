@@ -2,10 +2,10 @@
 
     python -m experiments.compositions [--first SEED] [--count N]
 
-Each seed takes the next kind of flow and the next output, and draws the rest: a nonlinear loss, the
-transformations, and tangents of which some are zero. Every transformation has a plain twin, with a
-Python loop for a batch and a difference for a derivative. The twins call only eager solves. The
-exit status is 1 if any draw disagrees with its twin.
+Each seed takes the next kind of flow, and draws the rest: a nonlinear loss of its figures,
+elevation, velocity and pressure; the transformations; and tangents of which some are zero. Every
+transformation has a plain twin, with a Python loop for a batch and a difference for a derivative.
+The twins call only eager solves. The exit status is 1 if any draw disagrees with its twin.
 """
 
 import argparse
@@ -135,8 +135,8 @@ def _difference(function: Function, direction: np.ndarray, x: np.ndarray) -> flo
     return (8 * across(_STEP) - across(2 * _STEP)) / (12 * _STEP)
 
 
-def loss_of(name: str, output: str, loss: str, nodes: int) -> tuple[Function, int]:
-    """A loss of a kind of flow, and the length of its argument.
+def loss_of(name: str, weights: dict[str, float], loss: str, nodes: int) -> tuple[Function, int]:
+    """A loss of a weighted sum of a flow's outputs, and the length of its argument.
 
     That has relative changes of the flow's numbers, of a point's x and y, and of a last number that
     never reaches the solve.
@@ -148,7 +148,8 @@ def loss_of(name: str, output: str, loss: str, nodes: int) -> tuple[Function, in
         numbers = {n: v * (1 + changes[i]) for i, (n, v) in enumerate(kind.numbers.items())}
         x, y = point * (1 + changes[-3:-1])
         flow = js.solve(kind.make(**numbers), mesh)
-        return LOSSES[loss](0.5 + OUTPUTS[output](flow, x, y)) * (1 + changes[-1] / 100)
+        total = sum(weight * OUTPUTS[output](flow, x, y) for output, weight in weights.items())
+        return LOSSES[loss](0.5 + total) * (1 + changes[-1] / 100)
 
     return function, len(kind.numbers) + 3
 
@@ -162,20 +163,21 @@ def miss(composition: Composition, function: Function, size: int) -> float:
 def trial(seed: int, nodes: int = 1025) -> tuple[str, float]:
     """A draw in words, and its miss."""
     random = np.random.default_rng(seed)
-    name, output = [*KINDS][seed % len(KINDS)], [*OUTPUTS][seed % len(OUTPUTS)]
+    name = [*KINDS][seed % len(KINDS)]
+    weights = {output: random.uniform(0.1, 0.4) for output in OUTPUTS}
     loss = str(random.choice([*LOSSES]))
-    function, size = loss_of(name, output, loss, nodes)
+    function, size = loss_of(name, weights, loss, nodes)
     composition = Composition.drawn(random, size, 1 + (random.random() < 0.6))
-    return f"{name} | {output} | {composition} of {loss}", miss(composition, function, size)
+    return f"{name} | {composition} of {loss}", miss(composition, function, size)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=len(KINDS) * len(OUTPUTS))
+    parser.add_argument("--count", type=int, default=2 * len(KINDS))
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    print("| seed | flow | output | composition | miss | seconds |\n|---|---|---|---|---|---|")
+    print("| seed | flow | composition | miss | seconds |\n|---|---|---|---|---|")
     faults = 0
     for seed in range(arguments.first, arguments.first + arguments.count):
         start = time.process_time()

@@ -202,7 +202,8 @@ def _limits(forcing: ReadyForcing) -> Float[Array, "2"]:
 
     The slope of 1/cosh²(x) is ∞/∞ far outside its extent, where the pressure is 0 anyway.
     """
-    unlimited, (low, high) = np.array([-np.inf, np.inf]), forcing.extent()
+    unlimited = jnp.array([-np.inf, np.inf])
+    low, high = forcing.extent()
     ends = jnp.stack([low, high])[None, :] + (high - low) * np.outer(_REACHES, [-1, 1])
 
     def is_safe(ends: Array) -> Array:

@@ -104,7 +104,7 @@ def shortfall(shape: AbstractShape, places: Points, window: Points, outline: Poi
     ends = jnp.clip(outline[np.array([0, -1])], window[0], window[1])
     first, last = jnp.interp(ends, places, jnp.arange(float(n)))
     indices = jnp.linspace(first, last, _FINER * n)
-    s = interpolate(places, indices)
+    s = interpolate(jnp.asarray(places), indices)
     # A forcing has been traced for n points that span it, so it is read at such rows of them.
     rows = jax.vmap(shape)(jnp.vstack([places, outline, s.reshape(n, _FINER).T]))
     at_nodes, far, values = rows[0], rows[1], rows[2:].T.ravel()

@@ -90,6 +90,6 @@ def test_a_second_derivative_is_transposed_in_its_inner_tangent():
     ],
 )
 def test_a_drawn_composition_round_a_real_solve(seed, output, order):
-    function, size = loss_of("pressure", output, "square", 513)
+    function, size = loss_of("pressure", {output: 1.0}, "square", 513)
     composition = Composition.drawn(np.random.default_rng(seed), size, order)
     assert miss(composition, function, size) < TOLERANCE, str(composition)

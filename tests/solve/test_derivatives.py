@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from flows import central_difference, patch
+from flows import central_difference, patch, solved_patch
 
 import jaxsurf as js
 from experiments.benchmarks.lowering import cuda_text, has_callback
@@ -53,6 +53,27 @@ def test_the_hessian():
     assert jax.hessian(lambda f: drag(f, 0.05, MESH))(0.7) == pytest.approx(
         float(expected), rel=1e-5
     )
+
+
+def test_a_tangent_of_zero_spares_the_rest_of_its_batch():
+    found = jax.jacfwd(lambda p: p[0] * drag(p[1], 0.02))(np.array([1000.0, 0.7]))
+    np.testing.assert_allclose(found, [drag(0.7, 0.02), 2.839], rtol=2e-4)
+    rows = jax.jacrev(lambda froude: jnp.stack([froude, drag(froude, 0.02)]))(0.7)
+    np.testing.assert_allclose(rows, [1, 0.002839], rtol=2e-4)
+
+
+@pytest.mark.slow
+def test_the_hessian_of_a_squared_loss_in_a_loop():
+    def loss(strength):
+        mesh = js.Mesh(-34, 72, 513)
+        return jax.lax.map(lambda f: drag(f, strength, mesh) ** 2, jnp.array([0.72, 0.75])).sum()
+
+    assert jax.hessian(loss)(0.02) == pytest.approx(0.011162, rel=1e-4)
+
+
+def test_the_velocity_has_a_second_derivative_in_its_point():
+    found = jax.grad(jax.grad(lambda x: solved_patch(0.7, 0.03).velocity(x, -0.3)[0]))(1.0)
+    assert found == pytest.approx(-0.13983, abs=1e-5)
 
 
 def test_a_failure_in_a_batch_is_nan_and_spares_the_rest():
