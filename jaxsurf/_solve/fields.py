@@ -95,9 +95,10 @@ def placed(solved: Solved) -> tuple[Interior, Point]:
     grid, middle = grid_of(solved.mesh), _middle(solved.mesh)
     interior = solved.flow.interior(grid, solved.state)
     inward = -1e-4j * grid.spacing_at(grid.nodes[middle]).astype(complex)  # off the rule's pole
-    omega, offset = interior(w := grid.nodes[middle].astype(complex) + inward)
+    w = grid.nodes[middle].astype(complex) + inward
+    omega = lax.complex(solved.state.tau[middle], -solved.state.theta[middle])
     z = lax.complex(solved.x[middle], solved.y[middle]) + inward * jnp.exp(-omega)
-    return interior, z - w - offset
+    return interior, z - w - interior(w)[1]
 
 
 def _middle(mesh: Mesh) -> int:
