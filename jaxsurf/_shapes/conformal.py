@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Complex
 
+from .._internal.deferred import sealed
 from .._internal.tracing import detach, hosted, tracing, xp
 from .._numerics.control import iterate, may_be
 from .._numerics.interpolation import maximum
@@ -30,6 +31,7 @@ class ConformalMap(NamedTuple):
     error: Array  # in the angles of the points on the circle; infinite if the outline is at fault
 
 
+@sealed
 @hosted
 def conformal_map(x: Array, y: Array, scaled: Array | bool) -> ConformalMap:
     """If it is to be `scaled`, it is then 1 long in x, about the point midway between its ends."""
