@@ -3,12 +3,13 @@ import os
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
 
-from jaxsurf._cli import executables
+from jaxsurf._cli import cache, executables
 from jaxsurf._files.private import private_folder
 from jaxsurf._internal import compiling
 from jaxsurf._numerics.stats import no_work
@@ -28,6 +29,10 @@ with keeping_compiled_code():
     print(inverse(2 * np.eye(2, dtype="float32"))[0, 0])
 """
 TRACES = []
+posix_permissions = pytest.mark.skipif(
+    sys.platform == "win32" or not hasattr(os, "geteuid"),
+    reason="Windows has no owners or mode bits in `stat`, and its links need a privilege",
+)
 
 
 def counted(stats, x):
@@ -120,27 +125,61 @@ class Trap:
         return os.mkdir, (self.path,)
 
 
-@pytest.mark.parametrize("fault", ["none", "group", "world", "owner", "link"])
+def lay_a_trap(entry):
+    """A whole entry, which makes the folder that is returned if it is ever unpickled."""
+    sprung = entry.with_name("sprung")
+    body = pickle.dumps(Trap(str(sprung)))
+    entry.write_bytes(hashlib.sha256(body).digest() + body)
+    return sprung
+
+
+def test_the_users_own_entry_is_unpickled(traces, tmp_path):
+    traces()
+    (entry,) = tmp_path.iterdir()
+    sprung = lay_a_trap(entry)
+    assert traces() == 1 and sprung.exists()
+
+
+@posix_permissions
+@pytest.mark.parametrize("fault", ["group", "world", "owner", "link"])
 def test_what_another_could_have_written_is_never_unpickled(traces, tmp_path, monkeypatch, fault):
     traces()
     (entry,) = tmp_path.iterdir()
     assert entry.stat().st_mode & 0o777 == 0o600
-    body = pickle.dumps(Trap(str(tmp_path / "sprung")))
-    entry.write_bytes(hashlib.sha256(body).digest() + body)
+    sprung = lay_a_trap(entry)
     entry.chmod({"group": 0o620, "world": 0o602}.get(fault, 0o600))
     if fault == "owner":
         monkeypatch.setattr(os, "geteuid", lambda: entry.stat().st_uid + 1)
     if fault == "link":
         entry.symlink_to(entry.rename(tmp_path / "elsewhere"))
-    assert traces() == 1 and (tmp_path / "sprung").exists() == (fault == "none")
+    assert traces() == 1 and not sprung.exists()
     assert entry.lstat().st_mode & 0o777 == 0o600
 
 
+def test_a_new_folder_is_made_and_used(tmp_path):
+    folder = tmp_path / "new" / "cache"
+    assert private_folder(folder) == folder and folder.is_dir()
+
+
+@posix_permissions
 def test_a_shared_folder_gets_a_private_one_inside(tmp_path):
-    assert private_folder(tmp_path / "new") == tmp_path / "new"
     tmp_path.chmod(0o777)
     own = private_folder(tmp_path)
     assert own.parent == tmp_path and own.stat().st_mode & 0o777 == 0o700
     own.chmod(0o770)
     with pytest.raises(PermissionError):
         private_folder(tmp_path)
+
+
+def test_the_cache_works_by_the_rules_of_windows(traces, tmp_path, monkeypatch):
+    """Windows has no user numbers, and reports that anyone may write whatever its owner may."""
+    for name in ("geteuid", "getuid", "O_NOFOLLOW"):
+        monkeypatch.delattr(os, name, raising=False)
+    tmp_path.chmod(0o777)
+    named = {"jax_compilation_cache_dir": str(tmp_path), "jax_enable_compilation_cache": True}
+    monkeypatch.setattr(cache, "jax", SimpleNamespace(config=SimpleNamespace(values=named)))
+    assert cache._folder() == tmp_path
+    assert traces() == 1
+    (entry,) = tmp_path.iterdir()
+    entry.chmod(0o666)
+    assert traces() == 0
