@@ -20,7 +20,7 @@ from . import theory
 
 _PLATE_FOLDS = {True: 2.23553, False: 2.288}  # raised, and lowered
 _UNDER_A_PRESSURE = 0.3  # of the polygons; it adds a fifth to their blockage
-_GENTLE = 0.2  # of the size at the fold, below which a flow must exist
+GENTLE = 0.2  # of the size at the fold, below which a flow must exist
 
 
 class Hump(eqx.Module):
@@ -47,7 +47,7 @@ def spread(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _share(rng: np.random.Generator) -> float:
+def share_of_fold(rng: np.random.Generator) -> float:
     return spread(rng, 0.01, 1.5)
 
 
@@ -68,13 +68,13 @@ def _patch(rng: np.random.Generator, deep: bool, share: float) -> tuple[js.Press
 
 
 def deep_pressure(rng: np.random.Generator) -> Case:
-    share = _share(rng)
-    return Case(_patch(rng, True, share)[0], None, share < _GENTLE or None)
+    share = share_of_fold(rng)
+    return Case(_patch(rng, True, share)[0], None, share < GENTLE or None)
 
 
 def shallow_pressure(rng: np.random.Generator) -> Case:
-    share = _share(rng)
-    return Case(_patch(rng, False, share)[0], 0.0, share < _GENTLE or None)
+    share = share_of_fold(rng)
+    return Case(_patch(rng, False, share)[0], 0.0, share < GENTLE or None)
 
 
 def faint_pressure(rng: np.random.Generator) -> Case:
@@ -91,31 +91,31 @@ def plate(rng: np.random.Generator) -> Case:
     )
 
 
-def _obstacle(rng: np.random.Generator) -> tuple[float, float, bool | None]:
-    froude, share = _channel_froude(rng), _share(rng)
-    return froude, share * min(theory.choking_height(froude), 0.6), share < _GENTLE or None
+def obstacle(rng: np.random.Generator) -> tuple[float, float, bool | None]:
+    froude, share = _channel_froude(rng), share_of_fold(rng)
+    return froude, share * min(theory.choking_height(froude), 0.6), share < GENTLE or None
 
 
 def smooth_bed(rng: np.random.Generator) -> Case:
-    froude, height, exists = _obstacle(rng)
+    froude, height, exists = obstacle(rng)
     rise = height * rng.uniform(-0.5, 0.5)
     shape = Hump(height * rng.choice([-0.5, 1]), spread(rng, 0.5, 2), rise)
     return Case(js.Bed(froude=froude, shape=shape), rise, exists)
 
 
 def step(rng: np.random.Generator) -> Case:
-    froude, height, exists = _obstacle(rng)
+    froude, height, exists = obstacle(rng)
     height *= rng.choice([-1, 1])
     return Case(js.Step(froude=froude, height=height), height, exists)
 
 
 def curved_step(rng: np.random.Generator) -> Case:
-    froude, height, exists = _obstacle(rng)
+    froude, height, exists = obstacle(rng)
     return Case(js.CurvedStep(froude=froude, b=np.exp(3 * height)), np.nan, exists)
 
 
 def triangle(rng: np.random.Generator) -> Case:
-    froude, height, exists = _obstacle(rng)
+    froude, height, exists = obstacle(rng)
     return Case(js.Triangle(froude=froude, height=height, angle=rng.uniform(0.2, 1.3)), 0.0, exists)
 
 
@@ -126,7 +126,7 @@ def _corners(rng: np.random.Generator, height: float) -> js.Polygon:
 
 
 def polygon(rng: np.random.Generator) -> Case:
-    froude, height, exists = _obstacle(rng)
+    froude, height, exists = obstacle(rng)
     shape = _corners(rng, height)
     problem = js.Bed(froude=froude, shape=shape)
     if rng.random() < _UNDER_A_PRESSURE:
@@ -135,12 +135,12 @@ def polygon(rng: np.random.Generator) -> Case:
 
 
 def pressure_over_a_bed(rng: np.random.Generator) -> Case:
-    share = _share(rng)
+    share = share_of_fold(rng)
     patch = _patch(rng, False, share / 2)[0]
     height = share / 2 * min(theory.choking_height(float(patch.froude)), 0.6)
     options = {"shape": patch.shape, "bed": Hump(height, spread(rng, 0.5, 2), -height / 3)}
     problem = js.Pressure(froude=patch.froude, strength=patch.strength, **options)
-    return Case(problem, -height / 3, share < _GENTLE or None)
+    return Case(problem, -height / 3, share < GENTLE or None)
 
 
 def smooth_fall(rng: np.random.Generator) -> Case:

@@ -159,5 +159,11 @@ def linear_amplitude(froude: float, strength: float, width: float, deep: bool) -
     return 2 * abs(strength) * np.sqrt(np.pi) * width * np.exp(-((k * width) ** 2) / 4) / slope
 
 
+def sech_amplitude(froude: float, width: float) -> float:
+    """Of linear waves in deep water, behind the pressure sech²(x/width)."""
+    k = froude**-2
+    return 2 * np.pi * k * width**2 / np.sinh(np.pi * k * width / 2)
+
+
 def choking_height(froude: float) -> float:
     return 1 + froude**2 / 2 - 1.5 * froude ** (2 / 3)

@@ -1,5 +1,6 @@
 """Solving one random problem, and judging what comes back."""
 
+import re
 import time
 import warnings
 from collections.abc import Callable
@@ -19,29 +20,32 @@ _GRADIENT = 1e-4  # that central differences can show
 _GRADIENTS = 1e-6, 7  # their step, and one in so many of the deep pressures is differentiated
 _PHYSICAL = (js.Status.stalled, js.Status.highest_wave, js.Status.choked, js.Status.sill_too_low)
 _PHYSICAL += (js.Status.broached,)
+_SAYS_SLOW = re.compile(r"This \w+ (will take|is slow)")
 
 
 class Trial(NamedTuple):
+    """One problem's outcome, which is a row of the campaign's CSV file."""
+
     seed: int
     kind: str
     status: str
     seconds: float
+    warned_at: float  # the seconds after which it said that it would be slow, or infinity
     nodes: int = 0
     estimate: float = np.nan
     miss: float = np.nan
-    fault: str = ""
+    fault: str = ""  # in its answer, or in the cause of its failure
+    lu: float = np.nan  # the seconds in 1 LU, where it ran
 
 
 def trial(seed: int, maker: Callable[[np.random.Generator], Case] | None = None) -> Trial:
-    (kind, posed), start = case(seed, maker), time.perf_counter()
-    try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            solution = posed.solve(posed.problem)
-    except (js.ConvergenceError, ValueError) as error:
-        status = getattr(error, "status", js.Status.invalid_input)
-        fault = "" if status in _PHYSICAL and _may_fail(posed, error) else str(error)
-        return Trial(seed, kind, str(status), time.perf_counter() - start, fault=fault)
-    seconds, estimate = time.perf_counter() - start, solution.error_estimate.item()
+    kind, posed = case(seed, maker)
+    solution, seconds, warned_at = _timed(posed)
+    if isinstance(solution, Exception):
+        status = getattr(solution, "status", js.Status.invalid_input)
+        fault = "" if status in _PHYSICAL and _may_fail(posed, solution) else str(solution)
+        return Trial(seed, kind, str(status), seconds, warned_at, fault=fault)
+    estimate = solution.error_estimate.item()
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         miss, fault = posed.judge(solution) if posed.judge else _miss(solution, posed), ""
     if posed.exists is False and estimate < 1e-3:
@@ -53,7 +57,25 @@ def trial(seed: int, maker: Callable[[np.random.Generator], Case] | None = None)
     elif kind == "deep_pressure" and seed % _GRADIENTS[1] == 0 and not _slopes_agree(solution):
         fault = "its gradient is not that of differences"
     nodes = solution.mesh.n if isinstance(solution, js.Solution) else 0
-    return Trial(seed, kind, "converged", seconds, nodes, estimate, miss, fault)
+    return Trial(seed, kind, "converged", seconds, warned_at, nodes, estimate, miss, fault)
+
+
+def _timed(posed: Case) -> tuple[Any, float, float]:
+    """The solution or the error; the seconds that it took; and when it said it would be slow."""
+    start = time.perf_counter()
+    warned_at = [np.inf]
+
+    def listen(message: Warning | str, *_: object) -> None:
+        if _SAYS_SLOW.match(str(message)):
+            warned_at.append(time.perf_counter() - start)
+
+    with warnings.catch_warnings(action="always", category=RuntimeWarning):
+        warnings.showwarning = listen
+        try:
+            outcome = posed.solve(posed.problem)
+        except (js.ConvergenceError, ValueError) as error:
+            outcome = error
+    return outcome, time.perf_counter() - start, min(warned_at)
 
 
 def _may_fail(posed: Case, error: Any) -> bool:
