@@ -116,12 +116,13 @@ class Prediction(NamedTuple):
     rtol: Array
 
 
-def predict(run: Continuation) -> Prediction:
+def predict(run: Continuation, sensitivity: Array | float = 1.0) -> Prediction:
+    """A solution on the way is rough; less so if a residual moves it `sensitivity` times as far."""
     guessing, left = run.guess_at > 0, run.goal - run.at
     at = xp.where(1.1 * run.step >= left, run.goal, run.at + run.step)
     at = xp.where(guessing, run.guess_at, at)
     rtol = xp.where((at < run.goal) & (run.goal < np.inf), _LOOSE * (at - run.at) / at, 0.0)
-    return Prediction(at, choose(guessing, run.guess, run.y), rtol)
+    return Prediction(at, choose(guessing, run.guess, run.y), rtol / sensitivity)
 
 
 @jit
@@ -168,11 +169,12 @@ def follow(
     solver: NewtonKrylov,
     run: Continuation,
     watch: Callable[[Continuation], Continuation] = lambda run: run,
+    sensitivity: Array | float = 1.0,
 ) -> Continuation:
     """Predict, correct and control the step until it terminates. `watch` may end it sooner."""
 
     def step(run: Continuation) -> Continuation:
-        predicted = predict(run)
+        predicted = predict(run, sensitivity)
         return watch(control_step(run, predicted, on_host(correct(path, solver, predicted))))
 
     return repeat(lambda run: run.going, step, run)

@@ -32,12 +32,13 @@ from .records import Immersed, Need, Report, State, Stream
 from .sheets import PerPoint, Placed, Sheets, mapped_by, sheet_strength, terms_of
 
 _HEIGHT = "surface_height"  # in deep water, y over the first body. A channel's starts from 0.
-_POINTS = (64, 64, 96, 128)  # round a body, on up to 2049 nodes and at each doubling
+_POINTS = (64, 88, 112, 128)  # round a body, on up to 2049 nodes and at each doubling
 _FINE = 256  # the same, for the flow close to it
 _DRAWN = 512  # steps round it in a solution
 _PER_GAP = 8.0  # nodes in the distance from a body to the surface
 _EXTENT = 4.0  # depths, on each side of a body, that a mesh holds clear of its ends
 _CLEAR = 0.25  # depths: the most room that a body keeps under it, while a hollow grows
+_DRAWN_DOWN = 0.5  # of the water over the bodies at rest
 _TIGHT = 0.03  # chords, in dz/dt, at a tail whose radius is about a five-hundredth of its chord
 LEAST_LIFT = 1e-3  # chords: a smaller lift is judged as if it were this
 
@@ -67,8 +68,9 @@ class Bodies(Surface):
         deep = self.water.lowest_psi == -np.inf
         return state.adding(**{_HEIGHT: np.zeros(())}) if deep else state
 
-    def _station(self, grid: AbstractGrid) -> Array:
-        return lax.stop_gradient(jnp.clip(jnp.real(self.centres[:1]), *grid.ends[:2]))
+    def _station(self, grid: AbstractGrid, ahead: Array | float = 0.0) -> Array:
+        """The ξ that is so far upstream of the first body, within the mesh's free part."""
+        return lax.stop_gradient(jnp.clip(jnp.real(self.centres[:1]) - ahead, *grid.ends[:2]))
 
     def _surface(self, stream: Stream) -> tuple[Nodes, Nodes, Nodes, Nodes]:
         """x, y, τ and θ."""
@@ -103,7 +105,11 @@ class Bodies(Surface):
     def _added(self, stream: Stream) -> Nodes:
         if self.added is not None:
             return self.added
-        return stream.fraction * self._sheets(stream).along_the_surface(stream.grid.nodes)
+        sheets = self._sheets(stream)
+        added = stream.fraction * sheets.along_the_surface(stream.grid.nodes)
+        # A surface that is drawn down among a sheet's points would follow a false branch. NaN
+        # makes Newton's method refuse it, so the continuation stalls there.
+        return jnp.where(sheets.is_exposed(_DRAWN_DOWN * self.source_depth), np.nan, added)
 
     def evaluated(self, stream: Stream) -> "Bodies":
         return replace(self, added=self._added(stream)) if self.added is None else self
@@ -112,13 +118,20 @@ class Bodies(Surface):
         return stream.grid.slope(_pressure(self._added(stream), stream.state.tau))
 
     def equations(self, stream: Stream) -> dict[str, Array]:
+        """In deep water, Bernoulli's equation fixes the surface's level at one place.
+
+        That place is a radian of the waves upstream. Over a fast body, the head is a small
+        difference of large terms, and F² would multiply their errors.
+        """
         if _HEIGHT not in stream.state.scalars:
             return {}
         grid, tau, inertia = stream.grid, stream.state.tau, stream.froude**2
         heads = jnp.expm1(2 * tau) / 2 + _pressure(self._added(stream), tau)
-        miss = stream.state.scalars[_HEIGHT] + inertia * grid.at(heads, self._station(grid))[0]
+        misses = self._surface(stream)[1] + inertia * heads
+        miss = grid.at(misses, self._station(grid, inertia))[0]
         # It is weighted so that a loose tolerance on the mean of all the equations cannot hide it.
-        return {_HEIGHT: miss * grid.n**0.5 / (1 + inertia)}
+        length = lax.stop_gradient(self.chords[0] - jnp.imag(self.centres[0]))
+        return {_HEIGHT: miss * grid.n**0.5 / length}
 
     def report(self, stream: Stream) -> Report:
         grid, sheets = stream.grid, self._sheets(stream)

@@ -17,6 +17,7 @@ _MARGIN = 1.3  # in F², for what theory gets wrong of the fastest water
 # In deep water.
 _CLEAR_WAVES = 3  # upstream, where the local disturbance falls like 1/φ³
 NEAR_THE_FOLD = (0.12, 0.128)  # in steepness; a train folds at 0.129
+_FOLDING = 0.08  # the steepness, by linear theory, at which a patch's waves are close to their fold
 # In a channel.
 _DECAYS = 24.0  # e-folds of a supercritical tail; the shorter check grid's 17 leave 4e-8
 _CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
@@ -28,6 +29,7 @@ _UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical str
 _WEIGHTLESS = 6.0  # depths over which gravity leaves a jet, so slowly that nothing before is moved
 _HOLDING = 6  # nodes to a wave, which the stencils carry past without reflecting it
 _NEAR_CRITICAL = 0.01  # meshes are sized for no closer an approach of F² to 1, or they are endless
+_FAR_SETTLING = 100.0  # depths, which a stream takes only within about 20% of critical
 _CRITICAL_TAIL = 1e-8  # depths, of a level that returns only like 1/φ²
 
 
@@ -52,19 +54,26 @@ class AbstractMeshing(abc.ABC):
 class DeepMeshing(AbstractMeshing):
     def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
         wavelength = 2 * math.pi / theory.wavenumber
+        cause = f"its waves are {wavelength:.3g} long"
         if _MARGIN / theory.wavenumber < theory.source_depth / HIDDEN:
             # The depth of their source is then the only length to be held.
             wavelength, need = theory.source_depth, need._replace(faintness=1.0)
+            cause = f"its forcing is {theory.source_depth:.3g} under the surface"
+        elif need.steepness > _FOLDING / 2:
+            cause = f"its waves are steep, and {wavelength:.3g} long"
         # The upstream end launches a false wave in proportion to the local disturbance, so faint
         # true waves need a longer absorber.
         extra = max(0.0, -math.log(need.faintness) - 1)
         own = uniform(wavelength / nodes_per_wave(need.steepness))
+        start = need.low - (_CLEAR_WAVES + extra / 2) * wavelength
+        stop = need.high + max(_FREE_WAVES + extra, waves) * wavelength
+        cause += f", on a surface that is {stop - start:.3g} long"
         return Layout(
-            need.low - (_CLEAR_WAVES + extra / 2) * wavelength,
-            need.high + max(_FREE_WAVES + extra, waves) * wavelength,
+            start,
+            stop,
             ((_ABSORBING_WAVES + extra) * wavelength, _ABSORBING_WAVES * wavelength),
             own.joined(need.density),
-            need.cause if need.density.rate > own.rate else f"its waves are {wavelength:.3g} long",
+            need.cause if _asks_more(need, own, start, stop) else cause,
             core=(need.low, need.high),
         )
 
@@ -79,7 +88,7 @@ class DeepMeshing(AbstractMeshing):
 class ChannelMeshing(AbstractMeshing):
     def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
         upstream, downstream = theory.froude**2, theory.froude**2 / need.downstream**3
-        start, spacing, cause = need.low - _CLEAR, _OVER_FORCING, "it is long beside its depth"
+        start, spacing, cause = need.low - _CLEAR, _OVER_FORCING, None
         stop, absorbing = need.high + _CLEAR, 0.0
         if upstream > 1:
             start = need.low - _tail(upstream)
@@ -96,15 +105,19 @@ class ChannelMeshing(AbstractMeshing):
             spacing = min(spacing, wavelength / nodes, self._wavelength(slowest) / _HOLDING)
             stop = need.high + max(max(_FREE_WAVES, waves + 1) * wavelength, _CLEAR) + 2
             absorbing = _ABSORBING_WAVES * wavelength
-            cause = (
-                f"the stream is so slow (Froude number {math.sqrt(slowest):.2g}) that its waves "
-                f"are {self._wavelength(slowest):.2g} of a depth long"
-            )
+            if spacing < _OVER_FORCING:
+                cause = (
+                    f"the stream is so slow (Froude number {math.sqrt(slowest):.2g}) that its "
+                    f"waves are {self._wavelength(slowest):.2g} of a depth long, on a surface "
+                    f"that is {stop - start:.3g} depths long"
+                )
         own = uniform(spacing)
         if theory.falls:
             crest = Focus(round(theory.potential(theory.crest)), _CLEAR, _CLEAR / _OVER_FORCING)
             own = own.joined(Density(0.0, (crest,)))
-        cause = need.cause if need.density.rate > own.rate else cause
+        if _asks_more(need, own, start, stop):
+            cause = need.cause
+        cause = cause or _why_so_long(need, stop - start)
         return Layout(start, stop, (0.0, absorbing), own.joined(need.density), cause)
 
     def length_order(self, steepness: float) -> float:
@@ -134,9 +147,22 @@ class NappeMeshing(ChannelMeshing):
         return Layout(start, need.high, (0.0, _WEIGHTLESS), uniform(_OVER_A_LIP), cause)
 
 
+def _asks_more(need: Need, own: Density, start: float, stop: float) -> bool:
+    """Whether a part that gives its cause asks for more nodes than the water does."""
+    return bool(need.cause) and need.density.cells(start, stop) > own.cells(start, stop)
+
+
+def _why_so_long(need: Need, length: float) -> str:
+    """The cause of a channel's length. Only near critical flow does it far outrun its forcing."""
+    settling = length - (need.high - need.low)
+    if settling > max(length / 2, _FAR_SETTLING):
+        return f"the stream is so near critical that it takes {settling:.3g} depths to settle"
+    return "it is long beside its depth"
+
+
 def nodes_per_wave(steepness: float) -> float:
     """Enough for six figures at a steepness that linear theory predicts, which runs low."""
-    share = min(steepness / 0.08, 1.0)  # at which a patch's waves are close to their fold
+    share = min(steepness / _FOLDING, 1.0)
     return 22 + 24 * share + 105 * share**4
 
 

@@ -28,6 +28,7 @@ Modes = Complex[Array, "bodies modes"]
 
 _WEIGHT_POWER = 8  # of the pole in the air, with which the ends of a mesh count for nothing
 _CLOSE = 1e-5  # of a body's size: a slope between closer points is taken from their own
+_LEAST_GAP = 0.8  # of its points' spacing, at which a sheet's ripple is an error of about 2%
 _WIDER, _WIDER_POINTS = 1.15, 512  # a circle on which Blasius's integrals have no singularity
 
 
@@ -111,6 +112,12 @@ class Sheets(NamedTuple):
         s, slope, own = self._unfolded(xi)
         speeds = _on_the_real_line(s, jnp.real(own), jnp.imag(own), self.strength)
         return jnp.sum(slope * speeds, axis=0) / np.pi
+
+    def is_exposed(self, within: Array) -> Array:
+        """Whether the surface is within this distance of a sheet, and feels its separate points."""
+        zeta = lax.stop_gradient(self.zeta)
+        spacing = abs(jnp.roll(zeta, -1, axis=1) - zeta)
+        return jnp.any(-jnp.imag(zeta) < jnp.minimum(_LEAST_GAP * spacing, within))
 
     def velocity(self, zeta: Point) -> Point:
         """dW/dζ, away from the sheets."""

@@ -1,5 +1,6 @@
 """Raising the forcing on one grid, by continuation."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from .._numerics.control import choose, may_be, repeat
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.system import Approach, pack
-from .effort import per_step, spend, steps_in
+from .broaching import is_drawn_down, sensitivity_of
+from .effort import foresee, per_step, spend, steps_in
 from .levels import ABSORBING_WAVES, wavelength_of
 from .memory import needed_bytes, reserving
 from .progress import progress_bar
@@ -36,6 +38,8 @@ def advance(
     """Go on until the forcing is whole or the steps are too small."""
     form = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
     stats = [run.stats]
+    if not tracing():
+        foresee(grid, per_step(flow, grid, solver))
     with (
         reserving(needed_bytes(flow, grid, solver)),
         progress_bar(f"Solving on {grid.n} nodes", 1.0, bar_format=form) as bar,
@@ -46,10 +50,18 @@ def advance(
                 bar.update(float(run.at) - bar.n)
                 steps = steps_in(run.stats) - steps_in(stats.pop())
                 stats.append(run.stats)
-                spend(grid.n, steps, per_step(flow, grid, solver), float(run.at))
+                trouble = functools.partial(_trouble, flow, grid, run)
+                spend(grid.n, steps, per_step(flow, grid, solver), float(run.at), trouble)
             return run
 
-        return follow(Approach.to(flow, grid), solver, run, show)
+        return follow(Approach.to(flow, grid), solver, run, show, sensitivity_of(flow))
+
+
+def _trouble(flow: Flow, grid: AbstractGrid, run: Continuation) -> str:
+    """Why a continuation takes so many steps, as far as its last solution shows."""
+    if is_drawn_down(flow, grid, run):
+        return "the surface is drawn down toward a body, where Newton's method needs short steps"
+    return "Newton's method needs short steps, as it does near a fold or for a steep or rough shape"
 
 
 def correct_guess(

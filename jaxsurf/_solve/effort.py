@@ -1,7 +1,7 @@
 """Saying when a solve will be long, and giving one up that would hold up others.
 
 Work is counted and not timed, so that a call does the same on any machine. Its unit is about a
-second on two cores.
+second on two cores. The clock only holds back a warning of compiling that a cache has made quick.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
 from .._numerics.stats import Stats
 from .._parts.flow import Flow
-from .._wording import warn
+from .._wording import phrase, warn
 from .memory import needed_bytes
 from .status import ConvergenceError
 
@@ -28,7 +28,10 @@ _ITERATIONS_PER_STEP = 5  # of GMRES, that cost as much as the rest of a Newton 
 _SCALARS_PER_STEP = 8  # the same, of the further unknowns that border the preconditioner
 USUAL_STEPS = 25  # on an automatic mesh and its check grids, if all goes well
 HARD_STEPS = 2 * USUAL_STEPS  # with fewer, a solve is only large, and so are its neighbours
-PATIENCE = 10.0  # which, with the compiling, is about half a minute
+PATIENCE = 10.0  # which, with the compiling of the usual programs, is about `_LONG`
+_USUAL_PROGRAMS = 2  # one for each size and kind of grid
+_PER_PROGRAM = 5.0  # the least work of compiling each further one
+_LONG = 30.0  # seconds
 SLOW = "This solve (will take|is slow)"  # how its notes begin
 
 
@@ -36,7 +39,10 @@ SLOW = "This solve (will take|is slow)"  # how its notes begin
 class _Account:
     outer: "_Account | None" = None  # to which its work is charged too
     limit: float = math.inf  # of the work in search of a flow
-    cause: str | None = None  # of the mesh's size, once a solve has chosen one
+    cause: str | None = None  # of the first mesh's cost, once a solve has chosen one
+    planned: int = 0  # that mesh's nodes
+    found: bool = False  # whether the search for a flow has ended
+    programs: set[tuple[type, int]] = dataclasses.field(default_factory=set)
     spent: float = 0.0
     steps: float = 0.0
     noted: bool = False
@@ -46,6 +52,14 @@ class _Account:
         self.steps, self.spent = self.steps + steps, self.spent + work
         if self.outer:
             self.outer.charge(steps, work)
+
+    def why_so_large(self, nodes: int) -> str | None:
+        """The cause of the cost of each step on a mesh of so many nodes."""
+        if nodes <= self.planned:
+            return self.cause
+        if self.found:
+            return f"it needs {nodes:,} nodes to meet {phrase('tol', '--tol')}"
+        return f"it stalled on a smaller mesh, and is trying again on {nodes:,} nodes"
 
 
 _account = contextvars.ContextVar[_Account | None]("account", default=None)
@@ -84,13 +98,36 @@ def noting(
 ) -> contextlib.AbstractContextManager[None]:
     """For a solve that starts on this mesh. It warns once if it is slow."""
     outer = _account.get() or _Account()
-    account = _Account(outer, outer.limit, cause)
+    why = f"it needs {mesh.n:,} nodes, because {cause}"
+    if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
+        why = f"it has {scalars} unknowns besides its nodes', such as a polygon's faces"
+    account = _Account(outer, outer.limit, why, mesh.n)
     if (expected := USUAL_STEPS * per_step(flow, mesh, solver)) > PATIENCE:
-        account.noted, why = True, f"it needs {mesh.n:,} nodes, because {cause}"
-        if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
-            why = f"it has {scalars} unknowns besides its nodes', such as a polygon's faces"
+        account.noted = True
         warn(f"This solve will take {_duration(expected)} or more on two cores: {why}.")
     return _keeping(account)
+
+
+def foresee(grid: AbstractGrid, each: float) -> None:
+    """Warn before a solve goes on to a grid that will make it slow. A step there costs `each`."""
+    account, program = _account.get(), (type(grid), grid.n)
+    if account is None or account.cause is None or account.noted or program in account.programs:
+        return
+    earlier = len(account.programs)
+    account.programs.add(program)
+    taken = time.monotonic() - account.began
+    work = USUAL_STEPS * each
+    compiling = max(taken - account.spent, 0.0) / max(earlier, 1)
+    further = max(len(account.programs) - _USUAL_PROGRAMS, 0)
+    counted = account.spent + work + further * _PER_PROGRAM
+    if work > PATIENCE:
+        why = account.why_so_large(grid.n)
+    elif further and counted > PATIENCE and taken + compiling + work > _LONG:
+        why = f"it needs {earlier + 1} kinds or sizes of mesh, and a program is compiled for each"
+    else:
+        return
+    account.noted = True
+    warn(f"This solve will take another {_duration(compiling + work)} or more: {why}.")
 
 
 @contextlib.contextmanager
@@ -115,10 +152,16 @@ def end_of_search() -> None:
     """What it found is worth refining, so any limit on the work is removed."""
     if account := _account.get():
         account.limit = math.inf
+        account.found = True
 
 
-def spend(nodes: int, steps: float, each: float, fraction: float) -> None:
-    """On a mesh of so many nodes, where the continuation has now come so far."""
+def spend(
+    nodes: int, steps: float, each: float, fraction: float, trouble: Callable[[], str]
+) -> None:
+    """Count steps on a mesh of so many nodes, where the continuation has now come so far.
+
+    `trouble` says why it needs more steps than usual, if it does.
+    """
     if (account := _account.get()) is None:
         return
     account.charge(steps, steps * each)
@@ -129,11 +172,12 @@ def spend(nodes: int, steps: float, each: float, fraction: float) -> None:
         )
     if account.spent > PATIENCE and account.cause and not account.noted:
         account.noted, taken = True, time.monotonic() - account.began
-        why = "Newton's method needs short steps, as it does near a fold or over a rough bed"
+        hard = account.spent > HARD_STEPS * each
+        why = trouble() if hard else account.why_so_large(nodes)
         state = f"After {_duration(taken)} it is {fraction:.0%} of the way, on {nodes:,} nodes"
-        if fraction == 1:
-            why, state = account.cause, f"It is checking the flow on {nodes:,} nodes"
-        left = taken / max(fraction, 0.1)
+        if account.found:
+            state = f"It is checking the flow on {nodes:,} nodes"
+        left = taken if account.found else taken / max(fraction, 0.1)
         warn(
             f"This solve is slow, because {why}. {state}, and may take another "
             f"{_duration(left)}, or several times that if it needs a finer mesh."

@@ -8,12 +8,14 @@ from .._numerics.continuation import LEAST_STEP, Continuation, Termination
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .advance import advance
+from .broaching import broaches_at
 from .measure import on_the_way
 from .plan import SHARE, Plan, affordable
 from .reach import FURTHER, TRUSTED, reach
 from .transfer import Guess
 
 LONG_STEP = 0.03  # the least, while a better mesh may be what a stalled continuation needs
+_SHORT_STEP = 0.006  # from which it is seen whether still shorter ones are worth taking
 _MOST_MESHES = 3  # after the first, so that a failure is known within half a minute
 _RESOLVED = 3e-6  # the cheap estimate below which the mesh is not what stalls a continuation
 _GAINS = 2.0  # what all finer meshes would add to a stalled forcing, over what the last one added
@@ -31,8 +33,10 @@ def search(
         grid = grid_of(plan.mesh)
         # Slow convergence can stall long steps too, so only short ones show a fold.
         if run.at < 1 and _roughness(flow, grid, run) < TRUSTED:
-            run = advance(flow, grid, solver, run.resumed(LEAST_STEP))
+            run = _in_short_steps(flow, grid, solver, run)
         if run.at == 1 or (error := _roughness(flow, grid, run)) < _RESOLVED:
+            return plan, run
+        if _will_broach(flow, grid, run):
             return plan, run
         # Each finer mesh gains less than the last, so a goal this far off is out of reach.
         margin = FURTHER * error + LEAST_STEP if error < TRUSTED else gain + LONG_STEP
@@ -44,7 +48,21 @@ def search(
             break
         further = reach(flow, grid_of(finer.mesh), solver, guess, LONG_STEP).after(run)
         plan, run, gain = finer, further, abs(further.at - run.at)
-    return plan, advance(flow, grid_of(plan.mesh), solver, run.resumed(LEAST_STEP))
+    return plan, _in_short_steps(flow, grid_of(plan.mesh), solver, run)
+
+
+def _in_short_steps(
+    flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, run: Continuation
+) -> Continuation:
+    """A stalled run goes on, unless it is plain that the surface will reach a body."""
+    for least_step in (_SHORT_STEP, LEAST_STEP):
+        if run.at < 1 and not _will_broach(flow, grid, run):
+            run = advance(flow, grid, solver, run.resumed(least_step))
+    return run
+
+
+def _will_broach(flow: Flow, grid: AbstractGrid, run: Continuation) -> bool:
+    return broaches_at(flow, grid, run) < 1 - _GAINS * LONG_STEP
 
 
 def _roughness(flow: Flow, grid: AbstractGrid, run: Continuation) -> float:
