@@ -6,6 +6,7 @@ logistic step's rate is from 1 to 10. The other ranges are those of problems.py.
 """
 
 from collections.abc import Callable
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ def _sech_squared(height: float, width: float) -> Callable[[jax.Array], jax.Arra
     return lambda x: height / jnp.cosh(x / width) ** 2
 
 
-def _sech_pressure(rng: np.random.Generator, coordinate: str) -> Case:
+def _sech_pressure(rng: np.random.Generator, coordinate: Literal["phi", "x"]) -> Case:
     """A pressure on deep water."""
     froude = spread(rng, 0.3, 8.0)
     width = spread(rng, 0.25, 2)
