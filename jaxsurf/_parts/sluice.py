@@ -3,6 +3,10 @@
 The unknown `log_width` is the face's extent in φ. Its equation is the opening, as the depth of the
 jet and its fall from the lip. The face's own length would lose a small opening in round-off. The
 field `bend` is the turn of a radial gate, which grows with the length along it.
+
+The whole turn, from the lip to the lid, is known from the geometry, and `bend` is a share of that.
+An arc near its least radius meets the lid in a thin wedge of still water, whose length is infinite
+if it closes. Curvature times length would pass that point in a Newton step; a share cannot.
 """
 
 import math
@@ -33,6 +37,9 @@ from .part import Part
 from .records import LipLine, Need, Products, Report, State, Stream
 
 _FOCUS = Focus(0.0, width=2.0**-18, nodes=6.0)  # the error is about its spacing to the power 3/2
+_TANGENT = 1e-14  # keeps a cosine off ±1, where its angle has no derivative
+_MOST_OPEN = 0.8  # of the upstream depth; a gate that dips less does not hold the surface level
+_GUESS_ERROR = 1.3  # the most by which a guessed upstream depth exceeds the true one
 _LANDMARKS = np.linspace(0, 1, 32)[:, None], np.array([[-0.1j, -0.5j, -0.9j]])
 
 
@@ -45,6 +52,7 @@ class Sluice(AbstractEdge):
     opening: Any
     angle: Any
     curvature: Any
+    in_critical_depths: Array | np.bool_ = np.False_  # its lengths; or else in upstream depths
 
     name: ClassVar[str] = "gate"
 
@@ -80,10 +88,10 @@ class Sluice(AbstractEdge):
     def equations(self, stream: Stream) -> dict[str, Array]:
         tau, theta, fields, _ = stream.state
         opening = jnp.exp(-tau[-1]) - stream.grid.weights @ (jnp.exp(-tau) * jnp.sin(theta))
-        turn = self.curvature * stream.unit * _from_the_lip(self._face(stream).lengths)
+        along = _from_the_lip(self._face(stream).lengths)
         return {
             "log_width": jnp.log(opening * stream.unit / self.opening),
-            "bend": fields["bend"] - turn,
+            "bend": fields["bend"] - self._turn(stream.unit) * along / along[0],
         }
 
     def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
@@ -93,13 +101,14 @@ class Sluice(AbstractEdge):
         face, opening, froude = self._face(stream), self.opening / stream.unit, stream.froude
         x = -_from_the_lip(face.lengths * jnp.cos(face.theta))
         y = _from_the_lip(face.lengths * jnp.sin(face.theta)) + opening - 1
-        # The pressure, less that of still water, is (1 − e^{2τ})/2.
-        force = (face.lengths - jnp.exp(face.log_step + face.tau)) / 2
+        # The pressure, less that of still water, is (1 − e^{2τ})/2. Its first term acts on the
+        # gate's known height, since the rule would miss the tip of a thin wedge at the lid.
+        force = (1 - opening - jnp.exp(face.log_step + face.tau) @ jnp.sin(face.theta)) / 2
         pressure = -jnp.expm1(2 * face.tau[DRAWN]) / 2 - y[DRAWN] / froude**2
         depth = jnp.exp(-stream.state.tau[-1])
         sound = (opening < 1) & (self.top(stream.unit) > -1)  # as hidden numbers may not be
         return Report(
-            drag=jnp.where(sound, force @ jnp.sin(face.theta), jnp.nan),
+            drag=jnp.where(sound, force, jnp.nan),
             mismatch=abs(y[0]) / (1 - opening),
             forced=(stream.grid.start, stream.grid.start),
             lip=LipLine(x[DRAWN], y[DRAWN], pressure),
@@ -135,11 +144,35 @@ class Sluice(AbstractEdge):
         """The cosine of its angle at the lid. It is below −1 if its circle does not reach that."""
         return xp.cos(self.angle) - (unit - self.opening) * self.curvature
 
+    def require_reach(self, unit: float) -> None:
+        """Raises ValueError if its arc stays below an upstream depth of `unit`."""
+        if self.top(unit) > -1:
+            return
+        height = float(self.opening + (1 + math.cos(self.angle)) / self.curvature)
+        if self.in_critical_depths:
+            raise ValueError(
+                f"The gate does not reach the surface: its arc rises to {height / self.opening:.4g}"
+                " times its opening, and this discharge needs an upstream depth above that. Give "
+                "it a larger radius or a larger opening."
+            )
+        least = (1 - self.opening / unit) / (1 + math.cos(self.angle))
+        raise ValueError(
+            f"The gate does not reach the surface: its radius must be above {least:.4g} times "
+            f"the upstream depth, but is {1 / (unit * self.curvature):.4g} times that."
+        )
+
+    def doubt(self) -> str | None:
+        return None if self.in_critical_depths else barely_dips(float(self.opening))
+
+    def _turn(self, unit: Any) -> Array:
+        """The angle through which the face turns from the lip to the lid."""
+        return jnp.arccos(jnp.clip(self.top(unit), _TANGENT - 1, 1 - _TANGENT)) - self.angle
+
     def guess(self, grid: AbstractGrid, state: State, unit: Array | float) -> State:
         """The flow past a straight gate without gravity, which is known exactly."""
         opening, froude = self.opening / unit, jnp.exp(state.scalars["log_froude"])
         far, at_lip = -jnp.log(_contraction(self.angle) * opening), edge_tau(opening - 1, froude)
-        turn = jnp.arccos(jnp.clip(self.top(unit), -1, 1)) - self.angle
+        turn = self._turn(unit)
         mean = self.angle + turn / 4  # the face near the lip has most of the potential
         x = jnp.pi * far / (2 * mean)
         width = 2 / jnp.pi * (jnp.logaddexp(x, -x) - math.log(2))
@@ -171,8 +204,9 @@ class FreeOutflow(Critical):
     freed: Any = 1.0
 
     @classmethod
-    def under(cls, gate: Sluice, in_critical_depths: np.bool_) -> "FreeOutflow":
+    def under(cls, gate: Sluice) -> "FreeOutflow":
         """Its guess is by energy, for a usual contraction."""
+        in_critical_depths = gate.in_critical_depths
         jet = _contraction(gate.angle) * gate.opening
         depth = (1 + xp.sqrt(1 + 8 * jet**3)) / (4 * jet**2)  # if those are critical depths
         froude = depth**-1.5 if in_critical_depths else jet * xp.sqrt(2 / (1 + jet))
@@ -191,19 +225,15 @@ class FreeOutflow(Critical):
         if self.in_critical_depths and (opening >= unit or froude >= 1):
             raise ValueError(
                 "The gate is clear of the water: this discharge is too small to reach its opening, "
-                f"which is {opening:.4g} critical depths."
+                f"which is {opening:.4g} times the critical depth."
             )
         if opening >= unit:
             raise ValueError(
                 "The gate is clear of the water: its opening must be below the upstream depth, "
                 f"but is {opening / unit:.4g} times that."
             )
-        if structure.top(unit) <= -1:
-            least = (1 - opening / unit) / (1 + math.cos(structure.angle))
-            raise ValueError(
-                f"The gate does not reach the surface: its radius must be above {least:.4g} times "
-                f"the upstream depth, but is {1 / (unit * structure.curvature):.4g} times that."
-            )
+        # A depth that is only guessed leaves a close case to be judged once it is solved.
+        structure.require_reach(unit / _GUESS_ERROR if self.in_critical_depths else unit)
         return LongWave(froude, falls=True, unit=unit)
 
     def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
@@ -217,6 +247,17 @@ class FreeOutflow(Critical):
 
     def advice(self, fraction: float, froude: float) -> str:
         return "The gate may be too wide open to hold the stream back. Try a smaller opening."
+
+
+def barely_dips(opening: float) -> str | None:
+    """A note on a gate whose opening, in upstream depths, is too wide for the model of a lid."""
+    if not _MOST_OPEN < opening < 1:
+        return None
+    return (
+        f"The gate barely dips into the water: its opening is {opening:.3g} of the upstream depth. "
+        f"Above {_MOST_OPEN} the level lid that stands for the upstream surface is no model of it, "
+        "so the discharge is not reliable. It is too high, and may even fall as the level rises."
+    )
 
 
 def _contraction(angle: Array) -> Array:

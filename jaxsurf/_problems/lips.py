@@ -59,9 +59,8 @@ class Gate(AbstractProblem):
         ]
 
     def _parts(self) -> Flow:
-        gate = Sluice(self.opening, self.angle, 1 / self.radius)
-        regime = FreeOutflow.under(gate, self._in_critical_depths)
-        return Flow(Outflow(np.True_), regime, LevelBed(), inlet=gate)
+        gate = Sluice(self.opening, self.angle, 1 / self.radius, self._in_critical_depths)
+        return Flow(Outflow(np.True_), FreeOutflow.under(gate), LevelBed(), inlet=gate)
 
 
 def ceiling(gate: Gate, x: Array) -> Array:

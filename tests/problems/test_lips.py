@@ -89,6 +89,16 @@ def test_random_flows_keep_their_energy_and_momentum(kind, seeds):
     assert [trial(seed, kind).fault for seed in seeds] == [""] * len(seeds)
 
 
+def test_an_arc_near_its_least_radius_keeps_its_energy_and_momentum():
+    assert js.solve(js.Gate(0.3, np.pi / 2, 0.71)).contraction == pytest.approx(0.592, abs=5e-4)
+    rng = np.random.default_rng(0)
+    for spare in 10.0 ** -np.linspace(1, 10, 12):
+        opening, angle = 10 ** rng.uniform(-3, -0.1), np.radians(rng.uniform(5, 90))
+        radius = (1 + spare) * (1 - opening) / (1 + np.cos(angle))
+        solution = js.solve(js.Gate(opening, angle, radius))
+        assert lips.gate_miss(solution) < 1e-6
+
+
 def test_the_judges_are_right_and_see_a_wrong_figure(monkeypatch):
     assert lips.without_gravity(np.pi / 2) == pytest.approx(np.pi / (np.pi + 2), rel=1e-12)
     drag = js.Solution.drag.fget
@@ -188,6 +198,7 @@ def flip_figures(numbers, mesh=None):
     ("figures", "numbers"),
     [
         (gate_figures, [0.3, 1.0, 1.6]),
+        (gate_figures, [0.3, np.pi / 2, 0.71]),
         (gate_figures, [0.01, np.pi / 2, np.inf]),
         (nappe_figures, [-0.3, 0.1, 0.05, 0.6]),
         pytest.param(flip_figures, [1.0, 0.3, 2.2], marks=slow),
