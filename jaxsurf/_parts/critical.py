@@ -97,8 +97,8 @@ class Critical(AbstractRegime):
 
     def advice(self, fraction: float, froude: float) -> str:
         return (
-            "A fall needs a level floor upstream, a bed that comes down again after its crest, and "
-            "no waves that break before it."
+            "A fall needs a level floor upstream, a drop beyond its crest, and no waves that break "
+            "before it."
         )
 
 

@@ -3,13 +3,18 @@
 import numpy as np
 
 from .._mesh.mesh import grid_of
+from .._numerics.far_field import FarFieldSchur
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
-from .._parts.forced import unknowns_in
+from .._parts.forced import ForcedSurface, unknowns_in
 from .._parts.hydraulics import choked_range
+from .._parts.part import AbstractWeir
+from .._parts.pressure import AppliedPressure
 from .._parts.records import State
+from .._parts.smooth_bed import SmoothBed
 from .._parts.system import Approach
-from .._wording import option, phrase
+from .._shapes.shapes import Gaussian
+from .._wording import can_pass, option
 from .folds import is_at_a_fold
 from .measure import MOST_ERROR
 from .refine import Found
@@ -17,62 +22,104 @@ from .status import ConvergenceError, Status
 from .transfer import Guess
 
 
-def failure(flow: Flow, found: Found, solver: NewtonKrylov) -> ConvergenceError:
-    """The numbers are known."""
+def failure(flow: Flow, found: Found, solver: NewtonKrylov, own_mesh: bool) -> ConvergenceError:
+    """The error for a solve that failed, whose numbers are known.
+
+    Its advice names only the parts that the flow has, and the arguments that the user can pass.
+    `own_mesh` says that the user passed the mesh.
+    """
     status = Status(int(found.measured.diagnosis.status))
     last = Guess.of(flow, grid_of(found.mesh), found.run).state
-    cause = _plain_cause(flow, found, status) or _stall(flow, found, solver, last)
+    cause = (
+        _fault_of_the_mesh(flow, found, status, own_mesh)
+        or _plain_cause(flow, found, status, solver)
+        or _stall(flow, found, solver, last)
+    )
     error = ConvergenceError(cause, status)
     error._last = last
     return error
 
 
+def has_a_shape(flow: Flow) -> bool:
+    """Whether the user gave the flow a function or samples, which may be rough."""
+    return bool(_users_own(flow))
+
+
+def _users_own(flow: Flow) -> list[str]:
+    """The names of the parts that the user gave as functions or samples."""
+    surface = flow.surface
+    present = {
+        "bed": isinstance(flow.bed, SmoothBed),
+        "pressure": isinstance(surface, AppliedPressure) and type(surface.shape) is not Gaussian,
+        "forcing": isinstance(surface, ForcedSurface),
+    }
+    return [name for name, is_present in present.items() if is_present]
+
+
 def _reached(flow: Flow, found: Found) -> str:
-    share, nodes = f"{100 * float(found.run.at):.4g}%", f"on {found.mesh.n} nodes"
-    if flow.regime.grows_from_rest:
-        return f"The forcing reached {share} of its value {nodes}"
-    return f"The search reached {share} of the way from long-wave theory {nodes}"
+    start = "a uniform stream" if flow.regime.grows_from_rest else "its first guess"
+    share = f"{100 * float(found.run.at):.4g}%"
+    return f"The search reached {share} of the way from {start} on {found.mesh.n} nodes"
 
 
-def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
-    """One that the status tells."""
-    diagnosis, reached = found.measured.diagnosis, _reached(flow, found)
-    if status == Status.invalid_input:
-        return (
-            "No solution was found: a shape or a forcing is not finite everywhere on the mesh. A "
-            "forcing's extent should hold each x that it gives to surface.at."
-        )
+def _fault_of_the_mesh(flow: Flow, found: Found, status: Status, own_mesh: bool) -> str | None:
+    """Words for a mesh that is too short or too coarse, or that cannot be checked."""
+    diagnosis = found.measured.diagnosis
+    shapes = " and the ".join(_users_own(flow))
     if np.isinf(found.error) and status == Status.stalled:
         return (
             f"No steady solution was found. There is one on {found.mesh.n} nodes, but its waves "
             "carry as much as any train can, and a better mesh loses it. So the branch of "
-            "solutions folds just short of this forcing. Try a little less."
+            "solutions folds just short of these numbers. Try a slightly weaker disturbance."
         )
+    if status not in (Status.domain_too_short, Status.unresolved):
+        return None
+    own = " Or pass a mesh of your own." * (can_pass("mesh") and not own_mesh)
     if np.isinf(found.error) and diagnosis.error <= MOST_ERROR:
         other = "shorter" if status == Status.domain_too_short else "coarser"
         return (
             f"A flow was found on {found.mesh.n} nodes, but nothing bounds its error: a {other} "
-            "mesh has no such flow, or its waves have not settled. Try a little "
-            f"less forcing{phrase(', or pass a mesh of your own', '')}."
-        )
-    if status == Status.domain_too_short and diagnosis.length:
-        return (
-            "The domain is too short for this flow: its length and its absorbing ends leave an "
-            f"error of about {np.fmin(diagnosis.length, 1):.0%}. Try a longer mesh, or "
-            "Mesh.auto(problem), which also takes a list or a batch of problems."
-        )
-    if status == Status.domain_too_short:
-        ends = grid_of(found.mesh).ends
-        return (
-            "The domain is too short: the forcing reaches beyond the free part of the mesh, "
-            f"{ends.start:.4g} < φ < {ends.stop:.4g}. Try a longer mesh, a smaller `absorb`, or "
-            "Mesh.auto(problem). A shape must level off on both sides."
+            "mesh has no such flow, or has one that has not settled. Try slightly different "
+            f"numbers.{own}"
         )
     if status == Status.unresolved:
-        return (
-            f"No solution was found. {reached}, but the mesh is too coarse to resolve the waves "
-            "or the forcing. Try more nodes, a higher order, or no mesh at all; a shape must be "
-            "smooth. If finer meshes stop at the same place, the flow is near the highest wave."
+        remedy = "Try more nodes, a higher order, or no mesh at all." if own_mesh else ""
+        return _sentences(
+            f"No solution was found. {_reached(flow, found)}, but the mesh is too coarse to "
+            "resolve the flow.",
+            remedy or "A finer one did not help, or would be too large.",
+            f"The {shapes} must be smooth." * bool(shapes),
+            "If finer meshes stop at the same place, the flow is near the highest wave."
+            * bool(own_mesh and flow.regime.grows_from_rest),
+        )
+    remedy = "Try a longer mesh, or no mesh at all." if own_mesh else ""
+    if own_mesh and can_pass("problem"):
+        remedy = "Try a longer mesh, or Mesh.auto(problem), which also takes a list or a batch."
+    if diagnosis.length:
+        return _sentences(
+            "The domain is too short for this flow: its length and its absorbing ends leave an "
+            f"error of about {np.fmin(diagnosis.length, 1):.0%}.",
+            remedy,
+        )
+    ends = grid_of(found.mesh).ends
+    return _sentences(
+        "The domain is too short: the disturbance reaches beyond the free part of the mesh, "
+        f"{ends.start:.4g} < φ < {ends.stop:.4g}.",
+        remedy,
+        "A smaller `absorb` widens that part." * own_mesh,
+        f"The {shapes} must level off on both sides." * bool(shapes),
+    )
+
+
+def _plain_cause(flow: Flow, found: Found, status: Status, solver: NewtonKrylov) -> str | None:
+    """Words for any other cause that the status tells."""
+    reached, shapes = _reached(flow, found), _users_own(flow)
+    if status == Status.invalid_input:
+        what = f"the {' or the '.join(shapes)}" if shapes else "the flow"
+        return _sentences(
+            f"No solution was found: {what} is not finite everywhere on the mesh.",
+            "A forcing's extent should hold each x that it gives to surface.at."
+            * ("forcing" in shapes),
         )
     if found.run.at == 0 and status != Status.sill_too_low and unknowns_in(flow.blank_on(1)):
         return (
@@ -81,10 +128,10 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
             "or only multiplies another, and starts at 0. Start them elsewhere."
         )
     if status == Status.gmres_failed:
-        return (
-            f"No solution was found, though one may exist: GMRES did not converge. {reached}. Try "
-            "the default preconditioner, or a larger `restart` and `max_gmres_iterations`. A bed "
-            "that is very steep or rough can cause this too."
+        return _sentences(
+            f"No solution was found, though one may exist: GMRES did not converge. {reached}.",
+            "A bed that is very steep or rough can cause this." * ("bed" in shapes),
+            _solver_advice(solver),
         )
     if status == Status.broached:
         return (
@@ -94,16 +141,17 @@ def _plain_cause(flow: Flow, found: Found, status: Status) -> str | None:
         )
     if status == Status.sill_too_low:
         both = f"both {option('discharge')} and {option('depth')}"
+        as_a_bed = ", or solve it with its `froude`" * can_pass("problem")
         return (
             "There is no critical flow: the sill is too low to control the stream. The drop beyond "
             "it draws the water down to critical before it arrives, so what lies upstream sets its "
-            f"depth. Give that stream, by {both}{phrase(' or as a Bed(froude=…)', '')}, or raise "
-            "the sill."
+            f"depth. Give that stream to `channel`, by {both}{as_a_bed}, or raise the sill."
         )
     if status == Status.wrong_regime:
+        longer = " Try a longer mesh." * can_pass("mesh")
         return (
             f"The flow that was found on {found.mesh.n} nodes is not the one that was asked for: "
-            f"it ends on the other side of critical. Try a longer mesh.{_guess_advice()}"
+            f"it ends on the other side of critical.{longer}{_guess_advice()}"
         )
     return None
 
@@ -116,18 +164,20 @@ def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
     if not flow.regime.grows_from_rest:
         return f"{failed} {reached}. {flow.regime.advice(fraction, 0.0)}{_guess_advice()}"
     if fraction == 0:
+        steps = ", and the solver's `max_steps`" * can_pass("solver")
         return (
-            "No solution was found: Newton's method failed at even the weakest forcing that was "
-            f"tried, on {found.mesh.n} nodes. Check the forcing's size, and the solver's "
-            f"`max_steps`.{_guess_advice()}"
+            "No solution was found: Newton's method failed at even the weakest disturbance that "
+            f"was tried, on {found.mesh.n} nodes. Check its size{steps}.{_guess_advice()}"
         )
     advice = [part.advice(fraction, flow.theory().froude) for part in flow.parts]
     if status == Status.choked:
         low, high = choked_range(float(diagnosis.blockage))
+        has_a_crest = isinstance(flow.bed, AbstractWeir)
+        fall = ", or solve a HydraulicFall" * (has_a_crest and can_pass("problem"))
         advice.append(
             "The flow chokes: there is no steady solution between two Froude numbers, which "
             f"long-wave theory puts at {low:.2f} and {high:.2f}. Try a Froude number further from "
-            "1, or solve for the hydraulic fall."
+            f"1{fall}."
         )
     advised = " ".join(filter(None, advice))
     crest = f"the highest crest at {diagnosis.crest:.0%} of the height at which it would stagnate"
@@ -143,5 +193,19 @@ def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
     return f"No steady solution was found. {there}. {advised}"
 
 
+def _solver_advice(solver: NewtonKrylov) -> str:
+    if not can_pass("solver"):
+        return ""
+    if isinstance(solver.preconditioner, FarFieldSchur):
+        restart = 4 * solver.preconditioner.restart
+        return f"Try solver=NewtonKrylov(preconditioner=FarFieldSchur(restart={restart}))."
+    return "Try the default preconditioner, or a larger `restart` and `max_gmres_iterations`."
+
+
 def _guess_advice() -> str:
-    return phrase(" A solution for nearby numbers may serve as a start: solve(…, guess=…).", "")
+    advice = " A solution for nearby numbers may serve as a start: solve(…, guess=…)."
+    return advice * can_pass("guess")
+
+
+def _sentences(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))

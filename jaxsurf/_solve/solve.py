@@ -15,6 +15,7 @@ from .._parts.flow import Flow
 from .._parts.system import pack
 from .._problems.base import AbstractProblem, flow_of, prepared, single
 from .._wording import warn
+from .caveats import doubts_of, warn_of_caveats
 from .directions import Moving, moving_shapes
 from .effort import end_of_search, noting
 from .explain import failure
@@ -108,7 +109,7 @@ def _solve_known(
     throw: bool,
 ) -> Found:
     """It can choose a mesh, warn and raise."""
-    for doubt in filter(None, (part.doubt() for part in flow.parts)):
+    for doubt in doubts_of(flow):
         warn(doubt)
     if mesh is not None:
         require_memory(flow, mesh, solver)
@@ -119,7 +120,7 @@ def _solve_known(
         with noting(flow, first.mesh, solver, first.layout.cause):
             found = solve_to_tolerance(flow, first, solver, start, tol)
     if throw and not found.measured.converged:
-        raise failure(flow, found, solver)
+        raise failure(flow, found, solver, own_mesh=mesh is not None)
     if moving and found.measured.converged:
 
         def solve_again(wider: Plan, start: Guess) -> Found:
@@ -127,7 +128,7 @@ def _solve_known(
                 return solve_to_tolerance(flow, wider, solver, start, tol)
 
         found = holding_directions(flow, moving, found, first, solver, solve_again)
-    _warn_of_caveats(found, tol)
+    warn_of_caveats(flow, found, tol, own_mesh=mesh is not None)
     return found
 
 
@@ -166,22 +167,3 @@ def check_arguments(
     if not isinstance(solver, NewtonKrylov | None):
         raise ValueError(f"solver must be a NewtonKrylov(…) or None, but got {solver!r}.")
     return single(problem), mesh and single_mesh(mesh), solver or NewtonKrylov()
-
-
-def _warn_of_caveats(found: Found, tol: float) -> None:
-    measured = found.measured
-    if measured.converged and not found.error <= tol:
-        warn(
-            f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "
-            f"tol={tol:g}. A flow near a fold, a shape with a kink, or round-off can cause this."
-        )
-    if measured.result.too_small:
-        warn(
-            "The waves are too small to resolve in float64 on this domain, so their amplitude, "
-            "wavelength and steepness are NaN."
-        )
-    if measured.result.too_short:
-        warn(
-            "The mesh holds no whole wave downstream of the forcing, or its waves have not "
-            "settled, so the amplitude, wavelength and steepness are NaN. Lengthen it."
-        )

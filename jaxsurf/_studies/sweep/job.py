@@ -36,13 +36,21 @@ class Job(NamedTuple):
         flow = flow_of(self.family.prepared)
         return [*figure_names(flow), *unknown_figures(flow.blank_on(1))]
 
+    def flow(self, point: GridPoint) -> Flow:
+        """The flow at a point. Raises ValueError if a number is out of its range."""
+        problem = self.family([np.array(value) for value in point.values])
+        problem.__check_init__()
+        return flow_of(problem)
+
+    def first_mesh(self, flow: Flow) -> Plan | Mesh:
+        """The mesh to start on. Raises ValueError if the flow is impossible."""
+        return plan(flow) if self.mesh is None else flow.adapt(self.mesh)
+
     def pose(self, point: GridPoint) -> "Setup | Status":
         """A point's flow and the mesh to start on, or the reason that there is none."""
-        problem = self.family([np.array(value) for value in point.values])
         try:
-            problem.__check_init__()
-            flow = flow_of(problem)
-            first = plan(flow) if self.mesh is None else flow.adapt(self.mesh)
+            flow = self.flow(point)
+            first = self.first_mesh(flow)
         except (ValueError, ArithmeticError):
             return Status.invalid_input
         grid = grid_of(first.mesh if isinstance(first, Plan) else first)

@@ -1,12 +1,12 @@
 """What a sweep keeps of each point: one row of a NumPy record array."""
 
-import enum
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from jaxtyping import Array
 
+from ..._solve.caveats import Caveat, caveats_of
 from ..._solve.figures import FIGURES, in_order, unknown_figures
 from ..._solve.measure import Measured
 from ..._solve.status import Status
@@ -22,14 +22,6 @@ _COMMON = [
 RECORD = np.dtype(
     [("place", "<i8"), ("status", "i1"), ("caveats", "u1")] + [(name, "<f8") for name in _COMMON]
 )
-
-
-class Caveat(enum.IntFlag):
-    """What `solve` would warn of at a converged point. Stores hold these numbers too."""
-
-    waves_too_small = 1
-    no_whole_wave = 2
-    misses_tol = 4
 
 
 def blank(place: Any, status: int, figures: Sequence[str] = ()) -> np.ndarray:
@@ -61,9 +53,5 @@ def record_of(place: int, measured: Measured, error: Array | float, tol: float) 
         return record
     for name, value in {**figures, "error_estimate": error}.items():
         record[name] = value
-    record["caveats"] = (
-        Caveat.waves_too_small * bool(result.too_small)
-        + Caveat.no_whole_wave * bool(result.too_short)
-        + Caveat.misses_tol * (not error <= tol)
-    )
+    record["caveats"] = caveats_of(measured, error, tol)
     return record

@@ -22,6 +22,7 @@ from ..parameters import Parameters
 from .chunk import solve_chunk
 from .fingerprint import Call
 from .job import Job, solve_alone
+from .notes import notes_of
 from .points import GridPoint, Points
 from .records import PUT_ASIDE, UNTRIED, blank
 from .runners import Cluster, Local
@@ -61,7 +62,8 @@ def sweep(
 
     Returns:
         The figures of a `Solution`, in the problem's units, with `converged`, `status` and
-            `reason`. A point with no solution is NaN, and one warning sums those up.
+            `reason`. A point with no solution is NaN. One warning sums up those, and every note
+            that `solve` would give.
 
     Examples:
         >>> table = js.sweep(js.Pressure(froude=0.7, strength=0.05), {"froude": [0.6, 0.7]})
@@ -99,9 +101,10 @@ def sweep(
             if folder is not None:
                 folder.write(kind, records)
             bar.update(table.add(records))
-    if summary := table.summary():
+    notes = notes_of(job, points, table.status)
+    if summary := table.summary(notes):
         warn(summary)
-    return table.dataset(job.figures)
+    return table.dataset(job.figures, notes)
 
 
 def _compute(runner: Local | Cluster, table: Results) -> Generator[tuple[str, np.ndarray]]:

@@ -1,22 +1,25 @@
 """The records of a whole grid, as a dataset and as one warning."""
 
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._solve.caveats import Caveat
 from ..._solve.status import Status
+from ..._wording import kind_of
 from .points import Points
-from .records import UNTRIED, Caveat, blank
+from .records import UNTRIED, blank
 
 if TYPE_CHECKING:
     import xarray
 
 _FAILURES = {
-    Status.invalid_input: "a parameter or the shape is out of its range",
-    Status.stalled: "the forcing could not be raised to its value: at a fold, or the search failed",
-    Status.highest_wave: "the forcing is past that of the highest wave",
-    Status.unresolved: "the mesh is too coarse for the waves or the forcing",
-    Status.domain_too_short: "the mesh is too short for the forcing or the waves",
+    Status.invalid_input: "the input is out of its range",
+    Status.stalled: "the search stopped short: the branch folds, or the search failed",
+    Status.highest_wave: "the waves would be steeper than the highest wave",
+    Status.unresolved: "the mesh is too coarse for the flow",
+    Status.domain_too_short: "the mesh is too short for the flow",
     Status.choked: "the flow chokes",
     Status.gmres_failed: "GMRES did not converge",
     Status.worker_lost: "each worker that tried it died, perhaps for lack of memory",
@@ -44,7 +47,7 @@ class Results:
             self.records[name][new["place"]] = new[name]
         return int(np.sum(new["status"] >= 0))
 
-    def dataset(self, figures: list[str]) -> "xarray.Dataset":
+    def dataset(self, figures: list[str], notes: dict[int, list[str]]) -> "xarray.Dataset":
         import xarray
 
         axes = self.points.axes
@@ -56,11 +59,14 @@ class Results:
         columns["reason"] = np.empty(self.points.size, object)
         for status, reason, where in self._kinds():
             columns["status"][where], columns["reason"][where] = status.name, reason
+        reasons = columns["reason"]
+        for place, said in notes.items():
+            reasons[place] = sys.intern("; ".join(filter(None, [reasons[place], " ".join(said)])))
         shape = self.points.shape
         variables = {name: (tuple(axes), column.reshape(shape)) for name, column in columns.items()}
         return xarray.Dataset(variables, coords=axes)
 
-    def summary(self) -> str:
+    def summary(self, notes: dict[int, list[str]]) -> str:
         """What went wrong, if anything did."""
         failures, caveats = [], []
         for status, reason, where in self._kinds():
@@ -72,7 +78,22 @@ class Results:
             count = np.sum(self.status != Status.converged)
             lead = f"{count} of {self.points.size} points have no solution and are NaN"
             caveats.insert(0, f"{lead}: {'; '.join(failures)}.")
+        caveats += self._shared(notes)
         return " ".join([*caveats, "See `status` and `reason` in the result."]) if caveats else ""
+
+    def _shared(self, notes: dict[int, list[str]]) -> list[str]:
+        """Each kind of note once, in the words of the first point that has it."""
+        kinds: dict[str, list[tuple[int, str]]] = {}
+        for place, said in notes.items():
+            for note in said:
+                kinds.setdefault(kind_of(note), []).append((place, note))
+        shared = []
+        for (place, note), *others in kinds.values():
+            values = zip(self.points.axes, self.points.point(place).values, strict=True)
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in values)
+            more = f" and {len(others)} more of the {self.points.size} points" * bool(others)
+            shared.append(f"At {where}{more}: {note}")
+        return shared
 
     def _kinds(self) -> list[tuple[Status, str, np.ndarray]]:
         """Each outcome that occurs, with its reason and the points that have it."""
