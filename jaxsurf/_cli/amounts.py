@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from .._files.tables import METRES
 from .._numerics.values import as_positive
-from .._plots.units import FOOT
+from .._plots.units import FOOT, SI_UNITS, US_UNITS, Units
 
 _PER_WIDTH = {"m2/s": 1.0, "ft2/s": FOOT**2, "cfs/ft": FOOT**2}
 _WHOLE = {"m3/s": 1.0, "l/s": 1e-3, "ft3/s": FOOT**3, "cfs": FOOT**3}
@@ -41,6 +41,11 @@ def _reading(kind: str, sizes: Mapping[str, float]) -> Callable[[str], Amount]:
 length = _reading("length", METRES)
 speed = _reading("speed", _SPEEDS)
 discharge = _reading("discharge", _PER_WIDTH | _WHOLE)
+
+
+def output_units(arguments: argparse.Namespace) -> Units:
+    """The units of a command's results and notes."""
+    return US_UNITS if vars(arguments).get("output_units") == "ft" else SI_UNITS
 
 
 def for_the_width(amount: Amount | None, width: float | None) -> float | None:

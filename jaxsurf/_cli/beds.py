@@ -16,7 +16,7 @@ from .._shapes.smoothing import smooth
 from .._shapes.straightening import could_be_corners
 from .._shapes.survey_checks import straying
 from .._studies.channel.posed_lip import PartOfABed
-from .._wording import InputError, reversed_stations, station
+from .._wording import InputError, amount, reversed_stations, station
 from .amounts import Amount
 from .streams import note
 
@@ -76,15 +76,16 @@ def _up_to_a_lip(
         # A station that was converted from other units may miss its corner by round-off.
         lip, slack = as_number(at, "--overfall") * (-1 if turned else 1), 1e-9 * abs(x).max()
         if not x[0] - slack <= lip <= x[-1] + slack:
+            first, last, given = (amount(one, "m", "g") for one in (*samples.x[[0, -1]], at))
             raise ValueError(
-                f"--overfall must be a station of the bed, from {samples.x[0]:g} to "
-                f"{samples.x[-1]:g} m, but got {at:g} m."
+                f"--overfall must be a station of the bed, from {first.split()[0]} to {last}, but "
+                f"got {given}."
             )
         if not (there := np.flatnonzero(abs(x - lip) <= slack)).size:
             there = np.searchsorted(x, [lip])
             x, y = np.insert(x, there, lip), np.insert(y, there, np.interp(lip, x, y))
         i = there[np.argmax(y[there])]
-        why = f"at a height of {y[i]:.6g} m"
+        why = f"at a height of {amount(y[i], 'm', '.6g')}"
     note(f"The water is taken to leave the bed at {station(x[i])}, {why}.")
     if i == 0:  # the bed is level before its first sample
         x, y, i = np.append(x[0] - np.ptp(x) - np.ptp(y), x), np.append(y[0], y), 1
@@ -113,7 +114,8 @@ def _smoothed(samples: Samples, length: float) -> Profile:
     before, after = float(np.max(samples.y)), float(np.max(bed.y))
     note(
         f"Smoothing gives a curved bed, and moved the crest {'up' if after > before else 'down'} "
-        f"by {abs(after - before):.2g} m, from a height of {before:.6g} m to {after:.6g} m."
+        f"by {amount(abs(after - before), 'm', '.2g')}, from a height of "
+        f"{amount(before, 'm', '.6g')} to {amount(after, 'm', '.6g')}."
     )
     return bed
 

@@ -13,12 +13,12 @@ from .._files.writing import SAVED, suffix_of
 from .._numerics.values import as_count, as_number, as_positive
 from .._plots.flow import Curve, draw_ground, plot_flow
 from .._plots.rating import plot_rating
-from .._plots.units import SI_UNITS, US_UNITS, Units
 from .._studies.channel.flow import channel_figures, columns_of, discharge_in, mirrored, picture_in
 from .._studies.channel.given import Given
 from .._studies.channel.posed_lip import PartOfABed
 from .._studies.channel.realism import rough_head
-from .amounts import for_the_width
+from .._wording import amount
+from .amounts import for_the_width, output_units
 from .beds import bed_in
 from .outcome import Outcome, of_flow, of_table, save_csv
 from .streams import note
@@ -33,7 +33,7 @@ _LID = 1 / 6  # times F⁴: by which the discharge falls, if the lid is raised a
 
 def solve_channel(arguments: argparse.Namespace) -> Outcome:
     stream = _stream(arguments)
-    with bed_in(arguments, _least_head(arguments, [stream])) as bed:
+    with bed_in(arguments, _usual_head(arguments, [stream])) as bed:
         flow = js.channel(bed, **stream, **_rest(arguments))
     ground = np.array(bed.beyond) if isinstance(bed, PartOfABed) and bed.beyond[1:] else None
     if ground is not None:  # a bed is level beyond its end
@@ -60,8 +60,7 @@ def solve_gate(arguments: argparse.Namespace) -> Outcome:
         "The water upstream is taken to lie under a level lid. A true surface would rise toward "
         "the gate, and pass less: by a rule found for upright gates, "
         + (f"roughly {share:.1g}%." if share >= 0.01 else "under 0.01%."),
-        "The outflow is free. Tailwater above "
-        f"{_units(arguments).text(flow.drowning_depth, 'm')} would drown it.",
+        f"The outflow is free. Tailwater above {amount(flow.drowning_depth)} would drown it.",
     )
     figures = {n: v for n, v in channel_figures(flow).items() if n not in _NOT_OF_A_GATE}
     return _outcome(flow, figures, arguments, None)
@@ -72,21 +71,30 @@ def rate_weir(arguments: argparse.Namespace) -> Outcome:
     ends = arguments.depth or [for_the_width(one, arguments.width) for one in arguments.discharge]
     low, high = (as_number(value, f"--{axis}") for value in ends)
     if not 0 <= low < high:
+        unit = "m" if axis == "depth" else "m²/s" if arguments.width is None else "m³/s"
         raise ValueError(
-            f"--{axis} must be LOW and then HIGH, each 0 or above, but got {low:g} {high:g}."
+            f"--{axis} must be LOW and then HIGH, each 0 or above, but got "
+            f"{amount(low, unit, 'g')} and {amount(high, unit, 'g')}."
         )
     values = np.linspace(low, high, as_count(arguments.points, "--points", 2))
     streams = [{"discharge": None, "depth": None, axis: value} for value in values if value]
-    with bed_in(arguments, _least_head(arguments, streams)) as bed:
+    with bed_in(arguments, _usual_head(arguments, streams)) as bed:
         table = js.rating(bed, **{axis: values}, **_rest(arguments))
     for name, column in list(table.variables.items()):
         if "units" in column.attrs:
-            unit, size = _units(arguments)[column.attrs["units"]]
+            unit, size = output_units(arguments)[column.attrs["units"]]
             table[name] = (axis, column.values / size, {"units": unit})
-    names = _RATED + ["brink_depth"] * ("brink_depth" in table)
+    saved = _RATED + ["brink_depth"] * ("brink_depth" in table)
+    if not np.allclose(table["drag"], table["force"], rtol=1e-3, equal_nan=True):
+        note(
+            "The load on the structure is `force`. `drag` is not the load: it leaves out what "
+            "still water at the upstream level would exert."
+            + " The file has only `drag`; --json gives both."
+            * bool(arguments.out)
+        )
     if axis == "depth":  # which is known even where there is no flow
         table["upstream_depth"] = table["depth"].variable.to_base_variable()
-    return of_table(table, names, lambda: plot_rating(table))
+    return of_table(table, [*saved, "force"], saved, lambda: plot_rating(table))
 
 
 def _stream(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -98,22 +106,21 @@ def _rest(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("width", "gravity", "density", "tol")}
 
 
-def _units(arguments: argparse.Namespace) -> Units:
-    return US_UNITS if arguments.output_units == "ft" else SI_UNITS
-
-
-def _least_head(
+def _usual_head(
     arguments: argparse.Namespace, streams: list[dict[str, Any]]
 ) -> Callable[[np.ndarray], float]:
-    """Of those streams that spill over a bed of some heights."""
+    """A function from a bed's heights to the median head of those streams that spill over it.
 
-    def least(y: np.ndarray) -> float:
+    A rating has one lip, which should suit most of its points. Each of the others gets a note.
+    """
+
+    def median(y: np.ndarray) -> float:
         fluid = {name: getattr(arguments, name) for name in ("width", "gravity", "density")}
         each = (Given.checked(**stream, **fluid) for stream in streams)
         heads = (rough_head(y, float(one.unit), one.has_depth and one.falls) for one in each)
-        return min((head for head in heads if head > 1e-9 * np.ptp(y)), default=0.0)
+        return float(np.median([head for head in heads if head > 1e-9 * np.ptp(y)] or 0.0))
 
-    return least
+    return median
 
 
 def _outcome(
@@ -123,7 +130,7 @@ def _outcome(
     ground: Curve | None,
 ) -> Outcome:
     """`ground` is any bed beyond a lip."""
-    units = _units(arguments)
+    units = output_units(arguments)
 
     def draw() -> "Figure":
         picture = picture_in(flow, units, None, arguments.streamlines, arguments.bed_pressure)

@@ -12,7 +12,8 @@ import jaxsurf as js
 
 from .._files.atomic import replacing, require_writable
 from .._files.writing import suffix_of
-from .._wording import command_line
+from .._wording import command_line, shown_in
+from .amounts import output_units
 from .arguments import parser
 from .interrupts import STOPPED
 from .outcome import Outcome
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     spell_out_symbols()
     arguments = parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), command_line():
+        with warnings.catch_warnings(), command_line(), shown_in(output_units(arguments).others):
             warnings.showwarning = lambda message, *_, **__: note(str(message))
             return _run(arguments)
     except js.ConvergenceError as error:

@@ -49,8 +49,8 @@ def of_flow(
     return Outcome("\n".join(lines), record, flow.save, draw, record["converged"])
 
 
-def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
-    """Of a dataset along one axis. The columns `names` are printed and saved."""
+def of_table(table: Any, names: list[str], saved: list[str], draw: Callable[[], Any]) -> Outcome:
+    """The outcome of a dataset along one axis, with the columns that are printed and saved."""
     units = {name: _typed(table[name].attrs["units"]) for name in names}
     heads = [name if unit == "1" else f"{name} ({unit})" for name, unit in units.items()]
     cells = [
@@ -61,7 +61,7 @@ def of_table(table: Any, names: list[str], draw: Callable[[], Any]) -> Outcome:
     lines = ["  ".join(row).rstrip() for row in zip(*cells, failures, strict=True)]
     record = {name: [*map(_plain, table[name].values.tolist())] for name in table.variables}
     record |= _if_unusual({n: table[n].attrs.get("units", "1") for n in table.variables})
-    columns = {name: table[name].values for name in names}
+    columns = {name: table[name].values for name in saved}
     solved = bool(table.converged.all())
     return Outcome("\n".join(lines), record, lambda path: save_csv(path, columns), draw, solved)
 

@@ -48,6 +48,12 @@ def smooth(x: Array, y: Array, length: Array) -> tuple[Array, Array]:
     return knots, _heights(x, y, length, knots, cells)
 
 
+def kept_by_smoothing(wavenumber: np.ndarray, length: float) -> np.ndarray:
+    """The share of a ripple's height that `smooth` leaves."""
+    blur = np.exp(-((wavenumber * length / 2) ** 2) / 2)
+    return np.sum([weight * blur**power for weight, power in _BLURS], axis=0)
+
+
 @jit
 def _heights(x: Array, y: Array, length: Array, knots: Array, cells: Array) -> Array:
     slopes = jnp.pad(jnp.diff(y) / jnp.diff(x), 1)

@@ -1,7 +1,7 @@
 """What may be wrong with a surveyed bed, told from its samples in NumPy.
 
-x rises. `depth` is about that of the water, in the units of x, and `unit` follows each length in
-a message, as " m" does.
+x rises. `depth` is about that of the water upstream, in the units of x. `unit` is "m" if those are
+metres, so that a message can give each length in the user's own.
 """
 
 import math
@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._wording import InputError, phrase
+from .._wording import InputError, amount, phrase, typed_length
+from .ripples import EASY_PHASE, ripple_phase
 from .straightening import could_be_corners
 
 _WINDOW = 7  # samples; their sixth difference takes a ripple of 8 samples for noise at under 1%
 _FEWEST = 30  # samples; in fewer, noise cannot be told from corners
 _MEDIAN_OF_NORMAL = 0.6745  # of its size, in standard deviations
-_NOISY = 0.02  # scatter over spacing, from which the noise sets the mesh
+_FELT = 0.002  # scatter over spacing, from which the noise slows the refining of a mesh
+_NOISY = 0.02  # the same, from which it sets the first mesh
 _ROUGH = 0.05  # the same; a survey with less is always tried
 _HOPELESS = 200  # that ratio times the spacings in the domain; with more, a solve takes minutes
 _BEYOND = 30.0  # depths of the domain that lie beyond the survey
@@ -47,25 +49,56 @@ class Noise(NamedTuple):
         return cls(float(np.median(abs(misses))) / _MEDIAN_OF_NORMAL, spacing, span)
 
     @property
+    def is_felt(self) -> bool:
+        return self.scatter >= _FELT * self.spacing
+
+    @property
+    def is_rough(self) -> bool:
+        return self.scatter >= _NOISY * self.spacing
+
+    @property
     def length(self) -> float:
-        """A round smoothing length that leaves too little of this noise to matter."""
+        """A smoothing length that leaves too little of this noise to matter."""
         faint = _CUTOFF * (self.scatter**2 * self.spacing / (3 * np.pi * _LEFT_SLOPE**2)) ** (1 / 3)
-        least = max(faint, _FEWEST_SMOOTHED * self.spacing)
-        decade = 10.0 ** math.floor(math.log10(least))
-        return min(math.ceil(round(least / decade, 6)) * decade, self.span / 2)
+        return max(faint, _FEWEST_SMOOTHED * self.spacing)
 
 
-def roughness(x: np.ndarray, y: np.ndarray, unit: str = "") -> str | None:
-    """Words for a survey whose noise matters, with the cure."""
+def is_rippled(x: np.ndarray, y: np.ndarray, depth: float, phase: float = EASY_PHASE) -> bool:
+    """Whether a survey has so many ripples that they pass this phase. See `ripple_phase`."""
+    return len(x) >= _FEWEST and ripple_phase(x, y, depth) > phase
+
+
+def smoothing_length(x: np.ndarray, y: np.ndarray, depth: float) -> float:
+    """The least length of one digit that removes the noise, and leaves ripples that solve."""
     noise = Noise.of(x, y)
-    if noise.scatter < _NOISY * noise.spacing:
-        return None
-    cure = phrase("profile.smoothed({:.3g})", "--smooth {:.3g}").format(noise.length)
+    length = _rounded_up(noise.length)
+    while length < noise.span / 2 and ripple_phase(x, y, depth, length) > EASY_PHASE:
+        length = _rounded_up(1.01 * length)
+    return min(length, noise.span / 2)
+
+
+def _rounded_up(length: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(length))
+    return math.ceil(round(length / decade, 6)) * decade
+
+
+def smoothing_advice(x: np.ndarray, y: np.ndarray, depth: float, unit: str = "") -> str:
+    """Words for a noisy or rippled survey, which end with the length to smooth it by."""
+    noise, length = Noise.of(x, y), smoothing_length(x, y, depth)
+    cure = phrase(f"profile.smoothed({length:.3g})", f"--smooth {typed_length(length, '.3g')}")
+    if not noise.is_felt:
+        return f"The bed is rough: it has too many ripples for its length. Round them with {cure}"
+    ripples = " and the shortest ripples" * (length > _rounded_up(noise.length))
     return (
-        f"The bed is rough: its heights scatter by about {noise.scatter:.2g}{unit} between samples "
-        f"{noise.spacing:.3g}{unit} apart, and the mesh must follow every bump. Remove the noise "
-        f"with {cure}"
+        f"The bed is rough: its heights scatter by about {amount(noise.scatter, unit, '.2g')} "
+        f"between samples {amount(noise.spacing, unit, '.3g')} apart, and the mesh must follow "
+        f"every bump. Remove the noise{ripples} with {cure}"
     )
+
+
+def roughness(x: np.ndarray, y: np.ndarray, unit: str = "", depth: float = 1.0) -> str | None:
+    """`smoothing_advice`, for a survey whose noise sets the mesh."""
+    return smoothing_advice(x, y, depth, unit) if Noise.of(x, y).is_rough else None
 
 
 def require_smooth(x: np.ndarray, y: np.ndarray, depth: float = 1.0, unit: str = "") -> None:
@@ -73,7 +106,7 @@ def require_smooth(x: np.ndarray, y: np.ndarray, depth: float = 1.0, unit: str =
     scatter, spacing, span = Noise.of(x, y)
     slope = scatter / spacing
     if slope > _ROUGH and slope * (span + _BEYOND * depth) / spacing > _HOPELESS:
-        raise InputError(f"{roughness(x, y, unit)} and try again.")
+        raise InputError(f"{smoothing_advice(x, y, depth, unit)} and try again.")
 
 
 def straying(x: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> str | None:
@@ -91,15 +124,16 @@ def straying(x: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> str | None:
 
 def if_corners(x: np.ndarray, y: np.ndarray) -> str:
     """Advice to take them so, unless that would be refused."""
-    polygon = phrase("Polygon(x, y)", "a Polygon (--straight)")
-    return f" If they are corners, use {polygon}." * could_be_corners(x, y)
+    remedy = phrase("use Polygon(x, y)", "add --straight")
+    return f" If they are corners, {remedy}." * could_be_corners(x, y)
 
 
 def missing_floor(x: np.ndarray, y: np.ndarray, critical: bool, unit: str = "") -> str | None:
     """Words for a bed that lacks the level floor on which the stream arrives or leaves."""
     if critical and y.max() - y[-1] < _COMES_DOWN * (y.max() - y[0]):
+        rise = amount(y.max() - y[0], unit, ".3g")
         return (
-            f"The bed has no floor downstream: it rises by {y.max() - y[0]:.3g}{unit} and never "
+            f"The bed has no floor downstream: it rises by {rise} and never "
             "comes down again, so the stream has no crest to fall from, and stays close to "
             "critical. Add samples of the bed beyond the crest."
         )

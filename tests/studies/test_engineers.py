@@ -40,6 +40,26 @@ def test_a_gates_level_and_discharge_give_each_other(angle, opening):
     np.testing.assert_allclose(back.pressure(-30, 0), 9810 * 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize(("degrees", "opening"), [(90, 0.3), (50, 0.1), (10, 0.4)])
+def test_a_discharge_is_refused_only_if_its_level_is_above_the_gates_arc(degrees, opening):
+    angle = np.radians(degrees)
+    gate = js.Gate(opening, angle, 1.002 * (1 - opening) / (1 + np.cos(angle)))
+    discharge = js.channel(gate, depth=1).discharge
+    assert js.channel(gate, discharge=discharge).upstream_depth == pytest.approx(1, rel=1e-6)
+    for excess in (1.005, 2):
+        with pytest.raises(ValueError, match="does not reach the surface.*larger radius"):
+            js.channel(gate, discharge=excess * discharge)
+
+
+def test_a_rating_rises_to_the_top_of_a_radial_gates_arc():
+    with pytest.warns(RuntimeWarning, match="depth of 3 m: The gate does not reach the surface"):
+        table = js.rating(js.Gate(0.3, np.radians(50), 1.6), depth=[2.8, 2.9, 2.928, 3])
+    depth, jet, q = (table[name][:3] for name in ("depth", "downstream_depth", "discharge"))
+    momentum = 1000 * (9.81 * (depth**2 - jet**2) / 2 + q**2 * (1 / depth - 1 / jet))
+    np.testing.assert_allclose(table.force[:3], momentum, rtol=1e-6)
+    assert (np.diff(q) > 0).all() and table.status[3] == "invalid_input"
+
+
 def test_an_overfall_is_on_its_own_datum_from_either_number(tmp_path):
     flow = js.channel(PLATE, depth=0.15)
     np.testing.assert_allclose(flow.discharge, 0.1165645 * (9.81 * 0.15**3) ** 0.5, rtol=1e-6)
@@ -186,9 +206,9 @@ def test_a_file_that_ends_at_its_lip_has_no_floor(capsys, tmp_path):
     assert "in cm, but --overfall is taken in metres" in notes
 
 
-def test_a_rating_from_the_crests_level_warns_where_the_crest_is_short(capsys):
-    notes = run(capsys, "rating --depth 0.103 0.15 --points 2 --overfall", "plate_2mm.csv")[1]
-    assert "last corner" in notes and "At a depth of 0.15 m: The crest is shorter" in notes
+def test_a_rating_from_a_crests_last_corner_warns_where_the_crest_is_short(capsys):
+    notes = run(capsys, "rating --depth 0.103 0.15 --points 2 --overfall 2mm", "plate_2mm.csv")[1]
+    assert "At a depth of 0.15 m: The crest is shorter" in notes
 
 
 def test_a_rating_by_level_in_feet(capsys, tmp_path):

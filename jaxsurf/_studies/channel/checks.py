@@ -4,24 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._internal.tracing import eagerly, known
+from ..._internal.tracing import eagerly, known, on_host
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._parts.hydraulics import critical_froude
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._shapes.profile import Profile, eased
-from ..._shapes.survey_checks import if_corners, missing_floor, require_smooth, roughness
+from ..._shapes.ripples import HOPELESS_PHASE
+from ..._shapes.survey_checks import (
+    Noise,
+    if_corners,
+    is_rippled,
+    missing_floor,
+    require_smooth,
+    roughness,
+    smoothing_advice,
+)
+from ..._solve.effort import PATIENCE, USUAL_STEPS, per_step
 from ..._solve.memory import fits
 from ..._solve.plan import plan
 from ..._solve.status import ConvergenceError, Status
-from ..._wording import InputError, option, phrase, station, warn
+from ..._wording import InputError, amount, option, phrase, station, warn
+from .levels import mistaken_level
 
 _NOTED_EASING = 1e-3  # of the bed's range of heights
 _LONGEST = 2e4  # depths; a longer bed is most likely in the wrong units
 _HIGHEST = 600  # critical depths; a higher weir is most likely in the wrong units
-_SLOW = 0.03  # a Froude number, below which few streams are worth solving for
-_STILL = 0.003  # the same, below which a level that was given for a depth is far the likelier
+_STILL = 0.003  # a Froude number, below which a level given for a depth is far the likelier
 _MOST_PER_WAVE = 100  # nodes; a first mesh that is finer than this was not sized by the waves
 
 
@@ -55,41 +65,70 @@ class Site(NamedTuple):
                 self.depth * float(critical_froude(crest)) ** (2 / 3) if self.given else self.depth
             )
 
+    @property
+    def is_noisy(self) -> bool:
+        return not self.straight and Noise.of(self.x, self.y).is_felt
+
+    @property
+    def _upstream_depth(self) -> float:
+        """The one that was given, or else the crest's height and a critical stream's head."""
+        return self.depth if self.given else self.y.max() - self.y[0] + 1.5 * self.critical
+
+    @property
+    def _subcritical(self) -> slice:
+        """The samples under subcritical water, where the limit on ripples is known."""
+        if self.falls:
+            return slice(np.argmax(self.y))
+        return slice(None if self.depth > self.critical else 0)
+
+    def smoothing_advice(self) -> str:
+        return smoothing_advice(self.x, self.y, self._upstream_depth, "m")
+
+    def datum_note(self) -> str | None:
+        """A note on a depth that may be a level, unless that is so plain that it is refused."""
+        if not self.given or self._plainly_a_level():
+            return None
+        return mistaken_level(self.y[0], self.depth)
+
     def require_possible(self) -> None:
         x, y, depth, crest = self.x, self.y, self.depth, np.argmax(self.y)
         rise = y[crest] - y[0]
         units = phrase("that the bed is in metres", "the units (--units)")
         if np.ptp(x) > _LONGEST * depth:
             raise InputError(
-                f"The bed is {np.ptp(x):.4g} m long, over {_LONGEST:,.0f} times the depth of about "
-                f"{depth:.3g} m. Check {units}, or solve a shorter reach."
+                f"The bed is {amount(np.ptp(x))} long, over {_LONGEST:,.0f} times the depth of "
+                f"about {amount(depth, 'm', '.3g')}. Check {units}, or solve a shorter reach."
             )
         if self.given and (self.falls or depth > self.critical) and rise >= depth:
             raise InputError(
-                f"The bed breaks the surface: at {station(x[crest])} it is {rise:.4g} m above its "
-                f"upstream level, and the depth is {depth:.4g} m. Check {units}, and that the "
-                f"stream runs toward larger x ({phrase('profile.reversed()', '--reverse')} turns "
-                "it).",
+                f"The bed breaks the surface: at {station(x[crest])} it is {amount(rise)} above "
+                f"its upstream level, and the depth is {amount(depth)}. Check {units}, and that "
+                f"the stream runs toward larger x ({phrase('profile.reversed()', '--reverse')} "
+                "turns it).",
                 float(x[crest]),
             )
         if not self.falls and abs(depth / self.critical - 1) < 1e-12:
-            raise InputError(f"The depth must not be the critical depth, {self.critical:.6g} m.")
+            critical = amount(self.critical, "m", ".6g")
+            raise InputError(f"The depth must not be the critical depth, {critical}.")
         if self.falls and rise <= 0:
             raise no_crest()
 
     def require_meshable(self, problem: AbstractProblem, solver: NewtonKrylov) -> None:
         """Refuse a flow that no chosen mesh could hold, and note one that will be slow."""
-        x, y, depth = self.x, self.y, self.depth
-        if level := self._mistaken_level():
-            if self._froude < _STILL:
-                raise InputError(f"{self._slowness()}.{level}")
-            warn(f"{self._slowness()}.{level}")
+        x, y, depth = self.x, self.y, self._upstream_depth
+        if level := self._plainly_a_level():
+            raise InputError(f"{self._slowness()}. {level}")
         if not self.straight:
-            require_smooth(x, y, depth, " m")
+            require_smooth(x, y, depth, "m")
+            if is_rippled(x[self._subcritical], y[self._subcritical], depth, HOPELESS_PHASE):
+                raise InputError(f"{self.smoothing_advice()} and try again.")
         flow, mesh = first_mesh(problem)
+        is_slow = USUAL_STEPS * per_step(flow, mesh, solver) > PATIENCE
+        if is_slow and self.is_noisy and _is_sized_by_its_bed(flow):
+            raise InputError(f"{self.smoothing_advice()} and try again.")
         if not fits(flow, mesh, solver):
             raise self._too_large(mesh)
-        if not self.straight and (rough := roughness(x, y, " m")):
+        if not self.straight and (rough := roughness(x, y, "m", depth)):
             warn(f"{rough} if the solve is slow.")
 
     def note_changes(self, shape: Profile) -> None:
@@ -103,8 +142,8 @@ class Site(NamedTuple):
         if moved > _NOTED_EASING * np.ptp(y):
             warn(
                 f"The bed's ends are not level, so they were eased to level over the last "
-                f"{unit * np.asarray(bed.lengths).max():.3g} m. That moves it by up to "
-                f"{unit * moved:.2g} m."
+                f"{amount(unit * np.asarray(bed.lengths).max(), 'm', '.3g')}. That moves it by up "
+                f"to {amount(unit * moved, 'm', '.2g')}."
             )
 
     def explain(self, error: ConvergenceError, defaults: bool) -> str:
@@ -113,9 +152,12 @@ class Site(NamedTuple):
             return f"{error} Without {option('depth')}, the depth at which it passes is found."
         if self.straight:
             return str(error)
-        rough = roughness(self.x, self.y, " m")
-        fault = rough and f"{rough} and try again."
-        fault = fault or missing_floor(self.x, self.y, self.falls, " m")
+        if self.is_noisy or is_rippled(self.x, self.y, self._upstream_depth):
+            fault = f"{self.smoothing_advice()} and try again."
+            if not Noise.of(self.x, self.y).is_rough:  # so the fault may lie elsewhere
+                return f"{error} {fault}"
+        else:
+            fault = missing_floor(self.x, self.y, self.falls, "m")
         if fault is None:
             return str(error)
         if defaults or error.status in (Status.stalled, Status.highest_wave):
@@ -123,7 +165,7 @@ class Site(NamedTuple):
         return f"{error} {fault}"
 
     @property
-    def _froude(self) -> float:
+    def froude(self) -> float:
         return (self.critical / self.depth) ** 1.5
 
     @property
@@ -133,25 +175,24 @@ class Site(NamedTuple):
         return 2 * np.pi * speed**2 / self.gravity
 
     def _slowness(self) -> str:
+        speed = amount(self.discharge / self.depth, "m", ".2g") + "/s"
         return (
-            f"This stream is very slow: {self.discharge:g} m²/s at a depth of {self.depth:g} m is "
-            f"{self.discharge / self.depth:.2g} m/s, a Froude number of {self._froude:.2g}. Its "
-            f"waves are only {self._wavelength:.2g} m long"
+            f"This stream is very slow: {amount(self.discharge, 'm²/s', 'g')} at a depth of "
+            f"{amount(self.depth, 'm', 'g')} is {speed}, a Froude number of {self.froude:.2g}. "
+            f"Its waves are only {amount(self._wavelength, 'm', '.2g')} long"
         )
 
-    def _mistaken_level(self) -> str:
-        """Words for a depth that is mostly the height of the bed above its datum."""
-        floor = self.y[0]
-        if self.falls or not (self._froude < _SLOW and self.depth / 2 < floor < self.depth):
-            return ""
-        return (
-            f" {self.depth:g} looks like a water level, not a depth: the upstream bed is at "
-            f"{floor:g} m. If so, use {option('depth', f'{self.depth - floor:.6g}')}."
-        )
+    def _plainly_a_level(self) -> str | None:
+        """Words for a depth that leaves the stream all but still, and would not as a level."""
+        if self.falls or self.froude >= _STILL or self.y[0] <= self.depth / 2:
+            return None
+        return mistaken_level(self.y[0], self.depth)
 
     def _too_large(self, mesh: Mesh) -> InputError:
         length = float(mesh.stop - mesh.start) * self.depth
-        need = f"along {length:,.4g} m of stream takes more memory than this device has"
+        need = (
+            f"along {amount(length, 'm', ',.4g')} of stream takes more memory than this device has"
+        )
         if not self.falls and self._wavelength < _MOST_PER_WAVE * length / mesh.n:
             advice = f" Check {option('discharge')} and {option('depth')}."
             return InputError(f"{self._slowness()}, and to follow them {need}.{advice}")
@@ -161,8 +202,9 @@ class Site(NamedTuple):
         i = np.argmax(slopes)
         return InputError(
             f"The bed has very fine detail for its length: at {station(self.x[i])} its height "
-            f"changes by {abs(self.y[i + 1] - self.y[i]):.3g} m within "
-            f"{self.x[i + 1] - self.x[i]:.3g} m. To follow such detail {need}. Round it with "
+            f"changes by {amount(abs(self.y[i + 1] - self.y[i]), 'm', '.3g')} within "
+            f"{amount(self.x[i + 1] - self.x[i], 'm', '.3g')}. To follow such detail {need}. "
+            "Round it with "
             f"{phrase('profile.smoothed(length)', '--smooth LENGTH')}, or solve a shorter reach."
             + if_corners(self.x, self.y),
             float(self.x[i]),
@@ -173,6 +215,13 @@ def first_mesh(problem: AbstractProblem) -> tuple[Flow, Mesh]:
     problem = known(problem)
     with eagerly():
         return (flow := flow_of(prepared(problem))), plan(flow).mesh
+
+
+def _is_sized_by_its_bed(flow: Flow) -> bool:
+    """Whether the bed's detail sets the first mesh's spacing, rather than the waves."""
+    with eagerly():
+        flow = on_host(flow)
+        return flow.layout().cause == flow.bed.need(flow.theory()).cause
 
 
 def no_crest() -> InputError:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from ..._internal.tracing import is_staging, known
-from ..._numerics.values import replace
+from ..._numerics.values import as_positive, replace
 from ..._problems.bed import Bed, HydraulicFall, Weir
 from ..._shapes.polygon import Polygon, in_few_sizes
 from ..._shapes.profile import Profile, highest
@@ -18,7 +18,8 @@ from ..._solve.status import ConvergenceError
 from .checks import Site, first_mesh, no_crest
 from .flow import ChannelFlow
 from .given import Given, Options
-from .realism import springs_clear, unrealistic
+from .noisy import solve_over_noise
+from .realism import leaves_out_a_loss, springs_clear, unrealistic
 from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
 
 _ROUND_OFF = 1e-9  # of a crest's height, as the difference of two levels on a far datum
@@ -68,7 +69,11 @@ class Posed(NamedTuple):
         if self.site is not None and isinstance(self.profile, Profile):
             self.site.note_changes(known(self._bed(origin, None).scaled(self.numbers.unit)))
         try:
-            solution = solve(problem, mesh, tol=tol, solver=solver)
+            if site is not None and mesh is None and site.is_noisy:
+                tol = as_positive(tol, "tol")
+                solution = solve_over_noise(problem, tol, solver, site.smoothing_advice())
+            else:
+                solution = solve(problem, mesh, tol=tol, solver=solver)
         except ConvergenceError as error:
             if self.site is None:
                 raise
@@ -88,12 +93,18 @@ class Posed(NamedTuple):
                 return self.solved(options, cut, True)
         return self.solved(options, None, options.mesh is None)
 
-    def forewarning(self) -> str | None:
-        return self.site and springs_clear(self.site)
+    def forewarnings(self) -> list[str]:
+        """The notes that need no solution."""
+        if self.site is None:
+            return []
+        return [*filter(None, [self.site.datum_note(), springs_clear(self.site)])]
 
-    def doubt(self, flow: ChannelFlow) -> str | None:
+    def doubts(self, flow: ChannelFlow) -> list[str]:
+        """The notes on where real water would differ from a solved flow."""
         seen = known((flow, self.profile))
-        return None if seen is None or is_staging() else unrealistic(*seen)
+        if seen is None or is_staging():
+            return []
+        return [*filter(None, [unrealistic(*seen), self.site and leaves_out_a_loss(self.site)])]
 
     def still_water(self, depth: float | None) -> dict[str, float] | None:
         """With no discharge, it stands at the crest's level, and the bed beyond is dry."""
@@ -165,4 +176,8 @@ def held_back(
     if (depth := crest if depth is None else depth) > crest * (1 + _ROUND_OFF):
         return None
     weight = float(numbers.density * numbers.gravity)
-    return {"upstream_depth": depth, "drag": weight * max(depth - last, 0.0) ** 2 / 2}
+    return {
+        "upstream_depth": depth,
+        "drag": weight * max(depth - last, 0.0) ** 2 / 2,
+        "force": weight * depth**2 / 2,
+    }

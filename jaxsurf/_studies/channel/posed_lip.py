@@ -5,16 +5,20 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import numpy as np
 
-from ..._internal.tracing import is_staging, known, xp
+from ..._internal.tracing import eagerly, is_staging, known, xp
 from ..._numerics.values import replace
-from ..._problems.base import single
+from ..._parts.records import State
+from ..._parts.sluice import Sluice, barely_dips
+from ..._problems.base import flow_of, single
 from ..._problems.lips import Gate, GateInCriticalDepths, Overfall, OverfallInCriticalDepths
 from ..._shapes.polygon import Polygon
 from ..._solve.solve import solve
+from ..._solve.status import ConvergenceError, Status
 from ..._wording import InputError, option
 from .checks import no_crest
 from .flow import ChannelFlow
 from .given import Given, Options
+from .levels import mistaken_level
 from .posed import held_back, in_shared_pieces
 from .realism import landing, rough_head, springs_sooner, unrealistic
 from .sheet import Whole
@@ -58,7 +62,12 @@ class PosedLip(NamedTuple):
                 "its numbers. Solve once outside, and pass that flow's: mesh=flow.mesh."
             )
         problem = self._gate(structure) if isinstance(structure, Gate) else self._fall(structure)
-        solution = solve(problem, mesh, tol=tol, solver=solver)
+        try:
+            solution = solve(problem, mesh, tol=tol, solver=solver)
+        except ConvergenceError as error:
+            if isinstance(problem, GateInCriticalDepths) and error.status == Status.invalid_input:
+                _require_reach(problem, error._last)
+            raise
         if isinstance(problem, GateInCriticalDepths | OverfallInCriticalDepths):
             ratio = numbers.solved_depth(solution) / numbers.unit
             solution = replace(solution, problem=_in_upstream_depths(problem, ratio))
@@ -107,30 +116,48 @@ class PosedLip(NamedTuple):
             )
         return froude
 
-    def forewarning(self) -> str | None:
+    def forewarnings(self) -> list[str]:
+        """The notes that need no solution."""
         numbers, seen = self.numbers, known((self._polygon, self.numbers.unit))
-        if seen is None or seen[0] is None or not self._goes_critical:
-            return None
-        head = rough_head(seen[0].y, float(seen[1]), numbers.has_depth)
-        return springs_sooner(seen[0], head) if head > 0 else None
+        if seen is None or seen[0] is None:
+            return []
+        bed, unit = seen[0], float(seen[1])
+        notes = [mistaken_level(float(bed.y[0]), unit)] if numbers.has_depth else []
+        if self._goes_critical and (head := rough_head(bed.y, unit, numbers.has_depth)) > 0:
+            notes.append(springs_sooner(bed, head))
+        return [*filter(None, notes)]
 
     @property
     def _goes_critical(self) -> bool:
         return self.numbers.falls and getattr(self.structure, "froude", None) is None
 
-    def doubt(self, flow: ChannelFlow) -> str | None:
+    def doubts(self, flow: ChannelFlow) -> list[str]:
+        """The notes on where real water would differ from a solved flow."""
         seen = known((flow, self._polygon))
-        if seen is None or seen[1] is None or is_staging():
-            return None
-        beyond = getattr(self.structure, "beyond", None)
-        notes = unrealistic(*seen), beyond and landing(seen[0], np.array(beyond))
-        return " ".join(filter(None, notes))
+        if seen is None or is_staging():
+            return []
+        flow, bed = seen
+        notes = [] if bed is None else [unrealistic(flow, bed)]
+        if isinstance(self.structure, PartOfABed):
+            notes.append(landing(flow, np.array(self.structure.beyond)))
+        # With the depth given, the solve itself has said so.
+        if isinstance(flow.problem, Gate) and not self.numbers.has_depth:
+            notes.append(barely_dips(float(flow.problem.opening)))
+        return [*filter(None, notes)]
 
     def still_water(self, depth: float | None) -> dict[str, float] | None:
         if self._polygon is None or not self._goes_critical:
             return None if depth else {}  # nothing holds it back
         y = np.asarray(self._polygon.y)
         return held_back(self.numbers, y.max() - y[0], y[-1] - y[0], depth)
+
+
+def _require_reach(gate: GateInCriticalDepths, solved: State) -> None:
+    """Refuse a radial gate whose arc is below the upstream depth that its discharge needs."""
+    with eagerly():
+        flow = flow_of(known(gate))
+        assert isinstance(flow.inlet, Sluice)
+        flow.inlet.require_reach(float(flow.regime.unit(solved)))
 
 
 def _over(radius: Any, unit: Any) -> Any:

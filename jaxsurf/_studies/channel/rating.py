@@ -1,9 +1,5 @@
 """The rating curve of a weir."""
 
-import contextlib
-import re
-import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +10,13 @@ from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_fixed, as_positive, require_fixed
 from ..._problems.lips import Gate, Overfall
-from ..._solve.effort import PATIENCE, SLOW, limited, one_of
+from ..._solve.effort import PATIENCE, limited, one_of
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
-from ..._wording import option, warn
+from ..._wording import lacking, option
 from .flow import ChannelFlow
 from .given import SI, Given, Options, discharge_unit
+from .notes import held_notes, warn_once
 from .posed import Posed
 from .posed_lip import PosedLip
 from .solve import Structure, posed_for
@@ -32,10 +29,11 @@ UNITS = {
     "head": "m",
     "discharge_coefficient": "1",
     "drag": "N/m",
+    "force": "N/m",
     "froude": "1",
     "error_estimate": "1",
 }
-_OF_A_GATE = {"contraction": "1", "downstream_depth": "m", "drowning_depth": "m", "force": "N/m"}
+_OF_A_GATE = {"contraction": "1", "downstream_depth": "m", "drowning_depth": "m"}
 _OF_AN_OVERFALL = {"brink_depth": "m"}
 
 
@@ -55,12 +53,15 @@ def rating(
     """The critical flow over a bed in metres, at each `discharge` or at each upstream `depth`.
 
     The dataset runs along whichever is given. It has `discharge`, `upstream_depth` and `head` in
-    metres, `discharge_coefficient`, `drag` in newtons for each metre of width, `froude`,
-    `error_estimate`, `converged` and `status`; and [more for a gate or an overfall](lips.md).
+    metres, `discharge_coefficient`, `force` and `drag` in newtons for each metre of width,
+    `froude`, `error_estimate`, `converged` and `status`; and
+    [more for a gate or an overfall](lips.md). The load on the structure is `force`. `drag` leaves
+    out what still water at the upstream level would exert.
 
     A discharge of 0 gives the crest's level, and a level at or below the crest a discharge of 0.
     A point that has no flow, or whose flow would take long to find, is NaN, and gives a
-    RuntimeWarning. Write `table["head"]`, since `table.head` is a method of xarray's.
+    RuntimeWarning. So does each kind of note that `channel` would give, once for all the points
+    that have it. Write `table["head"]`, since `table.head` is a method of xarray's.
 
     The other arguments are those of `channel`.
 
@@ -94,8 +95,10 @@ def rating(
     else:
         still = [typical.still_water(value) for value in values]
     columns = {name: np.array([_at_rest(name, one) for one in still]) for name in units}
-    status, notes = np.full(len(values), Status.converged.name, object), {}
-    flowing, refusals = [i for i, one in enumerate(still) if one is None], []
+    status = np.full(len(values), Status.converged.name, object)
+    flowing = [i for i, one in enumerate(still) if one is None]
+    warn_once([(values[i], posed(values[i]).forewarnings()) for i in flowing], axis, unit)
+    notes, refusals = [], []
     bar = progress_bar("Rating", len(flowing), unit=" points")
     with bar, one_of(len(flowing), "rating") as finished:
         for i in flowing:
@@ -106,8 +109,7 @@ def rating(
             else:
                 status[i] = getattr(outcome, "status", Status.invalid_input).name
                 refusals += [outcome] * isinstance(outcome, ValueError)
-            for note in said:  # notes that differ only in their numbers are one
-                notes.setdefault(re.sub(r"[-+.,\de]+", "", note), []).append((values[i], note))
+            notes.append((values[i], said))
             bar.update()
             finished()
     if len(refusals) == len(values):  # so the fault is not in one point
@@ -115,9 +117,7 @@ def rating(
     if mesh is not None:  # its estimate is of the Froude number, and the head is a difference
         gain = columns["upstream_depth"][flowing] / columns["head"][flowing]
         columns["error_estimate"][flowing] *= np.maximum(gain, 1.0)
-    for (value, note), *others in map(sorted, notes.values()):
-        more = f" and {len(others)} more" * bool(others)
-        warn(f"At a {axis} of {value:.4g} {unit}{more}: {note}")
+    warn_once(notes, axis, unit)
     table: dict[str, Any] = {
         name: (axis, columns[name], {"units": units[name]}) for name in units if name != axis
     }
@@ -142,26 +142,10 @@ def _at_rest(name: str, still: dict[str, float] | None) -> float:
 
 def _rated(posed: Posed | PosedLip, options: Options) -> tuple[ChannelFlow | Exception, list[str]]:
     """A flow or a failure, with its notes. A rating needs no surface far downstream."""
-    with _holding_notes() as said, limited(PATIENCE if options.mesh is None else np.inf):
+    patience = PATIENCE if options.mesh is None else np.inf
+    with held_notes() as said, lacking("problem", "guess"), limited(patience):
         try:
             flow = posed.shortened(options)
         except (ConvergenceError, ValueError) as error:
-            return error, [str(error)]
-    return flow, [*said, *filter(None, [posed.forewarning(), posed.doubt(flow)])]
-
-
-@contextlib.contextmanager
-def _holding_notes() -> Iterator[list[str]]:
-    """All but a note of slowness, which is of no use later."""
-    held, show = [], warnings.showwarning
-
-    def hold(message: Warning | str, category: type[Warning], *place: Any) -> None:
-        if category is RuntimeWarning and not re.match(SLOW, str(message)):
-            held.append(str(message))
-        else:
-            show(message, category, *place)
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("always", f"(?!{SLOW})", RuntimeWarning)
-        warnings.showwarning = hold
-        yield held
+            return error, [*said, str(error)]
+    return flow, [*said, *posed.doubts(flow)]

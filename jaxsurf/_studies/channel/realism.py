@@ -3,16 +3,19 @@
 import numpy as np
 
 from ..._mesh.mesh import potentials
+from ..._parts.hydraulics import depth
 from ..._problems.lips import Overfall
 from ..._shapes.crest import SHARP, Crest
 from ..._shapes.polygon import Polygon
-from ..._shapes.profile import Profile
+from ..._shapes.profile import Profile, spline_samples
 from ..._solve.solution import contents_of
-from ..._wording import phrase, station
+from ..._wording import amount, phrase, station
 from .checks import Site
-from .flow import ChannelFlow, solution_in, stations
+from .flow import ChannelFlow, solution_in, stations, stops_short
 
 _GRAZING = 1e-6  # of the head, which is the error in a nappe
+_GENTLE = 0.05  # a slope, down which a slow stream widens without separating
+_NOTED_DROP = 0.1  # of the depth; behind a lesser one a stream loses under 1% of its velocity head
 
 
 def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
@@ -30,10 +33,13 @@ def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
         x, y = np.asarray(result.bed.x), np.asarray(result.bed.y)
         speed = np.diff(np.asarray(potentials(solution.mesh))) / np.hypot(np.diff(x), np.diff(y))
         head = float(solution.froude) ** 2 * (1 - speed**2) / 2 - (y[1:] + y[:-1]) / 2
-        if head.min() < 0:
+        head = head[: len(flow.bed_x) - 1]  # past any stop, the bed is bent to level it off
+        least = head.min() * flow.upstream_depth, stations(flow, x[np.argmin(head)])
+        suction, place = min(least, _under_the_sheet(flow, bed)) if stops_short(flow) else least
+        if suction < 0:
             places.append(
-                f"the pressure on the bed is {-head.min() * flow.upstream_depth:.2g} m of water "
-                f"below the atmosphere's at {station(stations(flow, x[np.argmin(head)]))}"
+                f"the pressure on the bed is {amount(-suction, 'm', '.2g')} of water below the "
+                f"atmosphere's at {station(place)}"
             )
     x = np.asarray(result.x)
     if result.lip is None and (run := np.diff(x)).min() < 0:
@@ -46,6 +52,44 @@ def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
     )
 
 
+def _under_the_sheet(flow: ChannelFlow, bed: Profile) -> tuple[float, float]:
+    """The least head on the bed past where the surface stops, and its x, for a thin sheet."""
+    x, y, slopes = spline_samples(bed)
+    angle, upstream = np.arctan(slopes), float(flow.upstream_depth)
+    curvature = np.diff(angle) / np.hypot(np.diff(x), np.diff(y))
+    x, rise, angle = ((v[1:] + v[:-1]) / 2 for v in (x, y - y[0], angle))
+    thickness = depth(float(flow.froude), rise / upstream, True)
+    velocity_head = upstream * (float(flow.froude) / thickness) ** 2 / 2
+    head = upstream * thickness * (np.cos(angle) + 2 * velocity_head * curvature)
+    head = np.where(x > float(flow.bed_x[-1]), head, np.inf)
+    return float(head.min()), float(x[np.argmin(head)])
+
+
+def leaves_out_a_loss(site: Site) -> str | None:
+    """A note on a slow stream that widens behind a crest, where real water loses head."""
+    if site.falls or site.depth < site.critical:
+        return None
+    drops = np.maximum.accumulate(site.y) - site.y
+    trough = int(np.argmax(drops))
+    crest = int(np.argmax(site.y[: trough + 1]))
+    if drops[trough] < _NOTED_DROP * site.depth:
+        return None
+    back = slice(crest, trough + 1)
+    fallen = np.maximum.accumulate(drops[back]) / drops[trough]
+    middle_half = np.ptp(np.interp([0.25, 0.75], fallen, site.x[back]))
+    if drops[trough] / 2 < _GENTLE * middle_half:
+        return None
+    rise = (site.y[[crest, trough]] - site.y[0]) / site.depth
+    over, behind = site.discharge / site.depth / depth(site.froude, rise, False)
+    borda_carnot = (over - behind) ** 2 / (2 * site.gravity)
+    return (
+        f"The loss of energy behind the crest at {station(site.x[crest])} is left out, so this "
+        "flow shows no afflux. Real water separates there, and stands higher upstream for the "
+        f"same tailwater: by about {amount(borda_carnot, 'm', '.2g')}, if the stream widens "
+        "abruptly."
+    )
+
+
 def springs_clear(site: Site) -> str | None:
     """A note, if real water would leave the crest that this flow clings to."""
     if not (site.falls and site.can_spill):
@@ -53,11 +97,11 @@ def springs_clear(site: Site) -> str | None:
     crest = Crest.of(site.x, site.y, rough_head(site.y, site.depth, site.given))
     if not (crest.is_short and crest.has_a_steep_back):
         return None
-    remedy = "Solve an Overfall that ends there, as --overfall does."
+    remedy = phrase("Solve an Overfall that ends there.", "Add --overfall.")
     return (
         f"The crest at {station(site.x[crest.first])} is shorter than half the head, and its back "
         "is steep. Real water would spring clear of it, but this flow clings, and so the "
-        f"discharge at a given level may be far too high. {phrase(remedy, 'Add --overfall.')}"
+        f"discharge at a given level may be far too high. {remedy}"
     )
 
 

@@ -13,7 +13,7 @@ from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, limited
 from ..._solve.status import ConvergenceError
-from ..._wording import phrase, station, warn
+from ..._wording import amount, lacking, phrase, station, warn
 from .flow import ChannelFlow, stops_short
 from .given import Given, Options
 from .posed import Posed
@@ -47,8 +47,9 @@ def channel(
 
     `gravity` is in m/s² and `density` in kg/m³. `tol` and `solver` are those of `solve`.
 
-    A RuntimeWarning says where real water may separate from the bed, and where the surface stops if
-    a [long, thin sheet](channels.md#low-heads-and-long-chutes) is not followed to its end.
+    A RuntimeWarning says [where real water differs](channels.md#where-real-water-differs), and
+    where the surface stops if a [long, thin sheet](channels.md#low-heads-and-long-chutes) is not
+    followed to its end.
 
     Examples:
         >>> weir = js.Polygon([-3, 0, 3], [0, 0.3, 0])
@@ -56,10 +57,11 @@ def channel(
         0.586 m
     """
     posed = posed_for(profile, Given.checked(discharge, depth, gravity, density, width))
-    if note := posed.forewarning():
+    for note in posed.forewarnings():
         warn(note)
-    flow = _as_far_as_is_quick(posed, Options(mesh, tol, solver))
-    if note := posed.doubt(flow):
+    with lacking("problem", "guess"):
+        flow = _as_far_as_is_quick(posed, Options(mesh, tol, solver))
+    for note in posed.doubts(flow):
         warn(note)
     return flow
 
@@ -84,9 +86,10 @@ def _as_far_as_is_quick(posed: Posed | PosedLip, options: Options) -> ChannelFlo
     flow = posed.shortened(options)
     if not stops_short(flow):
         return flow
+    height = amount(known(flow.bed_y)[-1], "m", ".6g")
     warn(
         f"The surface is followed only as far as {station(np.max(known(flow.x)))}, where the "
-        f"bed is at {float(known(flow.bed_y)[-1]):.6g} m. The thin sheet beyond is slow or hard "
+        f"bed is at {height}. The thin sheet beyond is slow or hard "
         "to find, and cannot change the flow upstream. The drag, the force and the downstream "
         "depth are those of the whole bed"
         + phrase(", but `problem` and `mesh` are those of a shorter one.", ".")

@@ -1,0 +1,51 @@
+"""Solving over a noisy survey, with a bound on the work.
+
+The spline through noisy samples bends sharply at each, so its error falls slowly with the spacing.
+A fine tolerance may then need tens of nodes to a sample, though the noise leaves the flow far less
+certain than that. So the flow is first found roughly, and is refined only if that will be quick.
+"""
+
+from ..._internal.tracing import eagerly, known
+from ..._numerics.newton import NewtonKrylov
+from ..._problems.base import AbstractProblem, flow_of, prepared
+from ..._solve.effort import PATIENCE, limited, per_step, steps_in
+from ..._solve.plan import SHARE
+from ..._solve.solution import Solution
+from ..._solve.solve import solve
+from ..._wording import option, warn
+from .notes import held_notes
+
+_ROUGH_TOL = 1e-3
+_USUAL_TOL = 1e-6  # whoever asks for less will wait for it
+_MOST_WORK = 2 * PATIENCE  # of the search; or of the search and the refining, as that is foreseen
+_ORDER = 4  # of a cubic spline's error, in the spacing
+
+
+def solve_over_noise(
+    problem: AbstractProblem, tol: float, solver: NewtonKrylov | None, cure: str
+) -> Solution:
+    """The flow to `tol`; or a rougher one, with a note that ends with the `cure` for the noise."""
+    if tol < _USUAL_TOL:
+        return solve(problem, tol=tol, solver=solver)
+    with held_notes() as notes, limited(_MOST_WORK):
+        rough = solve(problem, tol=max(tol, _ROUGH_TOL), solver=solver)
+    error = float(known(rough.error_estimate))
+    if error > tol:
+        finer = (error / (SHARE * tol)) ** (1 / _ORDER)
+        if (1 + finer) * _work_of(rough, solver or NewtonKrylov()) < _MOST_WORK:
+            return solve(problem, tol=tol, guess=rough, solver=solver)
+        # Any note on the rough tolerance gives way to one on the user's.
+        notes = [note for note in notes if option("tol") not in note]
+        notes.append(
+            f"The estimated error is {error:.1e}, which misses {option('tol', f'{tol:g}')}, since "
+            f"a finer mesh would be slow. {cure}."
+        )
+    for note in notes:
+        warn(note)
+    return rough
+
+
+def _work_of(solution: Solution, solver: NewtonKrylov) -> float:
+    problem, mesh, stats = known((solution.problem, solution.mesh, solution.stats))
+    with eagerly():
+        return steps_in(stats) * per_step(flow_of(prepared(problem)), mesh, solver)
