@@ -26,6 +26,7 @@ from jaxtyping import PyTree
 
 from .compiling import jit
 from .devices import on_cpu
+from .entry import entry_point
 from .exporting import exportable
 from .placement import (
     mesh_of,
@@ -140,7 +141,7 @@ def _compiled(program: Program, solver: Solver | None) -> Callable[..., Arrays]:
     return jit(deferred)
 
 
-@own_settings()
+@entry_point
 def _run(*values: Any, program: Program, **options: Any) -> Arrays:
     """On the default device, as an eager solve is, unless the inputs are spread over a mesh."""
     require_float64()

@@ -20,7 +20,7 @@ from jaxtyping import PyTree
 
 from . import identity
 from .programs import Arrays, Batch, Program
-from .tracing import is_traced
+from .tracing import tracing
 
 
 def without_a_mesh() -> contextlib.AbstractContextManager:
@@ -41,8 +41,8 @@ def mesh_of(tree: PyTree) -> AbstractMesh | None:
 
 def on_the_mesh_of(tree: PyTree) -> contextlib.AbstractContextManager:
     """The context that JAX needs to mix these arrays with constants, if the user has not set it."""
-    mesh = mesh_of(tree)
-    if mesh is None or not is_traced(tree) or not jax.sharding.get_abstract_mesh().empty:
+    mesh = mesh_of(tree) if tracing() and jax.sharding.get_abstract_mesh().empty else None
+    if mesh is None:
         return contextlib.nullcontext()
     return jax.sharding.use_abstract_mesh(mesh)
 

@@ -2,11 +2,8 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import TypeVar
 
 import jax
-
-T = TypeVar("T")
 
 # Each setting by its name in `jax.config`, with the value that jaxsurf's code is written for.
 _OURS = {
@@ -19,7 +16,7 @@ _TRANSFERS = ("host_to_device", "device_to_device", "device_to_host")
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """A context, or a decorator, for code that mixes dtypes and moves arrays to and from the host.
+    """A context for code that mixes dtypes, meets NaN, and moves arrays to and from the host.
 
     A setting that is already right is left alone, since JAX would compile again under any change.
     """
@@ -30,14 +27,6 @@ def own_settings() -> Iterator[None]:
         if any(getattr(jax.config, f"jax_transfer_guard_{way}") for way in _TRANSFERS):
             stack.enter_context(jax.transfer_guard("allow"))
         yield
-
-
-def properties_in_own_settings(kind: type[T]) -> type[T]:
-    """A class decorator that runs each of its properties under `own_settings`."""
-    for name, value in list(vars(kind).items()):
-        if isinstance(value, property) and value.fget:
-            setattr(kind, name, value.getter(own_settings()(value.fget)))
-    return kind
 
 
 def require_float64() -> None:

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from .._internal.placement import on_the_mesh_of
-from .._internal.settings import own_settings, require_float64
+from .._internal.entry import entry_point
+from .._internal.settings import require_float64
 from .._internal.tracing import is_traced, known
 from .units import magnitude
 
@@ -28,6 +28,7 @@ class Module(eqx.Module):
     __getattribute__ = object.__getattribute__
 
 
+@entry_point
 def as_real(value: object, name: str, unit: str | None = None) -> Array:
     """Convert to float64. Known numbers stay in NumPy, so that they stay known under `jit`.
 
@@ -40,8 +41,7 @@ def as_real(value: object, name: str, unit: str | None = None) -> Array:
         raise ValueError(f"{name} has masked entries. Leave them out, or fill them.")
     traced = is_traced(leaves)
     try:
-        with own_settings(), on_the_mesh_of(leaves):
-            array: Any = jnp.asarray(value) if traced else np.asarray(value)
+        array: Any = jnp.asarray(value) if traced else np.asarray(value)
     except (TypeError, ValueError):
         array = None
     if array is not None and array.dtype == object:  # such as a table's column

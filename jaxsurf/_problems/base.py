@@ -12,7 +12,8 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.deferred import sealed
-from .._internal.settings import own_settings, require_float64
+from .._internal.entry import entry_point
+from .._internal.settings import require_float64
 from .._internal.tracing import eagerly, known, xp
 from .._mesh.layout import Layout
 from .._mesh.mesh import Mesh
@@ -58,7 +59,7 @@ class AbstractProblem(eqx.Module):
         _, first = next(_members(*_as_batch(self)))
         return flow_of(prepared(first)).adapt(mesh)
 
-    @own_settings()
+    @entry_point
     def __check_init__(self) -> None:
         require_float64()
         for requirement in self._requirements():

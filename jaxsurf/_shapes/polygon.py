@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._internal.settings import own_settings
+from .._internal.entry import entry_point
 from .._internal.tracing import is_traced, known, xp
 from .._numerics.values import as_real, as_scale, replace
 from .._wording import InputError, phrase, warn
@@ -47,7 +47,7 @@ class Polygon(AbstractShape):
     # Into which a solve cuts each face. They are static, since each is an unknown.
     _pieces: tuple[int, ...] | None = eqx.field(static=True, default=None, repr=False)
 
-    @own_settings()
+    @entry_point
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
         self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
@@ -60,7 +60,7 @@ class Polygon(AbstractShape):
         if len(self.x) > MOST_CORNERS:
             self.x, self.y = _straightened(self.x, self.y)
 
-    @own_settings()
+    @entry_point
     def __call__(self, s: ArrayLike) -> Array:
         s = jnp.asarray(as_real(s, "x", "m"))
         before, after = self._from_side(s, "left"), self._from_side(s, "right")
@@ -80,7 +80,7 @@ class Polygon(AbstractShape):
         steps = rounding(0, (x[:-1] + x[1:]) / 2, jnp.where(runs > 0, 0.0, rises), s, nodes)
         return self._from_side(s, "left") + kinks + steps
 
-    @own_settings()
+    @entry_point
     def scaled(self, depth: ArrayLike) -> "Polygon":
         """The same polygon with both x and y in units of `depth`."""
         depth = as_scale(depth, "depth", "m")
@@ -88,12 +88,12 @@ class Polygon(AbstractShape):
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return replace(self, x=self.x / depth, y=self.y / depth)
 
-    @own_settings()
+    @entry_point
     def reversed(self) -> "Polygon":
         """The mirror image, x → −x."""
         return Polygon(0.0 - self.x[::-1], self.y[::-1])
 
-    @own_settings()
+    @entry_point
     def smoothed(self, length: ArrayLike) -> Profile:
         """A `Profile` with the corners rounded over about `length`, in the units of x."""
         return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))

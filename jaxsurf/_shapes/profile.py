@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.compiling import brief_jit
 from .._internal.deferred import sealed
-from .._internal.settings import own_settings
+from .._internal.entry import entry_point
 from .._internal.tracing import known
 from .._mesh.ends import smooth_step
 from .._numerics.values import as_real, as_scale
@@ -45,7 +45,7 @@ class Profile(AbstractShape):
     x: Float[Array, " samples"]
     y: Float[Array, " samples"]
 
-    @own_settings()
+    @entry_point
     def __init__(self, x: ArrayLike, y: ArrayLike) -> None:
         self.x, self.y = as_real(x, "x", "m"), as_real(y, "y", "m")
         if self.x.ndim != 1 or self.x.shape != self.y.shape or len(self.x) < 2:
@@ -67,11 +67,11 @@ class Profile(AbstractShape):
             at = points[order][np.argmax(repeated)]
             raise ValueError(f"A Profile has one height at each x, but x = {at:g} is given twice.")
 
-    @own_settings()
+    @entry_point
     def __call__(self, s: ArrayLike) -> Array:
         return self._ready()(as_real(s, "x", "m"))
 
-    @own_settings()
+    @entry_point
     def scaled(self, depth: ArrayLike) -> "Profile":
         """The same profile with both x and y in units of `depth`."""
         depth = as_scale(depth, "depth", "m")
@@ -79,12 +79,12 @@ class Profile(AbstractShape):
             depth = jnp.where(depth > 0, depth, jnp.nan)
         return Profile(self.x / depth, self.y / depth)
 
-    @own_settings()
+    @entry_point
     def reversed(self) -> "Profile":
         """The mirror image, x → −x."""
         return Profile(0.0 - self.x, self.y)
 
-    @own_settings()
+    @entry_point
     def smoothed(self, length: ArrayLike) -> "Profile":
         """The profile without the noise that is shorter than about `length`, in the units of x.
 

@@ -1,6 +1,7 @@
 """The notes of a solve, which a sweep gives too: doubts before it, and caveats on its result."""
 
 import enum
+import math
 
 from jaxtyping import Array
 
@@ -8,7 +9,7 @@ from .._parts.flow import Flow
 from .._parts.part import Advised
 from .._wording import option, warn
 from .explain import has_a_shape
-from .measure import Measured
+from .measure import MOST_ERROR, Measured
 from .refine import Found
 
 
@@ -31,6 +32,8 @@ def may_be_doubted(flow: Flow) -> bool:
 
 
 def caveats_of(measured: Measured, error: Array | float, tol: float) -> Caveat:
+    """A mesh that was given has an infinite `tol`, and is held to the error that fails a solve."""
+    tol = MOST_ERROR if tol == math.inf else tol
     return Caveat(
         Caveat.waves_too_small * bool(measured.result.too_small)
         + Caveat.no_whole_wave * bool(measured.result.too_short)
@@ -41,7 +44,12 @@ def caveats_of(measured: Measured, error: Array | float, tol: float) -> Caveat:
 def warn_of_caveats(flow: Flow, found: Found, tol: float, own_mesh: bool) -> None:
     """Give a note for each caveat. `own_mesh` says that the user passed the mesh."""
     caveats = caveats_of(found.measured, found.error, tol)
-    if Caveat.misses_tol in caveats:
+    if Caveat.misses_tol in caveats and own_mesh:
+        warn(
+            f"The estimated error is {found.error:.0%} on this mesh. Waves that are faint beside "
+            "the disturbance that makes them can cause this. Try a longer mesh, or none."
+        )
+    elif Caveat.misses_tol in caveats:
         kink = ", a shape with a kink or noise," if has_a_shape(flow) else ""
         warn(
             f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .._internal.settings import own_settings, properties_in_own_settings
+from .._internal.entry import entry_point, properties_as_entry_points
 from .._internal.tracing import known, on_device, on_host, xp
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.stats import Stats
@@ -43,7 +43,7 @@ class SolvedBody(NamedTuple):
     pressure_coefficient: Float[Array, " points"]
 
 
-@properties_in_own_settings
+@properties_as_entry_points
 class Solution(eqx.Module):
     """A solved flow, in the [units](conventions.md) of its problem.
 
@@ -271,13 +271,13 @@ class Solution(eqx.Module):
         """The gauge pressure over ρU², wherever `velocity` is defined."""
         return self._inside("pressure", x, y).pressure
 
-    @own_settings()
+    @entry_point
     def _inside(self, action: str, x: ArrayLike, y: ArrayLike) -> Fields:
         contents_of(self).single(action)
         flow = flow_of(prepared(self.problem))
         return fields_at(flow, self.mesh, self._result, as_real(x, "x"), as_real(y, "y"))
 
-    @own_settings()
+    @entry_point
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x; the highest, where the surface overhangs. Before a gate it is the wall's.
 

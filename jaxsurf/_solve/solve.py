@@ -5,7 +5,8 @@ import jax
 import numpy as np
 
 from .._internal.deferred import deferred
-from .._internal.settings import own_settings, require_float64
+from .._internal.entry import entry_point
+from .._internal.settings import require_float64
 from .._internal.tracing import detach, eagerly, is_staging, is_traced, on_host
 from .._mesh.mesh import Mesh, grid_of, single_mesh, stands_for_a_stream
 from .._numerics.continuation import Continuation
@@ -31,7 +32,7 @@ from .transfer import Guess
 from .widening import holding_directions
 
 
-@own_settings()
+@entry_point
 def solve(
     problem: AbstractProblem,
     mesh: Mesh | None = None,

@@ -117,7 +117,7 @@ def test_a_polygon_with_close_kinks_or_jumps_meets_linear_theory(ramp):
     np.testing.assert_allclose([drag, slope], jax.value_and_grad(theory)(1.0), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The waves are so faint")
+@pytest.mark.filterwarnings("ignore:The estimated error is .*% on this mesh")
 @pytest.mark.parametrize("off", [0, 1e-6, 1e-5, 1e-3])
 def test_a_patch_whose_waves_vanish_is_a_flow(off):
     b = (1 + off) / (K**2 / 4 - 0.5)
@@ -126,3 +126,9 @@ def test_a_patch_whose_waves_vanish_is_a_flow(off):
     height, theory = abs(solution.y).max(), 2e-7 * np.sqrt(np.pi) * np.exp(-(K**2) / 4) * off
     assert solution.converged
     assert abs(solution.amplitude - theory) < 1e-6 * height + 3 * solution.error_estimate * theory
+
+
+def test_faint_waves_with_a_large_error_say_so():
+    problem = patch(lambda x: (1 + x**2 / (K**2 / 4 - 0.5)) * jnp.exp(-(x**2)), 1e-7)
+    with pytest.warns(RuntimeWarning, match="error is .+% on this mesh"):
+        js.solve(problem, MESH)

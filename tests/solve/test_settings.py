@@ -59,6 +59,32 @@ def test_every_kind_is_traced_on_a_mesh_of_devices_and_with_strict_dtypes(name):
             assert jax.eval_shape(function, numbers).keys() == numbers.keys()
 
 
+X = np.linspace(-2, 2, 41)
+STRUCTURES = {
+    "profile": (js.Profile(X, 0.3 * np.exp(-4 * X**2)), js.Mesh(-20, 44, 513, absorb=(0, 0))),
+    "polygon": (js.Polygon([-1, 0, 1], [0, 0.3, 0]), js.Mesh(-20, 44, 513, absorb=(0, 0))),
+    "gate": (js.Gate(0.2), js.Mesh(0, 24, 513, absorb=(0, 0))),
+    "overfall": (
+        js.Overfall(js.Polygon([0, 0], [0, 0.3])),
+        js.Mesh(-16, 24, 513, absorb=(0, 0.15)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_a_channel_is_traced_on_a_mesh_of_devices_and_with_strict_dtypes(name):
+    structure, mesh = STRUCTURES[name]
+
+    def outputs(depth):
+        flow = js.channel(structure, depth=depth, mesh=mesh)
+        return flow.discharge + flow.force + flow.elevation(0.5) + flow.pressure(-0.5, 0.3)
+
+    gradients = jax.vmap(jax.grad(outputs))
+    with jax.numpy_dtype_promotion("strict"):
+        for function in (gradients, by_shard_map(gradients, SPREAD)):
+            assert jax.eval_shape(function, spread(FROUDES)).shape == FROUDES.shape
+
+
 @pytest.mark.slow
 def test_a_shape_may_close_over_a_number_that_varies_between_devices():
     def height(rate):

@@ -2,13 +2,13 @@
 
 from numbers import Integral
 
+from ..._wording import phrase
 from .grid import cell
 from .layout import Table
 from .messages import TableError, quoted
 from .names import DISTANCES, HEIGHTS, bare, folded, words
 from .numerals import is_chainage
 
-_HOW = "with x= and y=, or --x-column and --y-column, by name or by number"
 _INDEX_NAMES = ("", "#", "index", "unnamed: 0")
 
 
@@ -87,7 +87,7 @@ def _partner(table: Table, taken: int, names: tuple[str, ...]) -> int:
         others = [column for column in found if column != taken]
         if len(others) == 1:
             return others[0]
-    raise _refusal(table, f"cannot tell which column is {names[0]}; choose both {_HOW}")
+    raise _refusal(table, f"cannot tell which column is {names[0]}; choose both {_how()}")
 
 
 def _unaided(table: Table) -> tuple[int, int]:
@@ -96,12 +96,14 @@ def _unaided(table: Table) -> tuple[int, int]:
         return xs[0], ys[0]
     found = _candidates(table)
     if len(found) != 2:
-        raise _refusal(table, f"{len(found)} columns hold numbers; choose two {_HOW}")
+        raise _refusal(table, f"{len(found)} columns hold numbers; choose two {_how()}")
     first, second = (table.names[column] for column in found)
     if bare(first) in HEIGHTS and bare(second) in DISTANCES:
         return found[1], found[0]
     if _may_be_reversed(first, second, table.title):
-        raise _refusal(table, f"the header suggests that x is not first; choose the columns {_HOW}")
+        raise _refusal(
+            table, f"the header suggests that x is not first; choose the columns {_how()}"
+        )
     return found[0], found[1]
 
 
@@ -118,3 +120,7 @@ def _may_be_reversed(first: str, second: str, title: str) -> bool:
     return bool(left & HEIGHTS and right & DISTANCES) or (
         bare(first) in HEIGHTS or bare(second) in DISTANCES
     )
+
+
+def _how() -> str:
+    return f"with {phrase('x= and y=', '--x-column and --y-column')}, by name or by number"

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from ..._internal.entry import entry_point, properties_as_entry_points
 from ..._internal.tracing import known, xp
 from ..._mesh.mesh import Mesh
 from ..._numerics.stats import Stats
@@ -55,6 +56,7 @@ def _height(name: str) -> Any:
     return property(lambda self: self._place(0.0, getattr(self._solution, name))[1])
 
 
+@properties_as_entry_points
 class ChannelFlow(eqx.Module):
     """A `Solution` in metres and seconds, on the datum of the bed that was given. It is a pytree.
 
@@ -198,6 +200,7 @@ class ChannelFlow(eqx.Module):
         lengths = times(each.amplitude, self._depth), times(each.wavelength, self._depth)
         return Waves(*lengths, each.steepness, each.count)
 
+    @entry_point
     def elevation(self, x: ArrayLike) -> Array:
         """y at any x, both in metres."""
         x = self._scaled(x, 0.0)[0]
@@ -205,6 +208,7 @@ class ChannelFlow(eqx.Module):
             0.0, self._followed.shown(self._solution, self._solution.elevation(x), x)
         )[1]
 
+    @entry_point
     def velocity(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
         """(u, v) in metres a second, at points in metres."""
         points = self._scaled(x, y)
@@ -214,6 +218,7 @@ class ChannelFlow(eqx.Module):
         )
         return times(u, self._heading * self._speed), times(v, self._speed)
 
+    @entry_point
     def pressure(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The gauge pressure in pascals."""
         points = self._scaled(x, y)

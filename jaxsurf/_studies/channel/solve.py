@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..._internal.entry import entry_point
 from ..._internal.tracing import known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
@@ -22,6 +23,7 @@ from .posed_lip import PosedLip
 Structure = Profile | Polygon | Gate | Overfall
 
 
+@entry_point
 def channel(
     profile: Structure,
     *,

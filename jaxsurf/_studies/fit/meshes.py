@@ -37,7 +37,7 @@ def mesh_holding(
         layout = layout._replace(planned=uniform(spacing))
     if not layout.density.cells(layout.start, layout.stop) < _MOST_NODES:
         raise ValueError(
-            f"A mesh from x = {layout.start:.4g} to {layout.stop:.4g}, to hold the forcing and the "
+            f"A mesh from x = {layout.start:.4g} to {layout.stop:.4g}, to hold the flow and the "
             f"samples, would need over {_MOST_NODES} nodes. Check the units and the origin of x, "
             "or leave out the distant samples."
         )
