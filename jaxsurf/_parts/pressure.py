@@ -79,13 +79,9 @@ class AppliedPressure(Surface):
     def sampled_at(self, stream: Stream) -> Nodes:
         return self._argument(stream)
 
-    def check(self) -> None:
-        survey(self.shape)  # which refuses one that is not finite
+    def need(self, theory: LongWave) -> Need:
         if self.in_x:
             require_a_slope(self.shape, "pressure")
-
-    def need(self, theory: LongWave) -> Need:
-        self.check()
         patch = survey(self.shape)
         phi = theory.potential(patch.s[::STRIDE]) if self.in_x else patch.s[::STRIDE]
         need = patch_need(patch, phi, theory.wavenumber)

@@ -123,11 +123,8 @@ class SmoothBed(AbstractWeir):
         )
         return theory._replace(crest=bed.s[crest], x=bed.s, phi=bed.s[0] + phi)
 
-    def check(self) -> None:
-        require_a_slope(self.shape, "bed")
-
     def need(self, theory: LongWave) -> Need:
-        self.check()
+        require_a_slope(self.shape, "bed")
         if samples := samples_of(self.shape):
             require_smooth(*samples[:2], theory.unit)
         if fault := upright(self.shape):

@@ -31,7 +31,8 @@ def failure(flow: Flow, found: Found, solver: NewtonKrylov, own_mesh: bool) -> C
     status = Status(int(found.measured.diagnosis.status))
     last = Guess.of(flow, grid_of(found.mesh), found.run).state
     cause = (
-        _fault_of_the_mesh(flow, found, status, own_mesh)
+        _fault_of_a_shape(flow, status)
+        or _fault_of_the_mesh(flow, found, status, own_mesh)
         or _plain_cause(flow, found, status, solver)
         or _stall(flow, found, solver, last)
     )
@@ -60,6 +61,16 @@ def _reached(flow: Flow, found: Found) -> str:
     start = "a uniform stream" if flow.regime.grows_from_rest else "its first guess"
     share = f"{100 * float(found.run.at):.4g}%"
     return f"The search reached {share} of the way from {start} on {found.mesh.n} nodes"
+
+
+def _fault_of_a_shape(flow: Flow, status: Status) -> str | None:
+    """Where a shape is not finite, which planning would have said if no mesh had been given."""
+    if status in (Status.invalid_input, Status.gmres_failed) and has_a_shape(flow):
+        try:
+            flow.layout()
+        except ValueError as fault:
+            return f"No solution was found: {fault}"
+    return None
 
 
 def _fault_of_the_mesh(flow: Flow, found: Found, status: Status, own_mesh: bool) -> str | None:

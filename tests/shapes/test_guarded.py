@@ -94,6 +94,12 @@ def test_a_bed_that_is_not_finite_where_it_matters_is_told_where(shape, words):
         flow(js.Bed(froude=0.5, shape=shape)).layout()
 
 
+def test_a_failure_on_a_given_mesh_is_told_where_too():
+    problem = js.Pressure(froude=0.7, strength=0.01, shape=lambda s: jnp.sqrt(1 - s**2))
+    with pytest.raises(js.ConvergenceError, match="finite, but is not at -1.0"):
+        js.solve(problem, js.Mesh(-34, 72, 513))
+
+
 SCALE = {"now": 1.0}
 
 
