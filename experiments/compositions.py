@@ -76,7 +76,8 @@ SLOPES = {
 CURVATURES = {"hessian": lambda f, x, d: d[1] @ jax.hessian(f)(x) @ d[0]}
 LOSSES = {"square": lambda v: v**2, "sine": lambda v: jnp.sin(v), "cube": lambda v: v**3 / 3 + v}
 OUTPUTS = {
-    "figures": lambda flow, x, y: flow.drag + flow.max_height + flow.froude * x,
+    # A difference would fail for the greatest height, where that passes from one crest to another.
+    "figures": lambda flow, x, y: 10 * flow.drag + flow.y[len(flow.y) // 3] + flow.froude * x,
     "elevation": lambda flow, x, y: flow.elevation(x),
     "velocity": lambda flow, x, y: (lambda u, v: u + 2 * v)(*flow.velocity(x, y)),
     "pressure": lambda flow, x, y: flow.pressure(x, y),

@@ -55,8 +55,8 @@ def _on_the_circle(terms: Array, z: Point) -> tuple[Point, Point, Array]:
     log = jnp.where(far, start, iterate(held, start, _NEWTON_STEPS))
     found = stepped(*fixed, log)[2] < _ON_IT * 4 * abs(fixed[0][0])
     inside = ~found & ~far
-    # Two more steps, which are tiny, carry the derivatives.
-    for _ in range(2):
+    # Three more steps, which are tiny, carry the derivatives. Each doubles their order, to seven.
+    for _ in range(3):
         log = jnp.where(found, stepped(terms, z, log)[0], log)
     return jnp.exp(log), stepped(terms, z, log)[1], inside
 

@@ -20,7 +20,7 @@ from jaxtyping import Array, ArrayLike, Float
 from .._internal.compiling import brief_jit
 from .._internal.tracing import detach, on_host
 from .._numerics.values import replace
-from .shapes import AbstractShape, TracedShape
+from .shapes import AbstractShape, TracedShape, is_opaque
 
 HEADROOM = 1e30  # a slope is safe if it can be multiplied by this, as a higher derivative may be
 _PROBES = np.sinh(np.linspace(-1, 1, 2049) * np.arcsinh(1e7)) / 10  # out to 1e6, in steps of 2%
@@ -52,7 +52,7 @@ class Guarded(AbstractShape):
 
 def guarded(shape: AbstractShape) -> AbstractShape:
     """The same shape, safe to read and to differentiate however far out it is level."""
-    if not isinstance(shape, TracedShape):
+    if not isinstance(shape, TracedShape) or is_opaque(shape):
         return shape
     return Guarded(shape, *on_host(_limits(detach(shape))))
 

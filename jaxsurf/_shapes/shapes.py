@@ -156,6 +156,11 @@ def projected_slope(shape: AbstractShape, nodes: Array) -> Array:
     return jax.jvp(lambda s: shape._projected(s, nodes), (nodes,), (jnp.ones_like(nodes),))[1]
 
 
+def is_opaque(shape: AbstractShape) -> bool:
+    """Whether a shape calls code that JAX cannot see into, which may have no derivative."""
+    return isinstance(shape, TracedShape) and bool(shape.program.opaque)
+
+
 def is_a_formula(shape: AbstractShape) -> bool:
     """Whether a shape is read at the nodes, and not projected onto them."""
     return definer(type(shape), "_projected") is AbstractShape
@@ -214,18 +219,25 @@ REACH = 1e5  # no mesh could hold a forcing that is longer
 
 
 @brief_jit
-def _with_slopes(shape: AbstractShape, s: ArrayLike) -> tuple[Array, Array]:
-    return jax.jvp(shape, (s,), (jnp.ones_like(s),))
+def _values(shape: AbstractShape, s: ArrayLike) -> Array:
+    return shape(s)
+
+
+@brief_jit
+def _slopes(shape: AbstractShape, s: ArrayLike) -> Array:
+    return jax.jvp(shape, (s,), (jnp.ones_like(s),))[1]
 
 
 def _sample(shape: AbstractShape, s: np.ndarray) -> np.ndarray:
-    return np.asarray(_with_slopes(shape, s)[0])
+    return np.asarray(_values(shape, s))
 
 
 def require_a_slope(shape: AbstractShape, name: str) -> None:
     """Refuse a shape, with known numbers, whose slope is not finite over a stretch."""
+    if not is_a_formula(shape):
+        return
     s = survey(shape).s
-    bad = ~np.isfinite(_with_slopes(shape, s)[1])
+    bad = ~np.isfinite(_slopes(shape, s))
     if len(places := s[1:][bad[1:] & bad[:-1]]):
         raise ValueError(
             f"The {name}'s slope is not finite from x = {places[0]:.6g} to {places[-1]:.6g}, where "

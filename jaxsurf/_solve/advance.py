@@ -36,7 +36,7 @@ def advance(
     flow: Flow, grid: AbstractGrid, solver: NewtonKrylov, run: Continuation
 ) -> Continuation:
     """Go on until the forcing is whole or the steps are too small."""
-    form = "{desc}: {percentage:3.0f}% of the forcing |{bar}| {elapsed}"
+    form = "{desc}: {percentage:3.0f}% of the way |{bar}| {elapsed}"
     stats = [run.stats]
     if not tracing():
         foresee(grid, per_step(flow, grid, solver))

@@ -28,7 +28,7 @@ from .._numerics.interpolation import interpolate
 from .._parts.flow import Flow
 from .._parts.part import Part
 from .._parts.records import Sampled, State
-from .._shapes.shapes import REACH, AbstractShape, is_a_formula
+from .._shapes.shapes import REACH, AbstractShape, is_a_formula, is_opaque
 
 WORSE = 10.0  # times the shape's own shortfall, which the error estimate covers
 _PLAINLY_WRONG = 0.1  # a shortfall that is a few times the 2% at which a solve fails
@@ -73,7 +73,9 @@ def moving_shapes(flow: Flow, moves: list[bool]) -> Iterator[Moving]:
     """The flow's shapes that have derivatives, given which of its leaves do."""
     moved = {id(leaf) for leaf, flag in zip(jax.tree.leaves(flow), moves, strict=True) if flag}
     for i, part in enumerate(flow.parts):
-        own = jax.tree.leaves(part.sampled and part.sampled.shape)
+        if part.sampled is None or is_opaque(part.sampled.shape):
+            continue
+        own = jax.tree.leaves(part.sampled.shape)
         if leaves := tuple(j for j, leaf in enumerate(own) if id(leaf) in moved):
             yield Moving(i, leaves)
 

@@ -19,6 +19,7 @@ from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
 from .._numerics.stats import Stats
 from .._parts.flow import Flow
+from .._parts.forced import unknowns_in
 from .._wording import phrase, warn
 from .memory import needed_bytes
 from .status import ConvergenceError
@@ -100,7 +101,8 @@ def noting(
     outer = _account.get() or _Account()
     why = f"it needs {mesh.n:,} nodes, because {cause}"
     if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
-        why = f"it has {scalars} unknowns besides its nodes', such as a polygon's faces"
+        whose = "the forcing's own" if unknowns_in(flow.blank_on(1)) else "a polygon's faces"
+        why = f"it has {scalars} unknowns besides its nodes', such as {whose}"
     account = _Account(outer, outer.limit, why, mesh.n)
     if (expected := USUAL_STEPS * per_step(flow, mesh, solver)) > PATIENCE:
         account.noted = True
