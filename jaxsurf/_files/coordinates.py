@@ -73,7 +73,10 @@ def _parsed(text: str) -> Coordinates:
     if not chosen:  # a reference point may stand at the head of the outline, with nothing between
         blocks = [blocks[0][:1], *filter(len, [blocks[0][1:], *blocks[1:]])]
         chosen = outline_among([z[block] for block in blocks])
-    if (elements := count_elements([z[block] for block in blocks])) > 1:
+    # An element with a cove is no plain outline, but the lines that part elements still count it.
+    partings = [line.number for line in every_line if line.values == _NEXT_ELEMENT]
+    parted = len(np.unique(np.searchsorted(partings, [point.number for point in points])))
+    if (elements := max(parted, count_elements([z[block] for block in blocks]))) > 1:
         raise TableError(
             f"it has {_COUNTS.get(elements, elements)} elements, but a section is one outline; "
             "put each in a file of its own"

@@ -30,7 +30,7 @@ from .records import Need, Report, Sampled, State, Stream
 _PREFIX = "forcing."  # of its unknowns' names in a state, and so in stored files
 _STIR = 0.01  # the size of a trial flow, which shows a pressure that is 0 at rest
 _BEYOND = np.geomspace(1e-3, 10, 1024)  # extents past each end, where the pressure is checked
-_REACHES = np.append(0, np.geomspace(1 / 8, 2**17, 21))  # the same, where it may overflow
+_REACHES = np.geomspace(2**-4, 2**17, 22)  # the same, where it may overflow
 _OUTSIDE = 1e-6  # of the peak; a pressure that is larger there could spoil the default `tol`
 _PER_RADIAN = 4.0  # nodes, as the gentlest waves get
 _WEIGHTLESS = 0.3  # of gravity; where a pressure leaves less, Bernoulli says little of y
@@ -71,7 +71,9 @@ class ForcedSurface(Surface):
         return SurfaceView(*fields, unknowns_in(stream.state), *_readers(x, runs, grid.free))
 
     def _seen(self, places: Array) -> Array:
-        return jnp.clip(places, self.limits[0], self.limits[1])
+        """Held within the limits. They still rise, since a forcing may divide by their steps."""
+        held = jnp.clip(places, self.limits[0], self.limits[1])
+        return held + 1e-9 * (places - held)
 
     def _trial(self, phi: Array, runs: Array, stir: Array | float) -> SurfaceView:
         """The stream at rest; or with every field and unknown moved a little, and none alike."""

@@ -13,6 +13,7 @@ from jaxtyping import Array
 from .._mesh.layout import PART_FOCI, Density, enclosing
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
+from .._shapes.guarded import taken_as_level
 from .._shapes.shapes import (
     STRIDE,
     AbstractShape,
@@ -96,6 +97,9 @@ class AppliedPressure(Surface):
                     "can hold. Round them off, or give the pressure as a Polygon."
                 )
         return need._replace(steepness=abs(float(self.strength)) * need.steepness)
+
+    def doubt(self) -> str | None:
+        return taken_as_level(self.shape, "pressure")
 
     def advice(self, fraction: float, froude: float) -> str:
         return f"The last solution was at strength = {fraction * self.strength:.4g}. Try less."

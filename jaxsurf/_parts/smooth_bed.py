@@ -21,6 +21,7 @@ from .._mesh.layout import PART_FOCI, Density
 from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import maximum
 from .._numerics.operators import AbstractInverse, Triangular
+from .._shapes.guarded import taken_as_level
 from .._shapes.shapes import (
     STRIDE,
     AbstractShape,
@@ -124,7 +125,6 @@ class SmoothBed(AbstractWeir):
         return theory._replace(crest=bed.s[crest], x=bed.s, phi=bed.s[0] + phi)
 
     def need(self, theory: LongWave) -> Need:
-        require_a_slope(self.shape, "bed")
         if samples := samples_of(self.shape):
             require_smooth(*samples[:2], theory.unit)
         if fault := upright(self.shape):
@@ -132,6 +132,7 @@ class SmoothBed(AbstractWeir):
                 f"The bed has {fault[0]} at x = {fault[1]:.6g}, which no mesh can hold. Give a bed "
                 "with corners as a Polygon, or round it."
             )
+        require_a_slope(self.shape, "bed")
         bed, (low, high) = self._survey(theory.unit), theory.phi[[0, -1]]
         depths, slope = theory.depths(bed.values), np.max(abs(np.gradient(bed.values, bed.s)))
         # The bed's detail is crowded in φ where the water is slow.
@@ -149,7 +150,7 @@ class SmoothBed(AbstractWeir):
 
     def doubt(self) -> str | None:
         samples = samples_of(self.shape)
-        return samples and straying(*samples)
+        return straying(*samples) if samples else taken_as_level(self.shape, "bed")
 
     def height_at(self, x: Array, line: BedLine) -> Array:
         return self.rise_at(x, line.x[0])

@@ -26,6 +26,7 @@ HEADROOM = 1e30  # a slope is safe if it can be multiplied by this, as a higher 
 _PROBES = np.sinh(np.linspace(-1, 1, 2049) * np.arcsinh(1e7)) / 10  # out to 1e6, in steps of 2%
 _NUDGE = 1e-6  # of each of its numbers, which shows where any of them would make it vary
 _SAFE_SHARE = 0.25  # of a level tail, short of overflow; further on, higher derivatives underflow
+_NEAR = 500.0  # a feature further off than this, in a formula that has overflowed, is unlikely
 _LEVEL = 1e-14  # of its greatest size: a function that changes by no more has levelled off
 
 
@@ -36,6 +37,7 @@ class Guarded(AbstractShape):
     limits: Float[Array, "2"]
     levels: Float[Array, "2"]  # its values there, when it is nudged
     slack: Float[Array, ""]  # the most by which it differs from those, where it is level
+    breakdowns: Float[Array, "2"]  # past which even its values are not finite; or infinity
 
     def __call__(self, s: ArrayLike) -> Array:
         s = jnp.asarray(s, float)
@@ -57,6 +59,18 @@ def guarded(shape: AbstractShape) -> AbstractShape:
     return Guarded(shape, *on_host(_limits(detach(shape))))
 
 
+def taken_as_level(shape: AbstractShape, name: str) -> str | None:
+    """A note on a tail that has no values, and so may hide a part of the shape. They are known."""
+    place = min(np.asarray(shape.breakdowns), key=abs) if isinstance(shape, Guarded) else np.inf
+    if not abs(place) < _NEAR:
+        return None
+    return (
+        f"The {name}'s formula is not finite beyond about {place:.3g}, and is taken to stay level "
+        "from there. If it should not, write it so that it does not overflow, as with "
+        "jax.nn.sigmoid(x) for exp(x) / (1 + exp(x))."
+    )
+
+
 def _nudged(shape: TracedShape) -> TracedShape:
     """The shape with each number moved a little, so that a term whose size is 0 shows too."""
     leaves, structure = jax.tree.flatten((shape.constants, shape.parameters))
@@ -71,23 +85,28 @@ def _nudged(shape: TracedShape) -> TracedShape:
 
 
 @brief_jit
-def _limits(shape: TracedShape) -> tuple[Array, Array, Array]:
-    """The `limits`, `levels` and `slack` of a guarded shape. A tail that is safe has no limit."""
+def _limits(shape: TracedShape) -> tuple[Array, ...]:
+    """The arrays of a guarded shape, in order. A tail that is safe has no limit."""
     probes = jnp.asarray(_PROBES)
     values, slopes = jax.jvp(_nudged(shape), (probes,), (jnp.full_like(probes, HEADROOM),))
     safe = jnp.isfinite(values) & jnp.isfinite(slopes)
     slack = _LEVEL * jnp.max(jnp.where(safe, abs(values), 0.0))
 
-    def tail(probes: Array, values: Array, safe: Array) -> tuple[Array, Array]:
+    def tail(probes: Array, values: Array, safe: Array) -> tuple[Array, Array, Array]:
         """The probes run inward from one end."""
         outer = jnp.argmax(safe)
         varying = (jnp.arange(len(probes)) > outer) & ~(abs(values - values[outer]) <= slack)
         inner = jnp.where(varying.any(), jnp.argmax(varying) - 1, outer)
         limit = probes[inner] + _SAFE_SHARE * (probes[outer] - probes[inner])
-        return jnp.where((outer > 0) & (inner > outer), limit, probes[0] * np.inf), values[outer]
+        limited, never = (outer > 0) & (inner > outer), probes[0] * np.inf
+        lost = (jnp.arange(len(probes)) < outer) & ~jnp.isfinite(values)
+        breakdown = jnp.where(lost, probes, never)
+        breakdown = breakdown[jnp.argmin(abs(breakdown))]
+        return jnp.where(limited, limit, never), values[outer], jnp.where(limited, breakdown, never)
 
     both_ways = (jnp.stack([each, each[::-1]]) for each in (probes, values, safe))
-    return *jax.vmap(tail)(*both_ways), slack
+    limits, levels, breakdowns = jax.vmap(tail)(*both_ways)
+    return limits, levels, slack, breakdowns
 
 
 Reading = Callable[[TracedShape, Array], Array]

@@ -17,7 +17,7 @@ _WHOLE_SIDE = 0.8  # of the chord
 _NEGLIGIBLE = 0.02  # of the chord: an opening that is closed, however short the steps beside it
 _OPEN = 1.5  # times the steps beside it: a wider opening than that is not one more step
 _FARTHEST_POINT = 1e-3  # of the chord, from the outline that is solved
-_FARTHEST_BULGE = 0.01  # of the chord, from the straight line between two points
+_FARTHEST_BULGE = 0.02  # of the chord, from the straight line between two points; half is noted
 _ROUND_BULGE = 0.08  # the same, of the thickness of a round body, whose spline needs few points
 _GAP = 4.0  # times a step beside it: a step so long is a gap
 _WIDEST_AT_THE_TAIL = 0.11  # of the chord, for a gap; one of half that is noted
@@ -115,6 +115,7 @@ def check_gaps(z: Line, sharp: bool) -> list[str]:
             "direction of the sides at the tail, so give more points there."
         )
     doubtful = gaps & (bulges > _BRIDGED) | (at_the_tail > _WIDEST_AT_THE_TAIL / 2)
+    doubtful |= sharp & (bulges > most / 2)
     return [
         f"There are {between(i)}. A curve bridges the gap, up to {bulges[i]:.2%} of the chord from "
         "the straight line, so the pressure there is a guess."

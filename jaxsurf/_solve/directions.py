@@ -32,6 +32,7 @@ from .._shapes.shapes import REACH, AbstractShape, is_a_formula, is_opaque
 
 WORSE = 10.0  # times the shape's own shortfall, which the error estimate covers
 _PLAINLY_WRONG = 0.1  # a shortfall that is a few times the 2% at which a solve fails
+_ROUND_OFF = 1e-10  # of a shape's size
 _FINER = 8  # points to a node, at which a direction is read
 _FEW = 8  # numbers in an array, each of which is then a direction of its own
 
@@ -118,7 +119,9 @@ def shortfall(shape: AbstractShape, places: Points, window: Points, outline: Poi
     beyond = (outline[1:] < window[0]) | (outline[:-1] > window[1])
     outside = jnp.sum(jnp.where(beyond, abs(jnp.diff(far)), 0.0))
     variation = outside + jnp.sum(abs(jnp.diff(values))) + 1e-9 * jnp.max(abs(far))
-    return lost + outside / (variation + 1e-300)
+    # The direction of a number that cancels out of its shape is nothing but round-off.
+    least = _ROUND_OFF * jnp.max(abs(shape.shape(places))) if isinstance(shape, Direction) else 0.0
+    return jnp.where(jnp.max(abs(rows)) > least, lost + outside / (variation + 1e-300), 0.0)
 
 
 @jax.custom_jvp

@@ -280,6 +280,12 @@ def test_two_elements_are_refused_as_two(between, read):
         read(["-2 3 -2.5 3", *rows(Z), between, *rows(0.98 - 0.05j + Z * (0.3 - 0.1j))])
 
 
+def test_an_element_with_a_cove_is_counted_too(read):
+    main = np.append(Z[Z.real < 0.8], [0.7, 0.72 + 0.02j, 0.8 + 0.02j])
+    with pytest.raises(ValueError, match="has two elements"):
+        read([*rows(main), "999.0 999.0", *rows(0.85 - 0.05j + Z * (0.3 - 0.1j))])
+
+
 def test_tables_that_once_went_wrong(read):
     """Each is NACA 2412. Thin-aerofoil theory gives 0.557 at 3°, and thickness adds a tenth."""
     found = {}

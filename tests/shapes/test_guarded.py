@@ -94,6 +94,30 @@ def test_a_bed_that_is_not_finite_where_it_matters_is_told_where(shape, words):
         flow(js.Bed(froude=0.5, shape=shape)).layout()
 
 
+def test_a_part_of_a_shape_that_overflow_hides_is_noted():
+    def step(x):
+        return jnp.exp(50 * x) / (1 + jnp.exp(50 * x))
+
+    bed = flow(js.Bed(froude=2.0, shape=lambda x: 0.02 * (step(x) - step(x - 16)))).bed
+    assert "not finite beyond about 14" in bed.doubt()
+    assert (
+        flow(js.Bed(froude=2.0, shape=lambda x: 0.02 / jnp.cosh(50 * x) ** 2)).bed.doubt() is None
+    )
+
+
+def test_a_forcing_may_overflow_and_divide_by_its_steps_too():
+    class Membrane(js.Forcing):
+        def extent(self):
+            return -2.0, 2.0
+
+        def pressure(self, surface):
+            curvature = jnp.gradient(surface.theta) / jnp.gradient(surface.x)
+            return (0.01 - 1e-3 * curvature) / jnp.cosh(5 * surface.x) ** 2
+
+    shape, x = flow(js.Forced(0.7, Membrane())).surface.sampled.shape, np.linspace(-99, 99, 513)
+    assert np.isfinite(jax.jit(lambda x: jax.jvp(shape, (x,), (x,)))(x)).all()
+
+
 def test_a_failure_on_a_given_mesh_is_told_where_too():
     problem = js.Pressure(froude=0.7, strength=0.01, shape=lambda s: jnp.sqrt(1 - s**2))
     with pytest.raises(js.ConvergenceError, match="finite, but is not at -1.0"):

@@ -1,5 +1,7 @@
 """A derivative in a shape is as accurate as its value, or it says that it is not."""
 
+import warnings
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -80,6 +82,13 @@ def test_an_ordinary_direction_keeps_the_mesh_of_its_value():
     assert jax.vjp(solved, 1.0, has_aux=True)[2] == solved(1.0)[1]
 
 
+def test_a_number_that_cancels_out_of_its_shape_is_no_direction():
+    def drag(a):
+        return js.solve(patch(lambda s: a * jnp.exp(-s * s) / a, 0.02), MESH).drag
+
+    assert jax.vjp(drag, 0.3)[0] > 0  # and it does not warn
+
+
 def test_under_jit_a_direction_that_is_plainly_lost_is_nan_and_spares_the_others():
     def height(narrow, far, base):
         def shape(s):
@@ -117,12 +126,12 @@ def test_a_polygon_with_close_kinks_or_jumps_meets_linear_theory(ramp):
     np.testing.assert_allclose([drag, slope], jax.value_and_grad(theory)(1.0), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The estimated error is .*% on this mesh")
 @pytest.mark.parametrize("off", [0, 1e-6, 1e-5, 1e-3])
 def test_a_patch_whose_waves_vanish_is_a_flow(off):
     b = (1 + off) / (K**2 / 4 - 0.5)
     problem = patch(lambda x: (1 + b * x**2) * jnp.exp(-(x**2)), 1e-7)
-    solution = js.solve(problem, MESH)
+    with warnings.catch_warnings(action="ignore"):  # of their error, as the next test checks
+        solution = js.solve(problem, MESH)
     height, theory = abs(solution.y).max(), 2e-7 * np.sqrt(np.pi) * np.exp(-(K**2) / 4) * off
     assert solution.converged
     assert abs(solution.amplitude - theory) < 1e-6 * height + 3 * solution.error_estimate * theory
