@@ -219,17 +219,13 @@ REACH = 1e5  # no mesh could hold a forcing that is longer
 
 
 @brief_jit
-def _values(shape: AbstractShape, s: ArrayLike) -> Array:
+def _sample(shape: AbstractShape, s: ArrayLike) -> Array:
     return shape(s)
 
 
 @brief_jit
 def _slopes(shape: AbstractShape, s: ArrayLike) -> Array:
     return jax.jvp(shape, (s,), (jnp.ones_like(s),))[1]
-
-
-def _sample(shape: AbstractShape, s: np.ndarray) -> np.ndarray:
-    return np.asarray(_values(shape, s))
 
 
 def require_a_slope(shape: AbstractShape, name: str) -> None:
@@ -262,7 +258,7 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
         s = np.sinh(np.linspace(-1, 1, SAMPLES) * np.arcsinh(REACH))
     else:
         s = np.linspace(*span, SAMPLES)
-    values = _sample(shape, s)
+    values = np.asarray(_sample(shape, s))
     good = np.isfinite(values)
     # A formula may overflow far from where it matters, but not near the origin.
     bad = s[~good & ((abs(s) < 100) | (span is not None))]
@@ -281,11 +277,11 @@ def _surveyed(structure: Any, numbers: tuple) -> Survey:
     reach = 6 * (core[1] - core[0])
     low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
     s = np.linspace(low, high, SAMPLES)
-    values = _sample(shape, s)
+    values = np.asarray(_sample(shape, s))
     if max(np.ptp(values[:_CLOSE]), np.ptp(values[-_CLOSE:])) > _MARKED * np.ptp(values):
         # Nodes can be gathered at a sheer edge only if both of its sides are seen.
         s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, SAMPLES)
-        values = _sample(shape, s)
+        values = np.asarray(_sample(shape, s))
     return Survey.of(s, values)
 
 
