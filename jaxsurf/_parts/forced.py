@@ -21,7 +21,8 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import polynomials
 from .._shapes.forcing import ReadyForcing, SurfaceView
 from .._shapes.guarded import HEADROOM
-from .._shapes.shapes import SAMPLES, STRIDE, AbstractShape, Survey, varying_part
+from .._shapes.shapes import AbstractShape
+from .._shapes.survey import SAMPLES, STRIDE, Survey, varying_part
 from .hydraulics import LongWave
 from .part import Surface
 from .pressure import patch_need, patch_report

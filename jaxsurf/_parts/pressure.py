@@ -14,19 +14,8 @@ from .._mesh.layout import PART_FOCI, Density, enclosing
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Midpoints, Nodes
 from .._shapes.guarded import taken_as_level
-from .._shapes.shapes import (
-    STRIDE,
-    AbstractShape,
-    Gaussian,
-    Survey,
-    is_a_formula,
-    projected,
-    projected_slope,
-    require_a_slope,
-    survey,
-    upright,
-    varying_part,
-)
+from .._shapes.shapes import AbstractShape, Gaussian, is_a_formula, projected, projected_slope
+from .._shapes.survey import STRIDE, Survey, require_a_slope, survey, upright, varying_part
 from .hydraulics import LongWave
 from .part import Surface, require_origin
 from .records import Need, Report, Sampled, Stream

@@ -22,17 +22,8 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import maximum
 from .._numerics.operators import AbstractInverse, Triangular
 from .._shapes.guarded import taken_as_level
-from .._shapes.shapes import (
-    STRIDE,
-    AbstractShape,
-    Survey,
-    projected_slope,
-    require_a_slope,
-    samples_of,
-    survey,
-    upright,
-    varying_part,
-)
+from .._shapes.shapes import AbstractShape, projected_slope, samples_of
+from .._shapes.survey import STRIDE, Survey, require_a_slope, survey, upright, varying_part
 from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
 from .hydraulics import LongWave, require_submerged

@@ -11,7 +11,8 @@ from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, pieces_of, with_pieces
 from .._shapes.profile import Profile
 from .._shapes.section import Body, Section, is_scaled, unscaled
-from .._shapes.shapes import Gaussian, survey, trace
+from .._shapes.shapes import Gaussian, trace
+from .._shapes.survey import survey
 from .base import AbstractProblem
 from .table import PROBLEMS
 

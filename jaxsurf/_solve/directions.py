@@ -28,7 +28,8 @@ from .._numerics.interpolation import interpolate
 from .._parts.flow import Flow
 from .._parts.part import Part
 from .._parts.records import Sampled, State
-from .._shapes.shapes import REACH, AbstractShape, is_a_formula, is_opaque
+from .._shapes.shapes import AbstractShape, is_a_formula, is_opaque
+from .._shapes.survey import REACH
 
 WORSE = 10.0  # times the shape's own shortfall, which the error estimate covers
 _PLAINLY_WRONG = 0.1  # a shortfall that is a few times the 2% at which a solve fails

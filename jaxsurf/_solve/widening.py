@@ -17,7 +17,8 @@ from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
 from .._parts.pressure import RADIANS
 from .._parts.records import Sampled
-from .._shapes.shapes import STRIDE, AbstractShape, Survey, span_of, survey, upright
+from .._shapes.shapes import AbstractShape, span_of
+from .._shapes.survey import STRIDE, Survey, survey, upright
 from .._wording import warn
 from .directions import WORSE, Direction, Moving, as_it_is_read, changes_of, places_read, shortfall
 from .plan import Plan, affordable

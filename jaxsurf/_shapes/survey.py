@@ -1,0 +1,146 @@
+"""Surveying a shape: where it varies, how quickly, and whether it is finite and smooth there."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from .._internal.compiling import brief_jit
+from .shapes import AbstractShape, is_a_formula, span_of
+
+
+class Survey(NamedTuple):
+    """Where a shape varies, and how quickly."""
+
+    s: np.ndarray  # equally spaced, over the part that varies
+    values: np.ndarray
+    wavenumber: float  # above which its slope has a negligible spectrum
+
+    @classmethod
+    def of(cls, s: np.ndarray, values: np.ndarray) -> "Survey":
+        spectrum = abs(np.fft.rfft(np.diff(values), 4 * (SAMPLES - 1)))
+        k = 2 * np.pi * np.fft.rfftfreq(4 * (SAMPLES - 1), s[1] - s[0])
+
+        def band(share: float) -> float:
+            return k[min(np.flatnonzero(spectrum >= share * spectrum.max())[-1] + 1, len(k) - 1)]
+
+        # A shape with a kink has no such wavenumber. Refinement then takes over from a modest one.
+        return cls(s, values, float(min(band(1e-4), 2.5 * band(0.1))))
+
+    def slope_transform(self, k: float) -> float:
+        """|∫ shape′(s) exp(iks) ds|."""
+        # On equal steps the phase is a sum, over the rows and the columns of a table of them.
+        s, changes = (part.reshape(_TABLE) for part in (self.s[1:], np.diff(self.values)))
+        along, down = k * (s[0] - s[0, 0]), np.exp(1j * k * s[:, 0])
+        return float(abs(down @ (changes @ np.cos(along) + 1j * (changes @ np.sin(along)))))
+
+    def detail(self) -> np.ndarray:
+        """`wavenumber` at every STRIDE-th sample, and less where the shape bends less sharply."""
+        values, stride = self.values[::STRIDE], self.s[STRIDE] - self.s[0]
+        slope = np.gradient(values, stride)
+        bend = np.gradient(slope / (abs(slope).max() + 1e-300), stride)
+        local = np.maximum(abs(bend), np.sqrt(abs(np.gradient(bend, stride))))
+        return self.wavenumber * local / (local.max() + 1e-300)
+
+
+STRIDE = 4  # of a survey's samples, which is fine enough for its third differences
+_TABLE = 128, 256  # steps, which find a feature a thousandth as wide as its distance from 0
+SAMPLES = _TABLE[0] * _TABLE[1] + 1
+_CLOSE = 8  # of those steps on each side, which a closer look spans
+_STEEPER = 10  # times; the foot of a semicircle then looks 45 times steeper, and a kink no steeper
+_MARKED = 0.01  # of a shape's range; a lesser jump may go unseen, and refinement then judges it
+REACH = 1e5  # no mesh could hold a forcing that is longer
+
+
+@brief_jit
+def _sample(shape: AbstractShape, s: ArrayLike) -> Array:
+    return shape(s)
+
+
+@brief_jit
+def _slopes(shape: AbstractShape, s: ArrayLike) -> Array:
+    return jax.jvp(shape, (s,), (jnp.ones_like(s),))[1]
+
+
+def require_a_slope(shape: AbstractShape, name: str) -> None:
+    """Refuse a shape, with known numbers, whose slope is not finite over a stretch."""
+    if not is_a_formula(shape):
+        return
+    s = survey(shape).s
+    bad = ~np.isfinite(_slopes(shape, s))
+    if len(places := s[1:][bad[1:] & bad[:-1]]):
+        raise ValueError(
+            f"The {name}'s slope is not finite from x = {places[0]:.6g} to {places[-1]:.6g}, where "
+            "it has not levelled off. Its formula may overflow there: write 1 / cosh² as "
+            "1 − tanh², and 1 / (1 + exp(−x)) as jax.nn.sigmoid(x)."
+        )
+
+
+def survey(shape: AbstractShape) -> Survey:
+    """Look for the varying part of a shape with known numbers, within |s| ≤ 1e5."""
+    leaves, structure = jax.tree.flatten(shape)
+    numbers = tuple((x.shape, x.dtype, x.tobytes()) for x in map(np.asarray, leaves))
+    return _surveyed(structure, numbers)
+
+
+@functools.lru_cache(4)  # one solve asks several times, and a sweep at each point
+def _surveyed(structure: Any, numbers: tuple) -> Survey:
+    leaves = (np.frombuffer(data, kind).reshape(size) for size, kind, data in numbers)
+    shape: AbstractShape = structure.unflatten(leaves)
+    span = span_of(shape)
+    if span is None:
+        s = np.sinh(np.linspace(-1, 1, SAMPLES) * np.arcsinh(REACH))
+    else:
+        s = np.linspace(*span, SAMPLES)
+    values = np.asarray(_sample(shape, s))
+    good = np.isfinite(values)
+    # A formula may overflow far from where it matters, but not near the origin.
+    bad = s[~good & ((abs(s) < 100) | (span is not None))]
+    if len(bad):
+        raise ValueError(f"shape must be finite, but is not at {bad[np.argmin(abs(bad))]:.6g}.")
+    s, variation = s[good], np.cumsum(np.append(0.0, abs(np.diff(values[good]))))
+    if variation[-1] == 0:
+        return Survey(np.linspace(-1, 1, SAMPLES), np.full(SAMPLES, values[good][0]), 1.0)
+
+    def holding(share: float) -> np.ndarray:
+        i, j = np.searchsorted(variation / variation[-1], [share, 1 - share])
+        return s[[max(i - 1, 0), min(j, len(s) - 1)]]
+
+    # An algebraic tail is followed only so far.
+    core = holding(1e-2)
+    reach = 6 * (core[1] - core[0])
+    low, high = np.clip(holding(1e-9), core[0] - reach, core[1] + reach)
+    s = np.linspace(low, high, SAMPLES)
+    values = np.asarray(_sample(shape, s))
+    if max(np.ptp(values[:_CLOSE]), np.ptp(values[-_CLOSE:])) > _MARKED * np.ptp(values):
+        # Nodes can be gathered at a sheer edge only if both of its sides are seen.
+        s = np.linspace(low - (high - low) / 16, high + (high - low) / 16, SAMPLES)
+        values = np.asarray(_sample(shape, s))
+    return Survey.of(s, values)
+
+
+def upright(shape: AbstractShape) -> tuple[str, float] | None:
+    """Words for a jump or an infinite slope in a shape with known numbers, and where it is."""
+    s, values, _ = survey(shape)
+    i = int(np.argmax(abs(np.diff(values))))
+    close = np.linspace(s[i] - _CLOSE * (s[1] - s[0]), s[i] + _CLOSE * (s[1] - s[0]), SAMPLES)
+    changes = abs(np.diff(_sample(shape, close)))
+    steepening = changes.max() / (close[1] - close[0]) / (abs(values[i + 1] - values[i]) + 1e-300)
+    if not (steepening * (s[1] - s[0]) > _STEEPER and changes.sum() > _MARKED * np.ptp(values)):
+        return None
+    fault = "a jump" if changes.max() > changes.sum() / 2 else "an upright corner"
+    return fault, round(float(close[np.argmax(changes)]), 6) + 0.0
+
+
+def varying_part(phi: Array, values: Array) -> tuple[Array, Array]:
+    """The φ between which samples of a forcing make all but a thousandth of their variation."""
+    phi, changes = jax.lax.stop_gradient((phi, jnp.abs(jnp.diff(values))))
+    variation, origin = jnp.cumsum(changes), jnp.clip(0.0, phi[0], phi[-1])
+    # Counting part of a cell keeps the limits continuous in the parameters.
+    shares = jnp.array([[5e-4], [1 - 5e-4]]) * variation[-1]
+    before = jnp.clip((shares - (variation - changes)[None, :]) / (changes[None, :] + 1e-300), 0, 1)
+    low, high = jnp.where(variation[-1] > 0, phi[0] + before @ jnp.diff(phi), origin)
+    return low, high
