@@ -121,8 +121,9 @@ def improving(
 ) -> Refinement[tuple[Plan, Candidate, float]]:
     """The best mesh that was tried, the flow on it, and its error."""
     plan, errors = first, errors or (yield from estimating(flow, first, best))
+    fewest = plan.mesh.n
     for _ in range(_MOST_MESHES):
-        plans = _better_plans(flow, plan, best.measured, errors, tol)
+        plans = _better_plans(flow, plan, best.measured, errors, tol, fewest)
         better = next((one for one in plans if affordable(flow, one, first, solver, tol)), None)
         if better is None:
             break
@@ -133,10 +134,13 @@ def improving(
             return better, found, np.nan  # the last solution was an artefact of its mesh
         now = yield from estimating(flow, better, found)
         stuck = errors.total < _COARSE and now.total > _PROGRESS * errors.total
+        more_nodes = better.mesh.n > plan.mesh.n
         if not (stuck and now.total > errors.total):
             plan, best, errors = better, found, now
-        if stuck:
+        if stuck and more_nodes:
             break
+        # If the same nodes gained nothing by moving, more of them still may.
+        fewest = 2 * plan.mesh.n - 1 if stuck else plan.mesh.n
     if errors.total == np.inf:
         cause = Status.unresolved if errors.spacing == np.inf else Status.domain_too_short
         best = best._replace(measured=failed(best.measured, cause))
@@ -144,7 +148,7 @@ def improving(
 
 
 def _better_plans(
-    flow: Flow, plan: Plan, measured: Measured, errors: Errors, tol: float
+    flow: Flow, plan: Plan, measured: Measured, errors: Errors, tol: float, fewest: int
 ) -> Iterator[Plan]:
     """A mesh that should meet `tol`; then smaller ones."""
     if errors.total <= max(tol, 2 * errors.round_off):
@@ -160,4 +164,4 @@ def _better_plans(
             stretch = np.clip((errors.length / goal) ** (1 / order), *_STRETCHES)
             layout = layout.spanning(grid_of(plan.mesh).ends)
             layout = layout.longer(stretch, measured.diagnosis.forced)
-        yield Plan.of(layout, plan.mesh.n, _STRETCHES[1] / stretch)
+        yield Plan.of(layout, fewest, _STRETCHES[1] / stretch)
