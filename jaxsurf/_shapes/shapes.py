@@ -55,6 +55,15 @@ class Gaussian(AbstractShape):
         return jnp.exp(-(jnp.asarray(s) ** 2))
 
 
+class Slope(AbstractShape):
+    """The derivative of a shape."""
+
+    shape: AbstractShape
+
+    def __call__(self, s: ArrayLike) -> Array:
+        return jax.jvp(self.shape, (s,), (jnp.ones_like(s),))[1]
+
+
 class TracedShape(AbstractShape):
     """A function with the values that it closes over, or holds as a pytree, lifted into leaves.
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .._internal.compiling import brief_jit
-from .shapes import AbstractShape, is_a_formula, span_of
+from .shapes import AbstractShape, Slope, is_a_formula, span_of
 
 
 class Survey(NamedTuple):
@@ -60,17 +60,12 @@ def _sample(shape: AbstractShape, s: ArrayLike) -> Array:
     return shape(s)
 
 
-@brief_jit
-def _slopes(shape: AbstractShape, s: ArrayLike) -> Array:
-    return jax.jvp(shape, (s,), (jnp.ones_like(s),))[1]
-
-
 def require_a_slope(shape: AbstractShape, name: str) -> None:
     """Refuse a shape, with known numbers, whose slope is not finite over a stretch."""
     if not is_a_formula(shape):
         return
     s = survey(shape).s
-    bad = ~np.isfinite(_slopes(shape, s))
+    bad = ~np.isfinite(_sample(Slope(shape), s))
     if len(places := s[1:][bad[1:] & bad[:-1]]):
         raise ValueError(
             f"The {name}'s slope is not finite from x = {places[0]:.6g} to {places[-1]:.6g}, where "

@@ -28,7 +28,7 @@ from .._numerics.interpolation import interpolate
 from .._parts.flow import Flow
 from .._parts.part import Part
 from .._parts.records import Sampled, State
-from .._shapes.shapes import AbstractShape, is_a_formula, is_opaque
+from .._shapes.shapes import AbstractShape, Slope, is_a_formula, is_opaque
 from .._shapes.survey import REACH
 
 WORSE = 10.0  # times the shape's own shortfall, which the error estimate covers
@@ -57,13 +57,6 @@ class Direction(AbstractShape):
         return jax.jvp(moved, (leaf,), (jnp.asarray(self.change, leaf.dtype),))[1]
 
 
-class _Slope(AbstractShape):
-    shape: AbstractShape
-
-    def __call__(self, s: ArrayLike) -> Array:
-        return jax.jvp(self.shape, (s,), (jnp.ones_like(s),))[1]
-
-
 class Moving(NamedTuple):
     """A shape that is being differentiated."""
 
@@ -83,7 +76,7 @@ def moving_shapes(flow: Flow, moves: list[bool]) -> Iterator[Moving]:
 
 
 def as_it_is_read(sampled: Sampled) -> AbstractShape:
-    return _Slope(sampled.shape) if sampled.by_its_slope else sampled.shape
+    return Slope(sampled.shape) if sampled.by_its_slope else sampled.shape
 
 
 def changes_of(leaf: Array) -> np.ndarray:

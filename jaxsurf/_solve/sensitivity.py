@@ -14,9 +14,15 @@ from .._parts.flow import Flow
 from .._parts.system import System
 from .._wording import warn
 from .directions import unresolved
+from .explain import has_a_shape
 from .measure import Measured, result_of
 from .result import Result
 from .waves import faint_size, measure_waves
+
+_GMRES_FAILED = (
+    "GMRES did not converge on its linear system. At a fold there is no derivative. Otherwise try "
+    "a larger `restart` and `max_gmres_iterations`."
+)
 
 
 def differentiable(
@@ -27,7 +33,8 @@ def differentiable(
         return measured.result
     ok, faint, failed = measured.converged, measured.faint, None
     if not is_traced(measured) and ok:  # so what it is known not to need is not compiled
-        ok, faint, failed = None, None if np.isnan(faint[0]) else faint, _warn
+        ok, faint = None, None if np.isnan(faint[0]) else faint
+        failed = _warn_of_a_shape_or_gmres if has_a_shape(flow) else _warn_of_gmres
     result = on_device(measured.result)
     return with_derivatives(_result, (flow, grid, y, ok, faint), result, solver, failed)
 
@@ -55,10 +62,12 @@ def _result(
     return result if ok is None else poison(result, inputs, ok)
 
 
-def _warn() -> None:
+def _warn_of_gmres() -> None:
+    warn(f"The derivative of this flow is NaN, because {_GMRES_FAILED}")
+
+
+def _warn_of_a_shape_or_gmres() -> None:
     warn(
         "The derivative of this flow is NaN. Either a shape's own derivative is not finite, as "
-        "where jnp.where leaves out a square root, or GMRES did not converge on its linear system. "
-        "At a fold there is no derivative. Otherwise try a larger `restart` and "
-        "`max_gmres_iterations`."
+        f"where jnp.where leaves out a square root, or {_GMRES_FAILED}"
     )
