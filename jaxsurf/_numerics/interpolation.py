@@ -23,6 +23,23 @@ def _to_coefficients() -> np.ndarray:
     return np.array(rows)
 
 
+def _powers(x: Float[Array, " positions"], count: int) -> Float[Array, "count positions"]:
+    """1, x, x², …, by repeated squaring.
+
+    Horner's rule would be a chain of operations, which each derivative makes several times longer.
+    """
+    exponents = np.arange(count)[:, None]
+    square, powers = x[None, :], 1.0
+    for bit in range((count - 1).bit_length()):
+        powers = powers * xp.where((exponents >> bit) % 2 == 1, square, 1.0)
+        square = square * square
+    return xp.asarray(powers)
+
+
+def _summed(terms: Float[Array, "... k positions"], weights: Float[Array, "k positions"]) -> Array:
+    return xp.sum(terms * xp.broadcast_to(weights, terms.shape), axis=-2)
+
+
 class Polynomials(NamedTuple):
     """One polynomial for each of many positions, through the samples nearest to it."""
 
@@ -30,11 +47,8 @@ class Polynomials(NamedTuple):
     centre: Float[Array, " positions"]
 
     def __call__(self, position: Float[Array, " positions"]) -> Float[Array, "... positions"]:
-        *lower, value = (self.coefficients[..., i, :] for i in range(self.coefficients.shape[-2]))
-        local = (position - self.centre)[(None,) * (value.ndim - 1)]
-        for coefficient in reversed(lower):
-            value = value * local + coefficient
-        return value
+        powers = _powers(position - self.centre, self.coefficients.shape[-2])
+        return _summed(self.coefficients, powers)
 
     def derivative(self) -> "Polynomials":
         tail = self.coefficients[..., 1:, :]
@@ -55,11 +69,17 @@ class Polynomials(NamedTuple):
         return iterate(newton, start, 4)
 
 
-def polynomials(values: Float[Array, "... n"], near: Float[Array, " positions"]) -> Polynomials:
+def _nearest(values: Float[Array, "... n"], near: Array) -> tuple[Array, Array]:
+    """The samples nearest to each position, and the index of their middle."""
     first = xp.clip(xp.floor(near).astype(int) - (POINTS // 2 - 1), 0, values.shape[-1] - POINTS)
     samples = xp.take(values, first[None, :] + xp.arange(POINTS)[:, None], axis=-1, mode="clip")
+    return samples, first.astype(float) + (POINTS - 1) / 2
+
+
+def polynomials(values: Float[Array, "... n"], near: Float[Array, " positions"]) -> Polynomials:
+    samples, centre = _nearest(values, near)
     coefficients = xp.broadcast_to(_to_coefficients().T, (*samples.shape[:-1], POINTS)) @ samples
-    return Polynomials(coefficients, first.astype(float) + (POINTS - 1) / 2)
+    return Polynomials(coefficients, centre)
 
 
 def interpolate(
@@ -67,7 +87,9 @@ def interpolate(
 ) -> Float[Array, "... positions"]:
     """The values at fractional indices, holding the end values beyond the samples."""
     position = xp.clip(position, 0, values.shape[-1] - 1)
-    return polynomials(values, position)(position)
+    samples, centre = _nearest(values, position)
+    # The weights depend on the positions alone, so a Jacobian product in the values is one sum.
+    return _summed(samples, _to_coefficients() @ _powers(position - centre, POINTS))
 
 
 def maximum(values: Float[Array, " n"], among: Array) -> Float[Array, ""]:
