@@ -14,13 +14,13 @@ def launch() -> int:
     end_at_once_if_interrupted()
     # Importing and tracing make millions of objects, and few of them are garbage.
     gc.disable()
-    from ._cli.cache import keeping_compiled_code
     from ._cli.main import main
+    from ._internal.cache import without_jaxs_cache
 
     gc.freeze()
     gc.set_threshold(100_000)
     gc.enable()
-    with keeping_compiled_code():
+    with without_jaxs_cache():
         status = main()
     gc.freeze()  # or leaving would collect them all
     return status

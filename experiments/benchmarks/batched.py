@@ -60,18 +60,15 @@ def sweep_on_devices() -> dict:
     jax.config.update("jax_num_cpu_devices", 2)
     over = {"froude": np.linspace(0.6, 0.9, 32), "strength": np.linspace(0.002, 0.04, 32)}
     js.sweep(patch(), over | {"froude": over["froude"][[0, 15, -1]]})
-    spans, program = [], batch._program
+    spans, program = [], batch._steps
 
-    def watched(one: batch.Batch) -> Callable:
-        def run(*arguments: Any) -> Any:
-            start = time.perf_counter()
-            results = jax.block_until_ready(program(one)(*arguments))
-            spans.append((start, time.perf_counter()))
-            return results
+    def watched(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        results = jax.block_until_ready(program(*arguments))
+        spans.append((start, time.perf_counter()))
+        return results
 
-        return run
-
-    with mock.patch.object(batch, "_program", watched):
+    with mock.patch.object(batch, "_steps", watched):
         seconds, table = timed(lambda: js.sweep(patch(), over))
     assert table.converged.all()
     starts, stops = np.array(sorted(spans)).T

@@ -1,14 +1,16 @@
 """Getting quick programs out of the compiler, quickly."""
 
 import contextlib
-import contextvars
 import functools
-from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, Protocol, TypeVar
+import gc
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
+from .cache import loaded_or_compiled
 from .recent import Recent
 from .threads import stop_if_another_failed
 from .tracing import is_staging, is_traced
@@ -26,17 +28,14 @@ _QUICK = {
     "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
     "xla_llvm_disable_expensive_passes": True,
 }
-
-
-class Library(Protocol):
-    """Somewhere that keeps compiled programs, so that they are not even traced again."""
-
-    def program(self, function: Callable, signature: Any, lower: Callable[[], Any]) -> Callable:
-        """`lower` traces one that was not kept."""
-        ...
-
-
-library: contextvars.ContextVar[Library | None] = contextvars.ContextVar("library", default=None)
+# Those of JAX's settings that change what our code traces to, or where it runs.
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_device",
+    "jax_default_matmul_precision",
+    "jax_numpy_dtype_promotion",
+    "jax_numpy_rank_promotion",
+)
 
 
 @functools.cache
@@ -58,7 +57,10 @@ _programs = Recent[Callable]()
 
 
 class Jitted(Generic[P, R]):
-    """`jax.jit`, with settings that only a whole program can have: under a transformation, none."""
+    """`jax.jit`, with lighter settings and a cache on disk. Under a transformation it has neither.
+
+    The function must depend on nothing but its arguments and jaxsurf's source.
+    """
 
     def __init__(self, function: Callable[P, R], brief: bool = False) -> None:
         self.function, self._brief, self._plain = function, brief, jax.jit(function)
@@ -69,21 +71,64 @@ class Jitted(Generic[P, R]):
             return self._plain(*args, **kwargs)
         stop_if_another_failed()
         signature = _signature(args, kwargs)
-
-        def made() -> Any:
-            """JAX keeps its code only for as long as this function of its own is kept."""
-            largest = max(map(np.size, jax.tree.leaves((args, kwargs))), default=0)
-            options = _known()
-            if self._brief and largest <= _BRIEF and _LEVEL in options:
-                options = options | {_LEVEL: 0}
-            own = functools.wraps(self.function)(functools.partial(self.function))
-            return jax.jit(own, compiler_options=options or None)
-
-        program: Any = _programs.get((self, signature), made)
-        if (kept := library.get()) is not None:
-            lower = functools.partial(program.lower, *args, **kwargs)
-            program = kept.program(self.function, signature, lower)
+        if _is_placed_by_the_user((args, kwargs)):
+            program = _programs.get((self, signature), lambda: self._jitted(signature))
+        else:
+            key = self, signature, tuple(getattr(jax.config, name) for name in _SETTINGS)
+            program = _programs.get(key, _Once)(lambda: self._compiled(signature, args, kwargs))
         return program(*args, **kwargs)
+
+    def lasting_key(self) -> Any:
+        return self.function, self._brief
+
+    def _jitted(self, signature: tuple) -> Any:
+        """A new `jax.jit`, whose code JAX frees once it is dropped."""
+        largest = max((np.prod(shape) for shape, *_ in signature[1]), default=0)
+        options = _known()
+        if self._brief and largest <= _BRIEF and _LEVEL in options:
+            options = options | {_LEVEL: 0}
+        own = functools.wraps(self.function)(functools.partial(self.function))
+        return jax.jit(own, compiler_options=options or None)
+
+    def _compiled(self, signature: tuple, args: tuple, kwargs: dict) -> Callable:
+        def lower() -> jax.stages.Lowered:
+            with _without_collecting():
+                return self._jitted(signature).lower(*args, **kwargs)
+
+        identity = self.lasting_key(), signature
+        return loaded_or_compiled(self.function.__name__, identity, signature[0], lower)
+
+
+class _Once:
+    """Holds a program, which the first thread to ask for it makes while the others wait."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._program: Callable | None = None
+
+    def __call__(self, make: Callable[[], Callable]) -> Callable:
+        with self._lock:
+            self._program = self._program or make()
+            return self._program
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector. Tracing makes millions of objects, and few are garbage."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _is_placed_by_the_user(arguments: Any) -> bool:
+    """Whether only `jax.jit` itself can tell where and how a call is to run."""
+    committed = (isinstance(x, jax.Array) and x.committed for x in jax.tree.leaves(arguments))
+    on_a_mesh = not jax.sharding.get_abstract_mesh().empty
+    return any(committed) or on_a_mesh or jax.config.values["jax_disable_jit"]
 
 
 def _signature(args: tuple, kwargs: dict) -> tuple:

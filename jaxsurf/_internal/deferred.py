@@ -36,7 +36,7 @@ from .placement import (
     varying_alike,
     without_a_mesh,
 )
-from .programs import Arrays, Batch, Call, Derivative, Program, Solver, changed
+from .programs import Arrays, Batch, Call, Derivative, Program, Solver, Task, changed
 from .recent import MOST_KEPT
 from .settings import own_settings, require_float64
 from .tracing import eagerly, is_traced, on_host
@@ -133,12 +133,9 @@ def _lowered(cpu: bool, context: Any, *values: Any, **options: Any) -> Any:
     return results
 
 
-@functools.lru_cache(MOST_KEPT)
-def _compiled(program: Program, solver: Solver | None) -> Callable[..., Arrays]:
-    def deferred(*values: Any) -> Arrays:
-        return _traced(on_cpu(), 1, *values, program=program, solver=solver)
-
-    return jit(deferred)
+@jit
+def _evaluated(task: Task, values: Sequence[Any]) -> Arrays:
+    return _traced(on_cpu(), 1, *values, program=task.program, solver=task.solver)
 
 
 @entry_point
@@ -150,7 +147,7 @@ def _run(*values: Any, program: Program, **options: Any) -> Arrays:
         results = _on_its_mesh(program, **options)(*inputs)
     else:
         with eagerly():
-            results = _compiled(program, options["solver"])(*on_host(values))
+            results = _evaluated(Task(program, options["solver"]), on_host(values))
     if options["failed"] and _finite(values[program.count :]) and not _finite(results):
         options["failed"]()
     return results

@@ -52,6 +52,12 @@ class Program:
     def __repr__(self) -> str:
         return "<function>"
 
+    def lasting_key(self) -> str:
+        """What tells it from other programs in any process."""
+        if self.opaque:
+            raise NoIdentity(self.opaque)
+        return self.key
+
 
 def digest(description: Any) -> str:
     """The SHA-256 of a value in the types of JSON."""

@@ -1,27 +1,59 @@
 """A compiled program as bytes. If JAX changes, these raise, and the caller compiles it again."""
 
 import functools
+import io
+import pickle
+import threading
 from typing import Any
 
 import jax
 import numpy as np
 
 
-def serialised(program: jax.stages.Compiled) -> tuple[bytes, Any]:
-    """With a pytree like its results, since an equinox module's structure cannot be pickled."""
+def compiled_afresh(lowered: jax.stages.Lowered) -> tuple[jax.stages.Compiled, bool]:
+    """The program, and False if it came from JAX's own cache. Such a one cannot be stored whole."""
+    hits, thread = [], threading.get_ident()
+
+    def listen(event: str, **_: Any) -> None:
+        if event == "/jax/compilation_cache/cache_hits" and threading.get_ident() == thread:
+            hits.append(event)
+
+    jax.monitoring.register_event_listener(listen)
+    try:
+        return lowered.compile(), not hits
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+
+
+def serialised(program: jax.stages.Compiled) -> bytes:
     from jax.experimental.serialize_executable import serialize
 
     code, _, results = serialize(program)
-    return code, results.unflatten([0] * results.num_leaves)
+    executable: Any = program.runtime_executable()
+    devices = [(device.platform, device.id) for device in executable.local_devices()]
+    _WithStructures(file := io.BytesIO()).dump((code, results, devices))
+    return file.getvalue()
 
 
-def deserialised(code: bytes, arguments: Any, results: Any) -> jax.stages.Compiled:
+def deserialised(stored: bytes, arguments: Any) -> jax.stages.Compiled:
+    """The program again, given the pytree structure of its arguments."""
     from jax.experimental.serialize_executable import deserialize_and_load
 
+    code, results, places = pickle.loads(stored)
     if b"lapack" in code:
         _link_lapack()
-    structure, devices = jax.tree.structure(results), jax.local_devices()[:1]
-    return deserialize_and_load(code, arguments, structure, None, devices)
+    backend = places[0][0]
+    by_id = {device.id: device for device in jax.local_devices(backend=backend)}
+    return deserialize_and_load(code, arguments, results, backend, [by_id[i] for _, i in places])
+
+
+class _WithStructures(pickle.Pickler):
+    """Writes a pytree structure as a tree of zeros. An equinox module's would come back unequal."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, jax.tree_util.PyTreeDef):
+            return jax.tree.structure, (obj.unflatten([0] * obj.num_leaves),)
+        return NotImplemented
 
 
 @functools.cache

@@ -103,6 +103,15 @@ class Batch:
 Program = Call | Derivative | Batch
 
 
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A program with its solver, as one static argument of `jit`."""
+
+    program: Program
+    solver: Solver | None
+
+
 def changed(values: Sequence[Any], places: Sequence[int], others: Sequence[Any]) -> Arrays:
     """A copy of `values`, with `others` at these places."""
     changes = dict(zip(places, others, strict=True))

@@ -1,26 +1,24 @@
+import contextvars
 import threading
 import time
 
 import jax
 import pytest
 
-from jaxsurf._internal.compiling import jit, library
+from jaxsurf._internal.compiling import jit
 from jaxsurf._internal.threads import side_by_side
 from jaxsurf._solve import memory
 
 
-def test_tasks_run_at_once_with_the_callers_programs():
-    both = threading.Barrier(2, timeout=30)
+def test_tasks_run_at_once_in_the_callers_context():
+    both, setting = threading.Barrier(2, timeout=30), contextvars.ContextVar("setting")
 
     def work(task):
         both.wait()
-        return task, library.get()
+        return task, setting.get()
 
-    token = library.set("kept")
-    try:
-        assert side_by_side(work, "ab") == [("a", "kept"), ("b", "kept")]
-    finally:
-        library.reset(token)
+    setting.set("kept")
+    assert side_by_side(work, "ab") == [("a", "kept"), ("b", "kept")]
 
 
 def test_tasks_run_at_once_on_the_callers_device_and_precision():

@@ -90,8 +90,7 @@ def test_machine_code_is_stored_and_loaded():
     # A number that is new each time, since code from JAX's own cache cannot be stored again.
     scale = np.random.default_rng().random()
     compiled = jax.jit(lambda x: scale * x).lower(np.ones(3)).compile()
-    code, results = machine_code.serialised(compiled)
-    loaded = machine_code.deserialised(code, compiled.in_tree, results)
+    loaded = machine_code.deserialised(machine_code.serialised(compiled), compiled.in_tree)
     np.testing.assert_array_equal(loaded(np.arange(3.0)), scale * np.arange(3.0))
 
 

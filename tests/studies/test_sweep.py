@@ -127,18 +127,15 @@ def test_a_point_that_misses_tol_is_refined():
 @pytest.fixture
 def batches(monkeypatch):
     """The steps of each batched program that runs, and the devices that hold its results."""
-    seen, program = [], batch._program
+    seen, program = [], batch._steps
 
-    def watched(which):
-        def run(solver, family, form, rows):
-            results = program(which)(solver, family, form, rows)
-            devices = [shard.device for shard in results[0].addressable_shards]
-            seen.append(([form.tree(row) for row in rows], devices))
-            return results
+    def watched(which, solver, family, form, rows):
+        results = program(which, solver, family, form, rows)
+        devices = [shard.device for shard in results[0].addressable_shards]
+        seen.append(([form.tree(row) for row in rows], devices))
+        return results
 
-        return run
-
-    monkeypatch.setattr(batch, "_program", watched)
+    monkeypatch.setattr(batch, "_steps", watched)
     return seen
 
 

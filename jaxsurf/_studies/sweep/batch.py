@@ -1,9 +1,7 @@
 """Taking the steps of several lanes in one program, which is sharded over the devices."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -52,6 +50,7 @@ def _in_a_row(tree: PyTree) -> Any:
     return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(tree)], dtype=float)
 
 
+@jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class Batch:
     devices: tuple[Any, ...]
@@ -64,36 +63,33 @@ class Batch:
         places = [i % count * self.depth + i // count for i in range(len(steps))]
         rows = np.tile(_in_a_row(steps[0]._replace(idle=True)), (count * self.depth, 1))
         rows[places] = [_in_a_row(step) for step in steps]
-        rows, form = _program(self)(solver, family, _Row.like(steps[0]), rows)
+        rows, form = _steps(self, solver, family, _Row.like(steps[0]), rows)
         return [*map(form.tree, np.asarray(rows)[places])]
 
 
-@functools.cache
-def _program(batch: Batch) -> Callable[..., tuple[Any, _Row]]:
-    def steps(solver: NewtonKrylov, family: Family, form: _Row, rows: Any) -> tuple[Any, _Row]:
-        def one(family: Family, row: Any) -> tuple[Any, _Row]:
-            outcome = take(solver, family, batch.check_length, form.tree(row))
-            return _in_a_row(outcome), _Row.like(outcome)
+@jit
+def _steps(
+    batch: Batch, solver: NewtonKrylov, family: Family, form: _Row, rows: Any
+) -> tuple[Any, _Row]:
+    """The answers to a batch's requests, each in a row, and how they lie there."""
 
-        # lineax rejects the types that arrays have under `shard_map`, so it is traced outside.
-        traced, (_, outcomes) = traced_once(one, family, rows[0])
-        at_once = not solver.preconditioner.in_turn(on_cpu())
+    def one(family: Family, row: Any) -> tuple[Any, _Row]:
+        outcome = take(solver, family, batch.check_length, form.tree(row))
+        return _in_a_row(outcome), _Row.like(outcome)
 
-        def on_a_device(family: Family, rows: Any) -> Any:
-            def member(values: tuple) -> Any:
-                return traced(*values)[0]
+    # lineax rejects the types that arrays have under `shard_map`, so it is traced outside.
+    traced, (_, outcomes) = traced_once(one, family, rows[0])
+    at_once = not solver.preconditioner.in_turn(on_cpu())
 
-            return over_members(member, (family, rows), (False, True), at_once)
+    def on_a_device(family: Family, rows: Any) -> Any:
+        def member(values: tuple) -> Any:
+            return traced(*values)[0]
 
-        # Each device then runs its own loops, with no messages to the others.
-        lanes, mesh = PartitionSpec("lanes"), Devices(np.array(batch.devices), ("lanes",))
-        sharded = jax.shard_map(
-            on_a_device,
-            mesh=mesh,
-            in_specs=(PartitionSpec(), lanes),
-            out_specs=lanes,
-            check_vma=False,
-        )
-        return sharded(family, rows), outcomes
+        return over_members(member, (family, rows), (False, True), at_once)
 
-    return jit(steps)
+    # Each device then runs its own loops, with no messages to the others.
+    lanes, mesh = PartitionSpec("lanes"), Devices(np.array(batch.devices), ("lanes",))
+    sharded = jax.shard_map(
+        on_a_device, mesh=mesh, in_specs=(PartitionSpec(), lanes), out_specs=lanes, check_vma=False
+    )
+    return sharded(family, rows), outcomes

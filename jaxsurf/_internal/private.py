@@ -4,8 +4,6 @@ import os
 import pathlib
 import stat
 
-OWNER_ONLY = 0o600
-
 
 def _is_private(status: os.stat_result) -> bool:
     if not hasattr(os, "geteuid"):

@@ -1,0 +1,106 @@
+"""The cache of compiled programs on disk. Unlike JAX's own, it finds them without tracing.
+
+An entry is the SHA-256 of the rest, and then a pickle. Its name is a digest of all that the
+program depends on, so one from other code, settings or hardware is never looked for. Loading one
+runs it, so only the user's own are read. Any failure, as in a read-only home, only costs time.
+"""
+
+import contextlib
+import contextvars
+import hashlib
+import os
+import pathlib
+import pickle
+import tempfile
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import jax
+import platformdirs
+
+from .cache_keys import key_of, source_has_changed
+from .machine_code import compiled_afresh, deserialised, serialised
+from .private import private_folder, read_private
+
+_SUFFIX = ".jaxsurf"
+_MOST_BYTES = 500_000_000  # beyond which the entries that were used longest ago are removed
+_DIGEST = 32  # bytes
+
+_chosen = contextvars.ContextVar[pathlib.Path | None]("folder")
+
+
+def cache_folder() -> pathlib.Path | None:
+    """The user's cache folder, unless JAX's settings name another, or none."""
+    with contextlib.suppress(LookupError):
+        return _chosen.get()
+    named = jax.config.values["jax_compilation_cache_dir"]
+    if named != "" and jax.config.values["jax_enable_compilation_cache"]:
+        with contextlib.suppress(OSError, RuntimeError):  # the second, if there is no home
+            return private_folder(pathlib.Path(named or platformdirs.user_cache_path("jaxsurf")))
+    return None
+
+
+@contextlib.contextmanager
+def without_jaxs_cache() -> Iterator[None]:
+    """Use this cache alone, in a process of our own. JAX's would run what any user had written."""
+    token = _chosen.set(cache_folder())
+    jax.config.update("jax_enable_compilation_cache", False)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def loaded_or_compiled(
+    name: str, identity: Hashable, arguments: Any, lower: Callable[[], jax.stages.Lowered]
+) -> jax.stages.Compiled:
+    """The program that has this identity and takes this pytree structure.
+
+    `lower` traces it if it is not on disk, and it is then saved for the next process.
+    """
+    folder = cache_folder()
+    key = folder and key_of(identity)
+    if folder is None or key is None:
+        return lower().compile()
+    path = folder / f"{name}-{key}{_SUFFIX}"
+    if (program := _read(path, arguments)) is not None:
+        return program
+    program, is_whole = compiled_afresh(lower())
+    with contextlib.suppress(Exception):
+        if is_whole and not source_has_changed():
+            _write(path, program)
+            _remove_the_oldest(folder)
+    return program
+
+
+def _read(path: pathlib.Path, arguments: Any) -> jax.stages.Compiled | None:
+    with contextlib.suppress(Exception):  # whatever is wrong with it, it is compiled again
+        stored = read_private(path)
+        if hashlib.sha256(stored[_DIGEST:]).digest() != stored[:_DIGEST]:
+            return None
+        name, code = pickle.loads(stored[_DIGEST:])
+        with contextlib.suppress(OSError):
+            os.utime(path)
+        return deserialised(code, arguments) if name == path.name else None
+    return None
+
+
+def _write(path: pathlib.Path, program: jax.stages.Compiled) -> None:
+    """Replace an entry in one step, with a file that only its owner can open."""
+    body = pickle.dumps((path.name, serialised(program)))
+    handle, draft = tempfile.mkstemp(_SUFFIX, "draft-", path.parent)
+    try:
+        with open(handle, "wb") as file:
+            file.write(hashlib.sha256(body).digest() + body)
+        os.replace(draft, path)
+    finally:
+        pathlib.Path(draft).unlink(missing_ok=True)
+
+
+def _remove_the_oldest(folder: pathlib.Path) -> None:
+    entries = {path: path.lstat() for path in folder.glob(f"*{_SUFFIX}")}
+    total = 0
+    for path in sorted(entries, key=lambda path: -entries[path].st_mtime):
+        total += entries[path].st_size
+        if total > _MOST_BYTES:
+            path.unlink(missing_ok=True)
