@@ -25,12 +25,14 @@ from .products import (
     AbstractCauchyKernel,
     AbstractKernel,
     AbstractProduct,
+    Dense,
 )
 from .stencils import Midpoints, Nodes
 
 MOST_FOCI = 8  # the unused ones have w = 0, so that regrading compiles nothing
 _AT_AN_EDGE = 2e-7  # of its length: the width of the focus of a line that leaves one
 _BLOCK = 32  # nodes; the sums within a block then cost a tenth of those between blocks
+_FACTORS_PER_RATE = 4  # at each node: as a source and as a target, on each side
 
 
 class Grading(eqx.Module):
@@ -133,10 +135,14 @@ class GradedGrid(AbstractGrid):
         return offsets[:, 1::2], offsets[:, ::2]
 
     def product(self, kernel: AbstractKernel, to_nodes: bool = False) -> AbstractProduct:
+        rates, weights = kernel.exponentials(self.stop - self.start)
+        if self.n <= _FACTORS_PER_RATE * len(rates):  # so the matrix is smaller than its factors
+            targets = self.nodes if to_nodes else self.midpoints
+            entries = _without_the_pole(kernel(self.nodes[None, :] - targets[:, None]))
+            return Dense(entries * self.weights[None, :])
         blocks = self._continued(1 + 2 * (-self.n % _BLOCK)).reshape(-1, 2 * _BLOCK)
         edges = jnp.append(blocks[:, 0], blocks[-1, -1])[:, None]
         left, right = blocks - edges[:-1], edges[1:] - blocks
-        rates, weights = kernel.exponentials(self.stop - self.start)
         rates, constants = jnp.append(0.0, rates), jnp.stack(kernel.constants())
 
         def decays(start: int) -> Array:
@@ -144,10 +150,9 @@ class GradedGrid(AbstractGrid):
             return jnp.exp(-distances[..., None] * rates[None, None, None, :])
 
         gap = blocks[:, None, ::2] - blocks[:, 1 - to_nodes :: 2, None]
-        near = kernel(gap)
         return _ExponentialSums(
             weights=self.weights,
-            near=jnp.where(jnp.isfinite(near), near, 0.0),  # leaving out a pole
+            near=_without_the_pole(kernel(gap)),
             sources=decays(0)[::-1],
             targets=decays(1 - to_nodes),
             decay=jnp.exp(-jnp.diff(edges, axis=0) * rates[None, :]),
@@ -157,6 +162,10 @@ class GradedGrid(AbstractGrid):
 
     def cauchy_at_nodes(self, kernel: AbstractCauchyKernel) -> AbstractProduct:
         return _EveryOther(self.product(kernel, to_nodes=True))
+
+
+def _without_the_pole(entries: Array) -> Array:
+    return jnp.where(jnp.isfinite(entries), entries, 0.0)
 
 
 def from_an_edge(grid: AbstractGrid, n: int) -> GradedGrid:

@@ -153,8 +153,8 @@ class AbstractGrid(Module):
 
     def subdivided(self, parts: int) -> Array:
         """φ at so many points to each cell."""
-        shares = jnp.arange(float(parts))[None, :] / parts
-        return (self.nodes[:-1, None] + jnp.diff(self.nodes)[:, None] * shares).ravel()
+        shares = xp.arange(float(parts))[None, :] / parts
+        return (self.nodes[:-1, None] + xp.diff(self.nodes)[:, None] * shares).ravel()
 
     def blurred(self, values: Nodes, length: float) -> Nodes:
         """Three running means, which are close to a Gaussian of this standard deviation."""
@@ -165,8 +165,8 @@ class AbstractGrid(Module):
     def mean_within(self, values: Nodes, reach: float) -> Nodes:
         """The running mean over this distance on each side."""
         phi, sums = self.nodes, self.of_order(2).running(values)
-        low, high = jnp.maximum(phi - reach, self.start), jnp.minimum(phi + reach, self.stop)
-        return (jnp.interp(high, phi, sums) - jnp.interp(low, phi, sums)) / (high - low)
+        low, high = xp.maximum(phi - reach, self.start), xp.minimum(phi + reach, self.stop)
+        return (xp.interp(high, phi, sums) - xp.interp(low, phi, sums)) / (high - low)
 
     def streamline(self, tau: Nodes, theta: Nodes) -> tuple[Nodes, Nodes]:
         """x, equal to φ at the first node, and the rise from there."""

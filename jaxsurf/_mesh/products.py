@@ -5,7 +5,7 @@ import abc
 import equinox as eqx
 import jax.numpy as jnp
 import scipy
-from jaxtyping import Array, Complex
+from jaxtyping import Array, Complex, Float
 
 from .._internal.tracing import xp
 from .stencils import Midpoints, Nodes, average
@@ -82,6 +82,15 @@ class Toeplitz(AbstractProduct):
             values = values.at[0].set(0.0)
         spectrum = jnp.fft.rfft(values, fft_length(n))
         return jnp.fft.irfft(spectrum * self.spectrum, fft_length(n))[: n - 1 + self.to_nodes]
+
+
+class Dense(AbstractProduct):
+    """On a small mesh, as a matrix."""
+
+    matrix: Float[Array, "targets n"]
+
+    def __call__(self, values: Nodes) -> Midpoints | Nodes:
+        return self.matrix @ values
 
 
 class Subtracted(AbstractProduct):

@@ -6,11 +6,14 @@ That keeps the discrete momentum balance at a plate's edge, where the solution i
 
 import functools
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 from numpy.polynomial import polynomial
 
-from .._internal.tracing import xp
+from .._internal.tracing import tracing, xp
 
 Nodes = Float[Array, " n"]
 Midpoints = Float[Array, " n-1"]
@@ -42,8 +45,28 @@ def _apply(values: Nodes, kind: str, order: int, odd_ends: bool) -> Midpoints:
         if odd_ends:
             left, right = 2 * values[0] - left, 2 * values[-1] - right
         values = xp.concatenate([left, values, right])
-    # XLA has a kernel for this and its transpose. It would compile one for each term of a sum.
+    if tracing():
+        return _correlated(values, kind, order)
     return xp.correlate(values, stencil(kind, order), "valid")
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))  # so that each is traced once
+def _correlated(values: Array, kind: str, order: int) -> Midpoints:
+    """The stencil, applied wherever it fits among the values.
+
+    A CPU has a routine for this and its transpose, and would compile a kernel for each term of a
+    sum. An accelerator fuses the sum with what is around it, where a convolution would call cuDNN.
+    """
+    weights, count = stencil(kind, order), len(values) - order + 1
+
+    def as_a_convolution(values: Array) -> Midpoints:
+        return jnp.correlate(values, weights, "valid")
+
+    def as_a_sum(values: Array) -> Midpoints:
+        terms = (weight * values[i : i + count] for i, weight in enumerate(weights))
+        return functools.reduce(jnp.add, terms)
+
+    return lax.platform_dependent(values, cpu=as_a_convolution, default=as_a_sum)
 
 
 def average(values: Nodes, order: int) -> Midpoints:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, PyTree
 
+from .bordered import BorderedJacobian
 from .krylov import Linear, Vector
 from .newton import NewtonKrylov, linear_solve
 from .systems import AbstractSystem
@@ -26,19 +27,29 @@ def _as_root_jvp(solver: NewtonKrylov, primals: tuple, tangents: tuple) -> tuple
     system, y, found = primals
     y = as_root(solver, system, y, found)  # so that higher derivatives see y move
     _, forcing = jax.jvp(lambda system: system.residual(y), (system,), (tangents[0],))
-    _, jacobian = jax.linearize(system.residual, y)
-    fixed, at, frozen = lax.stop_gradient((system, y, jacobian))
-    inverse = fixed.inverse(at, frozen, solver.preconditioner)
+    _, product, _ = jax.linearize(system.equations, system.split(y), has_aux=True)
 
-    def solve(precondition: Linear, matvec: Linear, b: Vector) -> Vector:
+    def matvec(vector: Vector) -> Vector:
+        return product(system.split(vector)).joined()
+
+    fixed, at, frozen = lax.stop_gradient((system, y, product))
+    jacobian = BorderedJacobian.of(frozen, fixed.split(at))
+    inverse = fixed.inverse(at, jacobian, solver.preconditioner)
+
+    def solve(operator: Linear, precondition: Linear, b: Vector) -> Vector:
         b = jnp.where(found, b, 0.0)
-        solved = linear_solve(solver, system, matvec, precondition, b, solver.linear_rtol)
+        solved = linear_solve(solver, system, operator, precondition, b, solver.linear_rtol)
         usable = solved.residual <= max(_USABLE_RESIDUAL, solver.linear_rtol)
         return jnp.where(usable, solved.value, jnp.nan)
 
-    forward = functools.partial(solve, inverse.mv)
-    backward = functools.partial(solve, inverse.transpose().mv)
-    return y, lax.custom_linear_solve(jacobian, -forcing, forward, backward)
+    def forward(_: Linear, b: Vector) -> Vector:
+        return solve(jacobian, inverse.mv, b)
+
+    def backward(_: Linear, b: Vector) -> Vector:
+        transposed = jax.linear_transpose(lambda v: jacobian(v), b)
+        return solve(lambda v: transposed(v)[0], inverse.transpose().mv, b)
+
+    return y, lax.custom_linear_solve(matvec, -forcing, forward, backward)
 
 
 def shield(inputs: PyTree, ok: Array) -> PyTree:

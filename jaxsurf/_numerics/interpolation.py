@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from .._internal.tracing import detach, xp
 from .control import iterate
@@ -69,27 +69,41 @@ class Polynomials(NamedTuple):
         return iterate(newton, start, 4)
 
 
-def _nearest(values: Float[Array, "... n"], near: Array) -> tuple[Array, Array]:
-    """The samples nearest to each position, and the index of their middle."""
-    first = xp.clip(xp.floor(near).astype(int) - (POINTS // 2 - 1), 0, values.shape[-1] - POINTS)
-    samples = xp.take(values, first[None, :] + xp.arange(POINTS)[:, None], axis=-1, mode="clip")
-    return samples, first.astype(float) + (POINTS - 1) / 2
+def _nearest(count: int, near: Array) -> tuple[Array, Array]:
+    """The indices of the samples nearest to each position, and the middle of those."""
+    first = xp.clip(xp.floor(near).astype(int) - (POINTS // 2 - 1), 0, count - POINTS)
+    return first[None, :] + xp.arange(POINTS)[:, None], first.astype(float) + (POINTS - 1) / 2
 
 
 def polynomials(values: Float[Array, "... n"], near: Float[Array, " positions"]) -> Polynomials:
-    samples, centre = _nearest(values, near)
+    indices, centre = _nearest(values.shape[-1], near)
+    samples = xp.take(values, indices, axis=-1, mode="clip")
     coefficients = xp.broadcast_to(_to_coefficients().T, (*samples.shape[:-1], POINTS)) @ samples
     return Polynomials(coefficients, centre)
+
+
+class Interpolation(NamedTuple):
+    """The linear map from samples to their values at some fractional indices."""
+
+    indices: Int[Array, "points positions"]
+    weights: Float[Array, "points positions"]
+
+    @classmethod
+    def to(cls, position: Array, count: int, first: int = 0) -> "Interpolation":
+        """For so many samples, counted from `first`. Beyond them the end values are held."""
+        position = xp.clip(position, first, first + count - 1)
+        indices, centre = _nearest(count, position - first)
+        return cls(indices, _to_coefficients() @ _powers(position - (centre + first), POINTS))
+
+    def __call__(self, values: Float[Array, "... n"]) -> Float[Array, "... positions"]:
+        return _summed(xp.take(values, self.indices, axis=-1, mode="clip"), self.weights)
 
 
 def interpolate(
     values: Float[Array, "... n"], position: Float[Array, " positions"]
 ) -> Float[Array, "... positions"]:
     """The values at fractional indices, holding the end values beyond the samples."""
-    position = xp.clip(position, 0, values.shape[-1] - 1)
-    samples, centre = _nearest(values, position)
-    # The weights depend on the positions alone, so a Jacobian product in the values is one sum.
-    return _summed(samples, _to_coefficients() @ _powers(position - centre, POINTS))
+    return Interpolation.to(position, values.shape[-1])(values)
 
 
 def maximum(values: Float[Array, " n"], among: Array) -> Float[Array, ""]:

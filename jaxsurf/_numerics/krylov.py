@@ -1,5 +1,6 @@
 """Right-preconditioned restarted GMRES, judged by the true residual."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -40,6 +41,9 @@ def gmres(
     residual, depends on the scale of b, and confirms each solution by a further cycle. So it runs
     one cycle at a time, on A P⁻¹ with a unit right-hand side.
     """
+    # Each is traced once, though it is used in three places.
+    matvec = jax.jit(functools.partial(matvec))
+    precondition = jax.jit(functools.partial(precondition))
     peak = jnp.max(jnp.abs(b))
     peak = jnp.where(peak == 0, 1.0, peak)
     b = b / peak

@@ -8,15 +8,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optimistix as optx
+from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, PyTree
 
+from .bordered import BorderedJacobian, Split
 from .control import when
 from .far_field import FarFieldSchur
 from .krylov import KrylovResult, Linear, Vector, gmres
 from .operators import AbstractInverse
 from .schur import AbstractPreconditioner
-from .stats import Stats, in_turn
+from .stats import Stats, in_turn, no_work
 from .systems import AbstractSystem, Structure, rms
 from .values import as_count, as_number, as_positive, replace
 
@@ -48,6 +50,7 @@ class _State(NamedTuple):
     stuck: Array
     trials: Array
     solvable: Array  # whether any linear solve has met its tolerance
+    residual: Vector  # at the last trial point
     stats: Stats
 
 
@@ -110,7 +113,8 @@ class NewtonKrylov(optx.AbstractRootFinder):
         return replace(self, preconditioner=recipe), recipe.in_turn(cpu)
 
     # The methods below are optimistix's protocol. `options["structure"]` may describe the
-    # equations, and `options["rtol"]` may loosen the tolerance.
+    # equations, `options["rtol"]` may loosen the tolerance, and `options["max_steps"]` may lower
+    # that limit. If y and the function's value are `Split`, the Jacobian is held as bordered.
 
     def init(
         self,
@@ -122,34 +126,44 @@ class NewtonKrylov(optx.AbstractRootFinder):
         aux_struct: PyTree,
         tags: frozenset,
     ) -> _State:
-        y, structure = ravel_pytree(y)[0], options.get("structure", Structure())
+        structure: Structure = options.get("structure", Structure())
+        n, k = map(len, _as_split(y))
+        y = ravel_pytree(y)[0]
         equations = sum(leaf.size for leaf in jax.tree.leaves(f_struct))
         if y.dtype != jnp.float64 or equations != len(y):
             raise ValueError(
                 "NewtonKrylov needs as many equations as unknowns, in float64, but got "
                 f"{equations} equations for {len(y)} unknowns in {y.dtype}."
             )
+        any_jacobian = BorderedJacobian(lambda u: u, jnp.zeros((k, n)), jnp.zeros((k, n + k)))
         shapes = jax.eval_shape(
-            lambda: structure.at_iterate(y, y).inverse(y, lambda v: v, self.preconditioner)
+            lambda: structure.at_iterate(y, y).inverse(y, any_jacobian, self.preconditioner)
         )
         blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
         zero, no, endless = jnp.zeros((), int), jnp.array(False), jnp.full((), jnp.inf, float)
         stats = Stats(zero, zero, zero, zero, endless)
-        return _State(y, 0 * y, jnp.zeros(()), endless, endless, blank, no, no, zero, no, stats)
+        still = jnp.zeros_like(y)
+        return _State(
+            y, still, jnp.zeros(()), endless, endless, blank, no, no, zero, no, still, stats
+        )
 
     def step(
         self, fn: Callable, y: PyTree, args: PyTree, options: dict, state: _State, tags: frozenset
     ) -> tuple[PyTree, _State, PyTree]:
         """Judge the trial point y, and choose the next: a Newton step on, or half as far."""
         structure: Structure = options.get("structure", Structure())
+        start = _as_split(y)
+        is_split = isinstance(y, Split)
         y, unravel = ravel_pytree(y)
 
-        def residual(y: Vector) -> tuple[Vector, PyTree]:
-            f, aux = fn(unravel(y), args)
-            return ravel_pytree(f)[0], aux
+        def equations(y: Split) -> tuple[Split, PyTree]:
+            f, aux = fn(y if is_split else unravel(y.core), args)
+            return _as_split(f), aux
 
-        f, exact, aux = jax.linearize(residual, y, has_aux=True)
-        structure = structure.at_iterate(y, f)
+        f, product, aux = jax.linearize(equations, start, has_aux=True)
+        f = f.joined()
+        exact = BorderedJacobian.of(product, start)
+        structure = structure.at_iterate(y, f, aux)
 
         def jacobian(step: Vector) -> Vector:
             """The exact one, unless the structure moves along a curve, as by sliding waves."""
@@ -166,26 +180,25 @@ class NewtonKrylov(optx.AbstractRootFinder):
         good = (merit <= (1 - state.damping / 5) * bar) | (now <= goal)  # False for NaN
         settled = (now > before / 2) & (now <= _NOISE_MARGIN * noise)
         converged = (settled | ((now <= goal) & ((taken > 0) | (now == 0)))) & (now < jnp.inf)
-        if (sizes := structure.own_sizes(lambda y: residual(y)[0], y)) is not None:
+        sizes = structure.own_sizes(lambda y: ravel_pytree(fn(unravel(y), args)[0])[0], y)
+        if sizes is not None:
             # Or an equation with large terms would excuse the rest.
             share = jnp.maximum(rtol, _NOISE_MARGIN * jnp.finfo(y.dtype).eps)
             converged &= ~jnp.any(jnp.abs(f) > len(f) ** 0.5 * (self.atol + share * sizes))
         stuck = ~good & (state.damping < 2 * structure.least_damping)
-        onward = good & ~converged
+        onward = good & ~converged & (state.trials < options.get("max_steps", self.max_steps))
 
         outdated = (taken == 0) | (jnp.max(jnp.abs(y - state.accepted)) > _REFACTOR_ABOVE * size)
         inverse = when(
             onward & outdated,
-            lambda y: structure.inverse(y, jacobian, self.preconditioner),
+            lambda y: structure.inverse(y, exact, self.preconditioner),
             y,
             state.inverse,
         )
         # Solve no better than the next Newton error, or than the goal needs.
         eta = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)
         eta = jnp.where(eta < _LOOSEST_LINEAR, eta, _LOOSEST_LINEAR)
-        solved = linear_solve(
-            self, structure, jacobian, lambda r: _apply(inverse, r), jnp.where(onward, -f, 0), eta
-        )
+        solved = linear_solve(self, structure, jacobian, inverse.mv, jnp.where(onward, -f, 0), eta)
         accepted = jnp.where(good | converged, y, state.accepted)
         step = jnp.where(onward, solved.value, state.step)
         damping = jnp.where(onward, 1.0, state.damping / 2)
@@ -209,6 +222,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
             stuck=stuck,
             trials=state.trials + 1,
             solvable=state.solvable | (onward & (solved.residual <= _LOOSEST_LINEAR)),
+            residual=f,
             stats=in_turn(state.stats, work),
         )
         return unravel(trial), state, aux
@@ -216,7 +230,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
     def terminate(
         self, fn: Callable, y: PyTree, args: PyTree, options: dict, state: _State, tags: frozenset
     ) -> tuple[Array, optx.RESULTS]:
-        results, spent = optx.RESULTS, state.trials > self.max_steps
+        results, spent = optx.RESULTS, state.trials > options.get("max_steps", self.max_steps)
         result = results.where(spent, results.nonlinear_max_steps_reached, results.successful)
         result = results.where(state.stuck, results.nonlinear_divergence, result)
         result = results.where(state.converged, results.successful, result)
@@ -256,18 +270,51 @@ class Root(NamedTuple):
 
 def find_root(system: AbstractSystem, y: Vector, solver: NewtonKrylov, rtol: ArrayLike) -> Root:
     """The root near y. It is not differentiable."""
-    options = {"structure": system, "rtol": rtol}
-    found = optx.root_find(_residual, solver, y, system, options, max_steps=None, throw=False)
+    nothing = jnp.zeros_like(y)
+    if (homotopy := system.homotopy) is None:
+        return _newton(system, solver, y, nothing, rtol, solver.max_steps)[0]
+
+    # A run of no steps gives the guess's residual. Both runs are one loop, and are compiled once.
+    def run(carry: tuple[Array, Root, Vector]) -> tuple[Array, Root, Vector]:
+        runs_left, _, residual = carry
+        at_the_guess = runs_left == 2
+        start = jnp.where(at_the_guess, homotopy.guess, y)
+        max_steps = jnp.where(at_the_guess, 0, solver.max_steps)
+        target = homotopy.share * residual
+        return runs_left - 1, *_newton(system, solver, start, target, rtol, max_steps)
+
+    no_root = Root(y, jnp.zeros((), int), no_work())
+    runs = jnp.where(homotopy.share == 0, 1, 2)
+    return lax.while_loop(lambda carry: carry[0] > 0, run, (runs, no_root, nothing))[1]
+
+
+def _newton(
+    system: AbstractSystem,
+    solver: NewtonKrylov,
+    start: Vector,
+    target: Vector,
+    rtol: ArrayLike,
+    max_steps: ArrayLike,
+) -> tuple[Root, Vector]:
+    """Solve f(y) = target. The vector is f less the target, at the last point that was tried."""
+    options = {"structure": system, "rtol": rtol, "max_steps": max_steps}
+    y, arguments = system.split(start), (system, system.split(target))
+    found = optx.root_find(
+        _excess, solver, y, arguments, options, has_aux=True, max_steps=None, throw=False
+    )
     state: _State = found.state
     blamed = ~state.solvable & (state.stats.linear_solves > 0)
     failure = jnp.where(blamed, int(Ending.gmres_failed), int(Ending.diverged))
-    return Root(found.value, jnp.where(state.converged, 0, failure).astype(int), state.stats)
+    ending = jnp.where(state.converged, 0, failure).astype(int)
+    return Root(found.value.joined(), ending, state.stats), state.residual
 
 
-def _residual(y: Vector, system: AbstractSystem) -> Vector:
-    return system.residual(y)
+def _excess(y: Split, arguments: tuple[AbstractSystem, Split]) -> tuple[Split, PyTree]:
+    system, target = arguments
+    f, aux = system.equations(y)
+    return jax.tree.map(jnp.subtract, f, target), aux
 
 
-@jax.jit  # so that it is traced once, however often it is used
-def _apply(inverse: AbstractInverse, vector: Vector) -> Vector:
-    return inverse.mv(vector)
+def _as_split(tree: PyTree) -> Split:
+    """Any pytree as a vector. Only one that is already split has a border."""
+    return tree if isinstance(tree, Split) else Split(ravel_pytree(tree)[0], jnp.zeros(0))

@@ -1,4 +1,4 @@
-"""Approximate inverses as lineax operators, and the bordering that adds unknowns to one."""
+"""Approximate inverses as lineax operators."""
 
 import abc
 
@@ -6,11 +6,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import lineax as lx
-from jax import lax
 from jaxtyping import Array, Float
 
 from .krylov import Linear, Vector
-from .small import inverse
 
 
 class AbstractInverse(lx.AbstractLinearOperator):
@@ -79,37 +77,3 @@ class Triangular(AbstractInverse):
         felt = self.coupling(vector[n:]) if self.coupling else jnp.zeros(0)
         inner = self.core.mv(vector[:n] - jnp.pad(felt, (n - len(felt), 0)))
         return jnp.concatenate([inner, vector[n:]])
-
-
-class Bordered(AbstractInverse):
-    """The block LU inverse of [[P, E], [G, H]], for k extra scalar unknowns and equations."""
-
-    core: AbstractInverse
-    solved_columns: Float[Array, "k n"]  # (P⁻¹ E)ᵀ
-    rows: Float[Array, "k n"]  # G
-    corner: Float[Array, "k k"]  # (H − G P⁻¹ E)⁻¹
-
-    @property
-    def size(self) -> int:
-        return self.core.size + len(self.corner)
-
-    def mv(self, vector: Vector) -> Vector:
-        n = self.core.size
-        inner = self.core.mv(vector[:n])
-        scalars = self.corner @ (vector[n:] - self.rows @ inner)
-        return jnp.concatenate([inner - scalars @ self.solved_columns, scalars])
-
-
-def border(core: AbstractInverse, jacobian: Linear, size: int) -> AbstractInverse:
-    """Extend `core` to the trailing unknowns and equations of `jacobian` that it does not cover."""
-    n = core.size
-    if n == size:
-        return core
-    units = jnp.eye(size - n, size, n)
-
-    def column_and_row(unit: Vector) -> tuple[Vector, Vector, Vector]:
-        column, (row,) = jacobian(unit), jax.linear_transpose(jacobian, unit)(unit)
-        return core.mv(column[:n]), row[:n], row[n:]
-
-    solved, rows, corner = lax.map(column_and_row, units)
-    return Bordered(core, solved, rows, inverse(corner - rows @ solved.T))

@@ -2,15 +2,16 @@
 
 import abc
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
+from .bordered import BorderedJacobian, Split, with_border
 from .krylov import Linear, Vector
-from .operators import AbstractInverse, Identity, border
+from .operators import AbstractInverse, Identity
 from .schur import AbstractPreconditioner
 from .values import Module
 
@@ -36,13 +37,13 @@ class Structure(Module):
         return max(recipe.restart, _PLAIN_RESTART)
 
     def inverse(
-        self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner
+        self, y: Vector, jacobian: BorderedJacobian, recipe: AbstractPreconditioner
     ) -> AbstractInverse:
         """An approximate inverse of the Jacobian at y."""
         return Identity(len(y))
 
-    def at_iterate(self, y: Vector, f: Vector) -> Self:
-        """Itself, for a Newton step from y, where the residual is f."""
+    def at_iterate(self, y: Vector, f: Vector, aux: PyTree = None) -> Self:
+        """Itself, for a Newton step from y, where the equations gave the residual f and `aux`."""
         return self
 
     def drift_of(self, step: Vector) -> Vector | float:
@@ -66,15 +67,39 @@ class Structure(Module):
         return jnp.nanmax(jnp.abs(moved - residual(y)[None, :]), axis=0) / _PROBE
 
 
+class Homotopy(NamedTuple):
+    """Newton's homotopy, which solves f(y) = share · f(guess) as the share falls from 1 to 0."""
+
+    guess: Vector
+    share: Array
+
+
 class AbstractSystem(Structure):
     """Equations f(y) = 0 that have a preconditioner, and are solved within a continuation."""
 
+    @property
     @abc.abstractmethod
-    def residual(self, y: Vector) -> Vector: ...
+    def border_size(self) -> int:
+        """The number of trailing unknowns and equations that `core_inverse` leaves out."""
+
+    @abc.abstractmethod
+    def equations(self, y: Split) -> tuple[Split, PyTree]:
+        """The residual, and any work on the way there that `at_iterate` can use again."""
 
     @abc.abstractmethod
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
-        """An approximate inverse of the Jacobian at y, less a few trailing rows and columns."""
+        """An approximate inverse of the Jacobian at y, less its border."""
+
+    @property
+    def homotopy(self) -> Homotopy | None:
+        """The part of a guess's residual that the equations are to keep, if there is one."""
+        return None
+
+    def split(self, y: Vector) -> Split:
+        return Split.of(y, self.border_size)
+
+    def residual(self, y: Vector) -> Vector:
+        return self.equations(self.split(y))[0].joined()
 
     @property
     def least_damping(self) -> float:
@@ -91,9 +116,9 @@ class AbstractSystem(Structure):
         return None
 
     def inverse(
-        self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner
+        self, y: Vector, jacobian: BorderedJacobian, recipe: AbstractPreconditioner
     ) -> AbstractInverse:
-        return border(_core_inverse(self, y, recipe), jacobian, len(y))
+        return with_border(_core_inverse(self, y, recipe), jacobian)
 
 
 @jax.jit  # so that it is traced once, however often it is used

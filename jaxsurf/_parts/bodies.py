@@ -19,7 +19,6 @@ from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Point
 from .._mesh.layout import FEWEST_CHOSEN, Density, Focus, round_up
 from .._mesh.stencils import Midpoints, Nodes
-from .._numerics.values import replace
 from .._shapes.conformal import on_a_circle
 from .._wording import phrase
 from .boundary import boundary_of
@@ -51,7 +50,6 @@ class Bodies(Surface):
     chords: Float[Array, " bodies"]
     sharp: Array
     errors: Float[Array, " bodies"]  # of the maps
-    added: Nodes | None = None  # g − 1, once it is evaluated
 
     sets_origin: ClassVar[bool] = True
     round_off: ClassVar[float] = 300.0
@@ -102,20 +100,17 @@ class Bodies(Surface):
         placed = self._placed(stream, _FINE)
         return self._sheets(stream)._replace(zeta=placed.origins + placed.zeta)
 
-    def _added(self, stream: Stream) -> Nodes:
-        if self.added is not None:
-            return self.added
+    def induced(self, stream: Stream) -> Nodes:
+        """g − 1."""
         sheets = self._sheets(stream)
         added = stream.fraction * sheets.along_the_surface(stream.grid.nodes)
         # A surface that is drawn down among a sheet's points would follow a false branch. NaN
         # makes Newton's method refuse it, so the continuation stalls there.
         return jnp.where(sheets.is_exposed(_DRAWN_DOWN * self.source_depth), np.nan, added)
 
-    def evaluated(self, stream: Stream) -> "Bodies":
-        return replace(self, added=self._added(stream)) if self.added is None else self
-
     def pressure_slope(self, stream: Stream) -> Midpoints:
-        return stream.grid.slope(_pressure(self._added(stream), stream.state.tau))
+        assert stream.induced is not None
+        return stream.grid.slope(_pressure(stream.induced, stream.state.tau))
 
     def equations(self, stream: Stream) -> dict[str, Array]:
         """In deep water, Bernoulli's equation fixes the surface's level at one place.
@@ -125,8 +120,9 @@ class Bodies(Surface):
         """
         if _HEIGHT not in stream.state.scalars:
             return {}
+        assert stream.induced is not None
         grid, tau, inertia = stream.grid, stream.state.tau, stream.froude**2
-        heads = jnp.expm1(2 * tau) / 2 + _pressure(self._added(stream), tau)
+        heads = jnp.expm1(2 * tau) / 2 + _pressure(stream.induced, tau)
         misses = self._surface(stream)[1] + inertia * heads
         miss = grid.at(misses, self._station(grid, inertia))[0]
         # It is weighted so that a loose tolerance on the mean of all the equations cannot hide it.

@@ -8,12 +8,10 @@ equation is that τ vanishes upstream.
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 
-from .._internal.tracing import xp
+from .._internal.tracing import detach, xp
 from .._mesh.grid import AbstractGrid
 from .._numerics.control import iterate
 from .hydraulics import LongWave, critical_froude, depth
@@ -84,11 +82,11 @@ class Critical(AbstractRegime):
         # very deep water, spans the whole bed. A second, at about the depth, resolves its crest.
         def improved(froude: Array) -> Array:
             unit = self._unit(froude)
-            crest = unit * jnp.max(structure.track(grid, unit).rise)
+            crest = unit * xp.max(structure.track(grid, unit).rise)
             return self._long_wave_froude(crest, _SLOWER)
 
-        froude = iterate(improved, jnp.full((), _SLOWEST), 2)
-        state = state.adding(log_froude=jnp.log(froude))
+        froude = iterate(improved, xp.full((), _SLOWEST), 2)
+        state = state.adding(log_froude=xp.log(froude))
         return _by_long_waves(grid, structure, state, froude, self._unit(froude))
 
     def equations(self, stream: Stream) -> dict[str, Array]:
@@ -120,16 +118,16 @@ def _by_long_waves(
 ) -> State:
     """A guess: that theory, blurred."""
     track = bed.track(grid, unit)
-    past = (jnp.arange(len(track.rise)) > jnp.argmax(track.rise)) | (froude > 1)
+    past = (xp.arange(len(track.rise)) > xp.argmax(track.rise)) | (froude > 1)
     speed = 1 / depth(froude, track.rise, past)
     # Under a level surface a steep face makes a wedge of water, which has less potential.
-    phi = track.potential(speed * jnp.where(past, 1.0, jnp.sinc(track.angle / jnp.pi)))
-    tau, angle = (jnp.interp(grid.nodes, phi, values) for values in (jnp.log(speed), track.angle))
+    phi = track.potential(speed * xp.where(past, 1.0, xp.sinc(track.angle / xp.pi)))
+    tau, angle = (xp.interp(grid.nodes, phi, values) for values in (xp.log(speed), track.angle))
     state = bed.guess(grid, state._replace(tau=tau, theta=angle), track, phi, froude, unit)
     tau = grid.blurred(state.tau, _BLUR)
     # Slow water takes its slope from Bernoulli's equation, and a fast sheet from the bed.
-    inertia, quickening = froude**2 * jnp.exp(3 * tau), grid.gradient(tau)
+    inertia, quickening = froude**2 * xp.exp(3 * tau), grid.gradient(tau)
     on_bed = grid.blurred(state.theta, _BLUR) - quickening
-    theta = on_bed - (on_bed + jnp.arctan(inertia * quickening)) / (1 + inertia**2)
+    theta = on_bed - (on_bed + xp.arctan(inertia * quickening)) / (1 + inertia**2)
     state = state._replace(tau=tau, theta=theta).adding(level=-grid.weights @ theta)
-    return lax.stop_gradient(state)
+    return detach(state)

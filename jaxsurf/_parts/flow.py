@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._internal.compiling import brief_jit
-from .._internal.tracing import eagerly, is_staging, known, on_host, xp
+from .._internal.tracing import eagerly, hosted, is_staging, known, on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Interior, Line
 from .._mesh.layout import Layout
@@ -77,6 +76,11 @@ class Flow(Module):
         for part in self.parts:
             state = part.rest(state)
         return state
+
+    @property
+    def scalar_count(self) -> int:
+        """The number of its unknowns that belong to no node."""
+        return sum(map(np.size, self.blank_on(1).scalars.values()))
 
     def products(self, grid: AbstractGrid) -> Products:
         products = self.water.products(grid)
@@ -190,7 +194,7 @@ class Flow(Module):
         return mesh
 
 
-@brief_jit
+@hosted
 def _guess(flow: Flow, grid: AbstractGrid) -> State:
     return flow.regime.guess(grid, flow.structure, flow.blank(grid))
 

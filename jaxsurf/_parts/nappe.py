@@ -167,23 +167,23 @@ class Nappe(PolygonBed):
         """Past the lip, the flight of a body that is thrown from the middle of the stream."""
         state = super().guess(grid, state, track, phi, froude, unit)
         height, line = self._lip(unit)[1], line_under(grid)
-        rate = jnp.exp(jnp.interp(0.0, grid.nodes, state.tau))
-        speed = jnp.sqrt(1 - (2 * height + 1 / rate) / froude**2)
+        rate = xp.exp(xp.interp(0.0, grid.nodes, state.tau))
+        speed = xp.sqrt(1 - (2 * height + 1 / rate) / froude**2)
         # A stream that is near critical leaves level, and a fast one keeps its direction.
-        launch = self._angle * jnp.clip(1 - 1 / (froude**2 * rate**3), 0, 1) ** 2
+        launch = self._angle * xp.clip(1 - 1 / (froude**2 * rate**3), 0, 1) ** 2
         longest = 2 * speed + (3 * grid.stop / froude**2) ** (1 / 3)
-        u, v = speed * jnp.cos(launch), speed * jnp.sin(launch) - longest * _TIMES
+        u, v = speed * xp.cos(launch), speed * xp.sin(launch) - longest * _TIMES
         flown = froude**2 * (u**2 * (v[0] - v) + (v[0] ** 3 - v**3) / 3)
 
         def flight(on: AbstractGrid) -> tuple[Array, Array]:
             weighed = on.start + on.of_order(2).running(on.ends.fading(on.nodes))
-            now, phi = jnp.interp(weighed + _AHEAD, flown, v), jnp.maximum(on.nodes, 0.0)
-            sprung = 2 / jnp.pi * jnp.arccos(jnp.exp(-jnp.pi * phi / 2))  # as from a slot
-            return jnp.log(jnp.hypot(u, now)), (self._angle - jnp.arctan2(now, u)) * sprung
+            now, phi = xp.interp(weighed + _AHEAD, flown, v), xp.maximum(on.nodes, 0.0)
+            sprung = 2 / xp.pi * xp.arccos(xp.exp(-xp.pi * phi / 2))  # as from a slot
+            return xp.log(xp.hypot(u, now)), (self._angle - xp.arctan2(now, u)) * sprung
 
         tau, turn = flight(grid)
-        tau = jnp.where(grid.nodes > 0, tau, state.tau)
-        theta = jnp.where(grid.nodes > 0, self._angle - turn, state.theta)
+        tau = xp.where(grid.nodes > 0, tau, state.tau)
+        theta = xp.where(grid.nodes > 0, self._angle - turn, state.theta)
         return _with_turn(grid, state._replace(tau=tau, theta=theta), flight(line)[1])
 
     def crest(self) -> tuple[float, float]:

@@ -254,13 +254,16 @@ class Surface(Part):
         0.07  # a crest's speed squared, below which it is what stalls a flow
     )
 
-    def evaluated(self, stream: Stream) -> "Surface":
-        """For this stream alone, with whatever its terms and equations share worked out."""
-        return self
+    def induced(self, stream: Stream) -> Nodes | None:
+        """What bodies add to the surface's speed, as a share of it, if there are any.
+
+        It is costly, so it is worked out once for each stream. The preconditioner holds it fixed.
+        """
+        return None
 
     def localised(self, stream: Stream) -> "Surface":
         """For the preconditioner: about this stream, a pressure that each node alone decides."""
-        return self.evaluated(stream)
+        return self
 
     def velocity(self, stream: Stream) -> Callable[[Point, Point, Point], Point]:
         """u − iv in the water, from z, its point in the mesh's plane, and that map's slope."""

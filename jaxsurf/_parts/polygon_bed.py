@@ -156,8 +156,8 @@ class PolygonBed(AbstractMappedBed, AbstractWeir):
         unit: Array | float,
     ) -> State:
         corners = self._corners(unit)[0]
-        widths = jnp.diff(jnp.interp(corners, track.distance, phi))
-        return state.adding(stretch=jnp.log(widths / jnp.diff(corners)))
+        widths = xp.diff(xp.interp(corners, track.distance, phi))
+        return state.adding(stretch=xp.log(widths / xp.diff(corners)))
 
     def crest(self) -> tuple[float, float]:
         rise = self._corners(1.0)[2]

@@ -52,6 +52,7 @@ class Stream(NamedTuple):
     unit: Array | float  # the upstream depth, in the lengths that the bed is given in
     shift: Callable[[], Array | float]  # x − φ at the first node, if the surface sets the origin
     abscissa: Callable[[], Nodes]  # x on the surface, with that shift
+    induced: Nodes | None = None  # `Surface.induced`, where the equations are being worked out
 
 
 class BedLine(eqx.Module):

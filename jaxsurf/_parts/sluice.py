@@ -15,7 +15,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array
 
 from .._internal.tracing import detach, xp
@@ -166,22 +165,22 @@ class Sluice(AbstractEdge):
 
     def _turn(self, unit: Any) -> Array:
         """The angle through which the face turns from the lip to the lid."""
-        return jnp.arccos(jnp.clip(self.top(unit), _TANGENT - 1, 1 - _TANGENT)) - self.angle
+        return xp.arccos(xp.clip(self.top(unit), _TANGENT - 1, 1 - _TANGENT)) - self.angle
 
     def guess(self, grid: AbstractGrid, state: State, unit: Array | float) -> State:
         """The flow past a straight gate without gravity, which is known exactly."""
-        opening, froude = self.opening / unit, jnp.exp(state.scalars["log_froude"])
-        far, at_lip = -jnp.log(_contraction(self.angle) * opening), edge_tau(opening - 1, froude)
+        opening, froude = self.opening / unit, xp.exp(state.scalars["log_froude"])
+        far, at_lip = -xp.log(_contraction(self.angle) * opening), edge_tau(opening - 1, froude)
         turn = self._turn(unit)
         mean = self.angle + turn / 4  # the face near the lip has most of the potential
-        x = jnp.pi * far / (2 * mean)
-        width = 2 / jnp.pi * (jnp.logaddexp(x, -x) - math.log(2))
-        decay = jnp.exp(-jnp.pi * grid.nodes)
-        left = jnp.arctan2(jnp.tanh(x) * jnp.sqrt(decay), jnp.sqrt(1 - decay)) * 2 / jnp.pi
+        x = xp.pi * far / (2 * mean)
+        width = 2 / xp.pi * (xp.logaddexp(x, -x) - math.log(2))
+        decay = xp.exp(-xp.pi * grid.nodes)
+        left = xp.arctan2(xp.tanh(x) * xp.sqrt(decay), xp.sqrt(1 - decay)) * 2 / xp.pi
         theta = -self.angle * left
-        bend = turn * jnp.expm1(mean * width * np.exp(FINE.log_rest)) / jnp.expm1(mean * width)
+        bend = turn * xp.expm1(mean * width * np.exp(FINE.log_rest)) / xp.expm1(mean * width)
         state = state._replace(tau=far + (at_lip - far) * left, theta=theta).with_fields(bend=bend)
-        return state.adding(level=-grid.weights @ theta, log_width=jnp.log(width))
+        return state.adding(level=-grid.weights @ theta, log_width=xp.log(width))
 
 
 class Outflow(Channel):
@@ -239,8 +238,8 @@ class FreeOutflow(Critical):
     def guess(self, grid: AbstractGrid, structure: Part, state: State) -> State:
         assert isinstance(structure, Sluice)
         froude = self.guessed
-        state = state.adding(log_froude=jnp.log(froude))
-        return lax.stop_gradient(structure.guess(grid, state, self._unit(froude)))
+        state = state.adding(log_froude=xp.log(froude))
+        return detach(structure.guess(grid, state, self._unit(froude)))
 
     def derived(self, figures: Mapping[str, Array]) -> float:
         return 1.0

@@ -10,11 +10,11 @@ import math
 from collections.abc import Callable
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from .._internal.tracing import on_host, xp
 from .._mesh.grid import AbstractGrid
 from .._mesh.interior import Both, Interior, Line, Mirrored
 from .._mesh.layout import PART_FOCI, Density
@@ -22,7 +22,7 @@ from .._mesh.stencils import Midpoints, Nodes
 from .._numerics.interpolation import maximum
 from .._numerics.operators import AbstractInverse, Triangular
 from .._shapes.guarded import taken_as_level
-from .._shapes.shapes import AbstractShape, projected_slope, samples_of
+from .._shapes.shapes import AbstractShape, projected_slope, samples_of, value_and_slope
 from .._shapes.survey import STRIDE, Survey, require_a_slope, survey, upright, varying_part
 from .._shapes.survey_checks import require_smooth, straying
 from .channel import lower_obstacle, obstacle_height
@@ -43,7 +43,8 @@ class SmoothBed(AbstractWeir):
 
     def _height(self, x: Array, unit: Array | float) -> tuple[Array, Array]:
         """In upstream depths, and its slope."""
-        return jax.jvp(lambda x: self.shape(x * unit) / unit, (x,), (jnp.ones_like(x),))
+        height, slope = on_host(value_and_slope(self.shape, x * unit))
+        return height / unit, slope
 
     def _along(self, stream: Stream) -> tuple[Nodes, Nodes, Nodes]:
         """τ, x and the rise."""
@@ -161,12 +162,12 @@ class SmoothBed(AbstractWeir):
     def track(self, grid: AbstractGrid, unit: Array | float) -> Track:
         # The nodes serve as samples of x. They reach far beyond the bed, since φ outruns x.
         # More gather about x = 0, where `channel` puts a crest that may be far shorter than a cell.
-        ends = jnp.arcsinh(jnp.stack([grid.start, grid.stop]) / _CREST)
-        gathered = _CREST * jnp.sinh(jnp.linspace(ends[0], ends[1], _TRACK_SAMPLES * grid.n))
-        x = jnp.sort(jnp.append(grid.subdivided(_TRACK_SAMPLES), gathered[1:-1]))
+        ends = xp.arcsinh(xp.stack([grid.start, grid.stop]) / _CREST)
+        gathered = _CREST * xp.sinh(xp.linspace(ends[0], ends[1], _TRACK_SAMPLES * grid.n))
+        x = xp.sort(xp.append(grid.subdivided(_TRACK_SAMPLES), gathered[1:-1]))
         height, slope = self._height(x, unit)
-        distance = jnp.cumsum(jnp.append(0.0, jnp.hypot(jnp.diff(x), jnp.diff(height))))
-        return Track(distance, height - height[0], jnp.arctan(slope), (0.0, grid.start))
+        distance = xp.cumsum(xp.append(0.0, xp.hypot(xp.diff(x), xp.diff(height))))
+        return Track(distance, height - height[0], xp.arctan(slope), (0.0, grid.start))
 
     def guess(
         self,

@@ -6,7 +6,6 @@
 The unknowns are τ and θ at every node but the first, and then those that the parts name.
 """
 
-import math
 from collections.abc import Sequence
 
 import jax
@@ -19,11 +18,12 @@ from .._mesh.blocks import Rows, surface_jacobian
 from .._mesh.grid import AbstractGrid
 from .._mesh.sliding import Drift, Fields, Sliding
 from .._mesh.stencils import Midpoints, Nodes
+from .._numerics.bordered import Split
 from .._numerics.continuation import AbstractPath
 from .._numerics.krylov import Linear, Vector
 from .._numerics.operators import AbstractInverse
 from .._numerics.schur import AbstractPreconditioner
-from .._numerics.systems import AbstractSystem, rms
+from .._numerics.systems import AbstractSystem, Homotopy, rms
 from .._numerics.values import replace
 from .flow import Flow
 from .part import Part
@@ -40,18 +40,24 @@ def pack(state: State) -> Vector:
 
 
 def _joined(*parts: PyTree) -> Vector:
-    return xp.concatenate([xp.ravel(leaf) for leaf in jax.tree.leaves(parts)])
+    return xp.concatenate([*map(xp.ravel, jax.tree.leaves(parts))] or [xp.zeros(0)])
 
 
-def unpack(flow: Flow, grid: AbstractGrid, y: Vector, fraction: Array | float = 1.0) -> State:
+def unpack(
+    flow: Flow, grid: AbstractGrid, y: Vector | Split, fraction: Array | float = 1.0
+) -> State:
     blank = flow.blank(grid)
-    named, form = jax.tree.flatten((blank.fields, blank.scalars))
-    sizes = [grid.n - 1, grid.n - 1, *(leaf.size for leaf in named)]
-    tau, theta, *rest = xp.split(xp.asarray(y), np.cumsum(sizes[:-1]))
-    rest = [values.reshape(leaf.shape) for values, leaf in zip(rest, named, strict=True)]
-    state = State(tau, theta, *form.unflatten(rest))
+    core, border = y if isinstance(y, Split) else Split.of(xp.asarray(y), flow.scalar_count)
+    tau, theta, fields = _shaped_like((blank.tau[1:], blank.theta[1:], blank.fields), core)
+    state = State(tau, theta, fields, _shaped_like(blank.scalars, border))
     first = flow.inlet.start(flow.regime.froude(state), fraction, flow.regime.unit(state))
     return state._replace(tau=xp.append(first[0], tau), theta=xp.append(first[1], theta))
+
+
+def _shaped_like(tree: PyTree, vector: Vector) -> PyTree:
+    leaves, form = jax.tree.flatten(tree)
+    pieces = xp.split(vector, np.cumsum([*map(np.size, leaves)], dtype=int)[:-1])
+    return form.unflatten(map(xp.reshape, pieces, map(np.shape, leaves)))
 
 
 class System(AbstractSystem):
@@ -63,19 +69,28 @@ class System(AbstractSystem):
     products: Products
     damping: Nodes
     gravity: Midpoints | float
-    offset: Vector | None = None  # see `Approach`
-    stiffness: Vector | None = None
-    drift: Drift | None = None
+    departure: Homotopy | None = None  # see `Approach`
+    stiffness: Vector | None = None  # of springs that pull the scalars toward its guess
+    drift: Drift | None = None  # at a Newton iterate
+    induced: Nodes | None = None  # likewise; see `Stream`
 
     def __init__(self, flow: Flow, grid: AbstractGrid, fraction: ArrayLike = 1.0) -> None:
         self.flow, self.grid, self.fraction = flow, grid, jnp.asarray(fraction, float)
         self.products, self.damping = flow.products(grid), flow.water.damping(grid)
         self.gravity = flow.water.gravity(grid)
 
-    def unpack(self, y: Vector) -> State:
+    @property
+    def border_size(self) -> int:
+        return self.flow.scalar_count
+
+    @property
+    def homotopy(self) -> Homotopy | None:
+        return self.departure
+
+    def unpack(self, y: Vector | Split) -> State:
         return unpack(self.flow, self.grid, y, self.fraction)
 
-    def _stream(self, y: Vector) -> Stream:
+    def _stream(self, y: Vector | Split) -> Stream:
         return self.flow.stream(self.grid, self.unpack(y), self.products, self.fraction)
 
     def _bernoulli(self, stream: Stream, parts: Sequence[Part]) -> Midpoints:
@@ -86,32 +101,26 @@ class System(AbstractSystem):
         weight = self.gravity * jnp.sin(grid.average(theta))
         return grid.row_scale * (stream.froude**2 * inertia + weight)
 
-    def residual(self, y: Vector) -> Vector:
+    def equations(self, y: Split) -> tuple[Split, Nodes | None]:
         stream = self._stream(y)
-        state = stream.state
-        parts = replace(self.flow, surface=self.flow.surface.evaluated(stream)).parts
+        stream = stream._replace(induced=self.flow.surface.induced(stream))
+        state, parts = stream.state, self.flow.parts
         theta = self.flow.water.surface_angle(stream)
         cauchy = self.grid.average(state.tau) - self.products.along(theta)
         cauchy -= sum(part.cauchy_term(stream) for part in parts)
         named = {name: value for part in parts for name, value in part.equations(stream).items()}
         fields, scalars = ({name: named[name] for name in names} for names in state[2:])
-        residual = _joined(self._bernoulli(stream, parts), jnp.asarray(cauchy), fields, scalars)
-        residual = residual if self.stiffness is None else residual + self.stiffness * y
-        return residual if self.offset is None else residual - self.offset
-
-    def inverse(
-        self, y: Vector, jacobian: Linear, recipe: AbstractPreconditioner
-    ) -> AbstractInverse:
-        """What the surface works out for each stream is held fixed, in the border too."""
-        surface = self.flow.surface.evaluated(self._stream(y))
-        if surface is self.flow.surface:
-            return super().inverse(y, jacobian, recipe)
-        held = replace(self, flow=replace(self.flow, surface=surface))
-        return held.inverse(y, jax.linearize(held.residual, y)[1], recipe)
+        core = _joined(self._bernoulli(stream, parts), jnp.asarray(cauchy), fields)
+        border = _joined(scalars)
+        if self.departure is not None and self.stiffness is not None:
+            border += self.stiffness * (y.border - self.split(self.departure.guess).border)
+        return Split(core, border), stream.induced
 
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water
+        induced = self.flow.surface.induced(stream) if self.induced is None else self.induced
+        stream = stream._replace(induced=induced)
         state, surface = stream.state, self.flow.surface.localised(stream)
         parts = replace(self.flow, surface=surface).parts
 
@@ -139,12 +148,12 @@ class System(AbstractSystem):
         wavenumber = self.flow.wavenumber(self.unpack(y))
         return Sliding.on(self.grid, wavenumber if self.flow.regime.grows_from_rest else _BEND)
 
-    def at_iterate(self, y: Vector, f: Vector) -> "System":
-        # The Schur complement of second order has no room for it.
+    def at_iterate(self, y: Vector, f: Vector, aux: Nodes | None = None) -> "System":
+        # The Schur complement of second order has no room for a drift.
         if self.grid.order == 2 or not self.flow.water.keeps_its_speed:
-            return self
+            return replace(self, induced=aux)
         fields = jnp.stack(self.unpack(y)[:2])
-        return replace(self, drift=self._train(y).drift(fields, self._surface(f)))
+        return replace(self, drift=self._train(y).drift(fields, self._surface(f)), induced=aux)
 
     def drift_of(self, step: Vector) -> Vector | float:
         if self.drift is None:
@@ -164,7 +173,7 @@ class System(AbstractSystem):
         gain = self.grid.amplification(self.flow.regime.froude(state) ** 2 * jnp.exp(3 * state.tau))
         noise = self.flow.surface.round_off * rms((2 + gain[None, :]) * fields)
         # Equations for lengths and logarithms have terms of order 1, however weak the flow is.
-        order_one = max(sum(math.prod(s.shape) for s in state.scalars.values()) - 1, 0)
+        order_one = max(self.border_size - 1, 0)
         squares = sum(100 * jnp.sum(field**2) for field in state.fields.values())
         noise += jnp.sqrt((order_one + squares) / len(y))
         size = jnp.max(jnp.abs(fields[:, : -self.grid.n // _CUT_SHARE]))
@@ -194,9 +203,8 @@ class Approach(AbstractPath):
         guess = system.unpack(self.guess)
         inertia = self.flow.regime.froude(guess) ** 2 * jnp.exp(3 * guess.tau)
         damping = system.damping + (1 - at) / (1 + inertia**2)
-        offset = (1 - at) * replace(system, damping=damping).residual(self.guess)
-        system = replace(system, damping=damping, offset=offset)
+        system = replace(system, damping=damping, departure=Homotopy(self.guess, 1 - at))
         if not (held := self.flow.structure.held()):
             return system
-        springs = pack(jax.tree.map(jnp.zeros_like, guess).adding(**held)) * (1 - at) ** 2 * _STIFF
-        return replace(system, stiffness=springs, offset=offset + springs * self.guess)
+        springs = _joined(jax.tree.map(jnp.zeros_like, guess.scalars) | held)
+        return replace(system, stiffness=springs * (1 - at) ** 2 * _STIFF)

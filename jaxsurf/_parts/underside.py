@@ -14,6 +14,7 @@ from .._mesh.graded import from_an_edge
 from .._mesh.grid import AbstractGrid
 from .._mesh.products import AbstractProduct
 from .._mesh.stencils import Midpoints, Nodes
+from .._numerics.interpolation import Interpolation
 from .._numerics.krylov import Vector
 from .._numerics.operators import AbstractInverse
 from .channel import AcrossKernel, ChannelKernel
@@ -42,6 +43,8 @@ class Underside(eqx.Module):
     along: AbstractProduct
     down: AbstractProduct  # from the upper surface
     up: AbstractProduct
+    to_nodes: Interpolation  # from the upper surface's nodes to this line's
+    to_midpoints: Interpolation
     # What each surface adds to τ from past the end, for an angle of 1: on the upper, and the lower.
     upper_beyond: tuple[Midpoints, Rows]
     lower_beyond: tuple[Midpoints, Rows]
@@ -54,13 +57,15 @@ class Underside(eqx.Module):
             products.across_to_nodes,
             products.across,
         )
+        self.to_nodes = Interpolation.to(grid.index(line.nodes), grid.n)
+        self.to_midpoints = Interpolation.to(grid.index(line.midpoints), grid.n)
         self.upper_beyond = grid.beyond(along, grid.midpoints), grid.beyond(across, line.midpoints)
         self.lower_beyond = line.beyond(across, grid.midpoints), line.beyond(along, line.midpoints)
 
     def on_upper(self, turn: Turn) -> Midpoints:
         """All that its turn adds to τ there."""
-        grid, line, masses = self.grid, self.line, self.line.weights * turn
-        (spread,) = jax.vjp(lambda values: grid.at(values, line.nodes), grid.weights)[1](masses)
+        grid, masses = self.grid, self.line.weights * turn
+        (spread,) = jax.vjp(self.to_nodes, grid.weights)[1](masses)
         beyond = turn[-1] * (self.lower_beyond[0] - self.upper_beyond[0])
         return self.up(spread / grid.weights) + jnp.sum(masses) + beyond
 
@@ -68,7 +73,7 @@ class Underside(eqx.Module):
         return self.along(turn) + turn[-1] * (self.lower_beyond[1] - self.upper_beyond[1])
 
     def from_upper(self, theta: Nodes) -> Rows:
-        return self.grid.at(self.down(theta), self.line.midpoints) + self.grid.weights @ theta
+        return self.to_midpoints(self.down(theta)) + self.grid.weights @ theta
 
     def lip(self, upper: tuple[Nodes, Nodes], lower: tuple[Turn, Turn]) -> Array:
         """Its x and y, from each surface's τ and θ, if x = φ at the upper one's first node.

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from .._internal.compiling import brief_jit
 from .._internal.identity import Program, definer, is_ours
 from .._internal.jaxprs import evaluated, input_ranks, with_literals_lifted
 from .._internal.placement import off_the_mesh
@@ -151,6 +152,11 @@ def batch_shape(shape: Any) -> tuple[int, ...]:
             trace(jax.tree.map(operator.itemgetter((0,) * rank), shape) if rank else shape)
             return least[:rank]
     return ()
+
+
+@brief_jit
+def value_and_slope(shape: AbstractShape, s: ArrayLike) -> tuple[Array, Array]:
+    return jax.jvp(shape, (s,), (jnp.ones_like(s),))
 
 
 def projected(shape: AbstractShape, nodes: Array) -> Array:

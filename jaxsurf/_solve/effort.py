@@ -12,8 +12,6 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
@@ -68,11 +66,8 @@ _account = contextvars.ContextVar[_Account | None]("account", default=None)
 
 def per_step(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) -> float:
     """The work of one Newton step."""
-    return _PER_BYTE * needed_bytes(flow, mesh, solver) * (1 + _scalars(flow) / _SCALARS_PER_STEP)
-
-
-def _scalars(flow: Flow) -> int:
-    return sum(map(np.size, flow.blank_on(1).scalars.values()))
+    border = flow.scalar_count / _SCALARS_PER_STEP
+    return _PER_BYTE * needed_bytes(flow, mesh, solver) * (1 + border)
 
 
 def steps_in(stats: Stats) -> float:
@@ -100,7 +95,7 @@ def noting(
     """For a solve that starts on this mesh. It warns once if it is slow."""
     outer = _account.get() or _Account()
     why = f"it needs {mesh.n:,} nodes, because {cause}"
-    if (scalars := _scalars(flow)) > 2 * _SCALARS_PER_STEP:
+    if (scalars := flow.scalar_count) > 2 * _SCALARS_PER_STEP:
         whose = "the forcing's own" if unknowns_in(flow.blank_on(1)) else "a polygon's faces"
         why = f"it has {scalars} unknowns besides its nodes', such as {whose}"
     account = _Account(outer, outer.limit, why, mesh.n)

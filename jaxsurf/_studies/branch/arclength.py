@@ -18,6 +18,7 @@ from ..._internal.tracing import xp
 from ..._mesh.ends import smooth_step
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.sliding import Drift
+from ..._numerics.bordered import Split
 from ..._numerics.continuation import AbstractPath, Prediction, correct
 from ..._numerics.krylov import Linear, Vector
 from ..._numerics.newton import Ending, NewtonKrylov, Root
@@ -29,6 +30,7 @@ from ..._numerics.values import replace
 from ..._parts.flow import Flow
 from ..._parts.records import State
 from ..._parts.system import System, pack, unpack
+from ..._problems.base import flow_of
 from ..._solve.memory import needed_bytes, reserving
 from ..._solve.transfer import Guess, transfer
 from ..parameters import Family
@@ -61,24 +63,32 @@ class _Arc(AbstractSystem, AbstractPath):
     unit: Any  # of the parameter
     normal: Any
     level: Any
-    drift: Drift | None = None
+    drift: Drift | None = None  # as in a `System`
+    induced: Array | None = None
 
     def system(self, at: Array) -> "_Arc":
         return replace(self, level=self.level + at)
 
     def _flow(self, y: Vector) -> System:
-        return replace(System(self.family.flow(y[-1:] * self.unit), self.grid), drift=self.drift)
+        system = System(self.family.flow(y[-1:] * self.unit), self.grid)
+        return replace(system, drift=self.drift, induced=self.induced)
 
-    def at_iterate(self, y: Vector, f: Vector) -> "_Arc":
-        return replace(self, drift=self._flow(y).at_iterate(y[:-1], f[:-1]).drift)
+    def at_iterate(self, y: Vector, f: Vector, aux: Array | None = None) -> "_Arc":
+        return replace(self, drift=self._flow(y).at_iterate(y[:-1], f[:-1]).drift, induced=aux)
 
     def drift_of(self, step: Vector) -> Vector | float:
         return self._flow(step).drift_of(step)
 
-    def residual(self, y: Vector) -> Vector:
-        flow = self._flow(y)
-        plane = self.normal @ _coordinates(self.grid, flow.unpack(y[:-1]), y[-1]) - self.level
-        return jnp.append(flow.residual(y[:-1]), plane)
+    @property
+    def border_size(self) -> int:
+        """The flow's own scalars, and the parameter."""
+        return flow_of(self.family.prepared).scalar_count + 1
+
+    def equations(self, y: Split) -> tuple[Split, Array | None]:
+        flow, own = self._flow(y.border), Split(y.core, y.border[:-1])
+        plane = self.normal @ _coordinates(self.grid, flow.unpack(own), y.border[-1]) - self.level
+        (core, border), induced = flow.equations(own)
+        return Split(core, jnp.append(border, plane)), induced
 
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         return self._flow(y).core_inverse(y[:-1], recipe)
