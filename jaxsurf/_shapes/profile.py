@@ -94,7 +94,7 @@ class Profile(AbstractShape):
         return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))
 
     def _ready(self) -> "_Spline":
-        return _spline(self.x, self.y)
+        return _spline(*_padded(self))
 
     def _span(self) -> tuple[float, float]:
         return float(self.x[0]), float(self.x[-1])
@@ -132,29 +132,37 @@ class _Spline(AbstractShape):
         return float(self.x[0]), float(self.x[-1])
 
 
+def _padded(profile: Profile) -> tuple[Array, Array, int]:
+    """x and y with their last samples repeated up to one of a few sizes, and their true count.
+
+    Surveys then share compiled code.
+    """
+    count = len(profile.x)
+    size = max(4 ** math.ceil(math.log(count, 4) + 1e-9), _FEWEST_KNOTS)
+    index = np.minimum(np.arange(size), count - 1)
+    return profile.x[index], profile.y[index], count
+
+
 @sealed
 @brief_jit
-def _spline(x: Array, y: Array) -> _Spline:
-    """The last sample is repeated up to one of a few sizes, so that surveys share compiled code."""
-    size = max(4 ** math.ceil(math.log(len(x), 4) + 1e-9), _FEWEST_KNOTS)
-    return _Spline(*jnp.pad(jnp.stack([x, y, _slopes(x, y)]), ((0, 0), (0, size - len(x))), "edge"))
-
-
-def _slopes(x: Array, y: Array) -> Array:
-    """Of the spline whose first and last pieces are parabolas."""
-    widths = jnp.diff(x)
+def _spline(x: Array, y: Array, count: int) -> _Spline:
+    """The spline through padded samples, whose first and last pieces are parabolas."""
+    i, last = jnp.arange(len(x)), count - 1
+    widths = jnp.where(i[1:] <= last, jnp.diff(x), 1.0)
     chords = jnp.diff(y) / widths
-    if len(x) == 2:
-        return jnp.tile(chords, 2)
-    zero, one = jnp.zeros(1), jnp.ones(1)
-    share = widths[1:] / (widths[:-1] + widths[1:])
-    inner = 3 * (share * chords[:-1] + (1 - share) * chords[1:])
-    return lax.linalg.tridiagonal_solve(
-        jnp.concatenate([zero, share, one]),
-        jnp.concatenate([one, 2 + 0 * share, one]),
-        jnp.concatenate([one, 1 - share, zero]),
-        jnp.concatenate([2 * chords[:1], inner, 2 * chords[-1:]])[:, None],
-    )[:, 0]
+    before, after = jnp.pad(chords, (1, 0)), jnp.pad(chords, (0, 1))
+    share = jnp.pad(widths[1:] / (widths[:-1] + widths[1:]), 1)
+    # Each row has the weights of the slopes before, at and after a sample, and what they add up to.
+    rows = {
+        "of a straight line": ((i == 0) & (last == 1), (0.0, 1.0, 0.0, after)),
+        "first": (i == 0, (0.0, 1.0, 1.0, 2 * after)),
+        "inner": (i < last, (share, 2.0, 1 - share, 3 * (share * before + (1 - share) * after))),
+        "last": (i == last, (1.0, 1.0, 0.0, 2 * before)),
+        "repeated": (i > last, (-1.0, 1.0, 0.0, 0.0)),
+    }
+    places, entries = zip(*rows.values(), strict=True)
+    lower, diagonal, upper, sums = (jnp.select(places, one) for one in zip(*entries, strict=True))
+    return _Spline(x, y, lax.linalg.tridiagonal_solve(lower, diagonal, upper, sums[:, None])[:, 0])
 
 
 class Eased(AbstractShape):
@@ -234,13 +242,13 @@ def highest(profile: Profile) -> float:
 
 def eased(profile: Profile) -> Eased:
     """A bed from samples. An end that slopes is blended to level within the samples."""
-    return _eased(profile.x, profile.y)
+    return _eased(*_padded(profile))
 
 
 @sealed
 @brief_jit
-def _eased(x: Array, y: Array) -> Eased:
-    spline = _spline(x, y)
+def _eased(x: Array, y: Array, count: int) -> Eased:
+    spline = _spline(x, y, count)
     slopes = spline.slopes
     sloping = jnp.abs(slopes[jnp.array([0, -1])]) > _LEVEL * jnp.max(jnp.abs(slopes))
     length = _EASED_SHARE * (x[-1] - x[0])

@@ -20,6 +20,7 @@ from .caveats import doubts_of, warn_of_caveats
 from .directions import Moving, moving_shapes
 from .effort import end_of_search, noting
 from .explain import failure
+from .lookups import through_tables
 from .measure import measure
 from .memory import require_memory
 from .plan import Plan, plan
@@ -112,23 +113,25 @@ def _solve_known(
     """It can choose a mesh, warn and raise."""
     for doubt in doubts_of(flow):
         warn(doubt)
+
+    def solve_from(first: Plan, start: Guess | None) -> tuple[Flow, Found]:
+        with noting(flow, first.mesh, solver, first.layout.cause):
+            return through_tables(flow, lambda f: solve_to_tolerance(f, first, solver, start, tol))
+
     if mesh is not None:
+        first = None
         require_memory(flow, mesh, solver)
-        first, found = None, solve_on_mesh(solver, flow, mesh, start)
+        solved, found = through_tables(flow, lambda f: solve_on_mesh(solver, f, mesh, start))
     else:
         first = plan(flow, start and guess_mesh and (guess_mesh, start.state))
         require_memory(flow, first.mesh, solver, first.layout.cause)
-        with noting(flow, first.mesh, solver, first.layout.cause):
-            found = solve_to_tolerance(flow, first, solver, start, tol)
+        solved, found = solve_from(first, start)
     if throw and not found.measured.converged:
-        raise failure(flow, found, solver, own_mesh=mesh is not None)
+        raise failure(solved, found, solver, own_mesh=mesh is not None)
     if moving and found.measured.converged:
-
-        def solve_again(wider: Plan, start: Guess) -> Found:
-            with noting(flow, wider.mesh, solver, wider.layout.cause):
-                return solve_to_tolerance(flow, wider, solver, start, tol)
-
-        found = holding_directions(flow, moving, found, first, solver, solve_again)
+        found = holding_directions(
+            flow, moving, found, first, solver, lambda wider, start: solve_from(wider, start)[1]
+        )
     warn_of_caveats(flow, found, tol, own_mesh=mesh is not None)
     return found
 

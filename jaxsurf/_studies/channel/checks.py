@@ -12,6 +12,7 @@ from ..._parts.hydraulics import critical_froude
 from ..._problems.base import AbstractProblem, flow_of, prepared
 from ..._shapes.profile import Profile, eased
 from ..._shapes.ripples import HOPELESS_PHASE
+from ..._shapes.shapes import value_and_slope
 from ..._shapes.survey_checks import (
     Noise,
     if_corners,
@@ -137,7 +138,8 @@ class Site(NamedTuple):
         points = np.linspace(shape.x[0], shape.x[-1], 4097)
         with eagerly():
             bed = eased(shape)
-            spline, solved = np.asarray(bed.spline(points)), np.asarray(bed(points))
+            spline = np.asarray(value_and_slope(bed.spline, points)[0])
+            solved = np.asarray(value_and_slope(bed, points)[0])
         moved = abs(solved - spline).max()
         if moved > _NOTED_EASING * np.ptp(y):
             warn(
