@@ -12,6 +12,7 @@ from jax import lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, ArrayLike, PyTree
 
+from .._internal.devices import on_cpu
 from .bordered import BorderedJacobian, Split
 from .control import when
 from .far_field import FarFieldSchur
@@ -45,7 +46,7 @@ class _State(NamedTuple):
     damping: Array
     merit: Array  # the mean size of the residual at the accepted point
     bar: Array  # the merit that a trial must improve on
-    inverse: AbstractInverse
+    inverse: AbstractInverse | None  # unless it is factored afresh at each step
     converged: Array
     stuck: Array
     trials: Array
@@ -127,19 +128,17 @@ class NewtonKrylov(optx.AbstractRootFinder):
         tags: frozenset,
     ) -> _State:
         structure: Structure = options.get("structure", Structure())
-        n, k = map(len, _as_split(y))
-        y = ravel_pytree(y)[0]
+        start, y = _as_split(y), ravel_pytree(y)[0]
         equations = sum(leaf.size for leaf in jax.tree.leaves(f_struct))
         if y.dtype != jnp.float64 or equations != len(y):
             raise ValueError(
                 "NewtonKrylov needs as many equations as unknowns, in float64, but got "
                 f"{equations} equations for {len(y)} unknowns in {y.dtype}."
             )
-        any_jacobian = BorderedJacobian(lambda u: u, jnp.zeros((k, n)), jnp.zeros((k, n + k)))
-        shapes = jax.eval_shape(
-            lambda: structure.at_iterate(y, y).inverse(y, any_jacobian, self.preconditioner)
-        )
-        blank = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
+        # An accelerator runs a batch at once, and some member nearly always needs new factors.
+        # Keeping the old ones beside them would only take memory.
+        is_parallel = self.preconditioner.on_device(on_cpu()).parallel
+        blank = None if is_parallel else _blank_inverse(structure, start, self.preconditioner)
         zero, no, endless = jnp.zeros((), int), jnp.array(False), jnp.full((), jnp.inf, float)
         stats = Stats(zero, zero, zero, zero, endless)
         still = jnp.zeros_like(y)
@@ -188,17 +187,26 @@ class NewtonKrylov(optx.AbstractRootFinder):
         stuck = ~good & (state.damping < 2 * structure.least_damping)
         onward = good & ~converged & (state.trials < options.get("max_steps", self.max_steps))
 
-        outdated = (taken == 0) | (jnp.max(jnp.abs(y - state.accepted)) > _REFACTOR_ABOVE * size)
-        inverse = when(
-            onward & outdated,
-            lambda y: structure.inverse(y, exact, self.preconditioner),
-            y,
-            state.inverse,
-        )
         # Solve no better than the next Newton error, or than the goal needs.
         eta = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)
         eta = jnp.where(eta < _LOOSEST_LINEAR, eta, _LOOSEST_LINEAR)
-        solved = linear_solve(self, structure, jacobian, inverse.mv, jnp.where(onward, -f, 0), eta)
+
+        def factored(y: Vector) -> AbstractInverse:
+            return structure.inverse(y, exact, self.preconditioner)
+
+        def solved_with(inverse: AbstractInverse) -> KrylovResult:
+            b = jnp.where(onward, -f, 0)
+            return linear_solve(self, structure, jacobian, inverse.mv, b, eta)
+
+        if state.inverse is None:
+            outdated, inverse = True, None
+            unsolved = KrylovResult(jnp.zeros_like(y), jnp.zeros(()), jnp.zeros((), int))
+            solved = when(onward, lambda y: solved_with(factored(y)), y, unsolved)
+        else:
+            moved = jnp.max(jnp.abs(y - state.accepted))
+            outdated = (taken == 0) | (moved > _REFACTOR_ABOVE * size)
+            inverse = when(onward & outdated, factored, y, state.inverse)
+            solved = solved_with(inverse)
         accepted = jnp.where(good | converged, y, state.accepted)
         step = jnp.where(onward, solved.value, state.step)
         damping = jnp.where(onward, 1.0, state.damping / 2)
@@ -313,6 +321,17 @@ def _excess(y: Split, arguments: tuple[AbstractSystem, Split]) -> tuple[Split, P
     system, target = arguments
     f, aux = system.equations(y)
     return jax.tree.map(jnp.subtract, f, target), aux
+
+
+def _blank_inverse(
+    structure: Structure, y: Split, recipe: AbstractPreconditioner
+) -> AbstractInverse:
+    """Zeros in the form of the preconditioner's factors."""
+    n, k = map(len, y)
+    jacobian = BorderedJacobian(lambda u: u, jnp.zeros((k, n)), jnp.zeros((k, n + k)))
+    at = y.joined()
+    shapes = jax.eval_shape(lambda: structure.at_iterate(at, at).inverse(at, jacobian, recipe))
+    return jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
 
 
 def _as_split(tree: PyTree) -> Split:

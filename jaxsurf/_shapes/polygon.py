@@ -76,8 +76,8 @@ class Polygon(AbstractShape):
     def _projected(self, s: Array, nodes: Array) -> Array:
         x, runs, rises = jnp.asarray(self.x), jnp.diff(self.x), jnp.diff(self.y)
         slopes = jnp.pad(rises / jnp.where(runs > 0, runs, jnp.inf), 1)
-        kinks = rounding(1, x, jnp.diff(slopes), s, nodes)
-        steps = rounding(0, (x[:-1] + x[1:]) / 2, jnp.where(runs > 0, 0.0, rises), s, nodes)
+        kinks = rounding(x, {1: jnp.diff(slopes)}, s, nodes)
+        steps = rounding((x[:-1] + x[1:]) / 2, {0: jnp.where(runs > 0, 0.0, rises)}, s, nodes)
         return self._from_side(s, "left") + kinks + steps
 
     @entry_point

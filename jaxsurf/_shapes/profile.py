@@ -121,12 +121,15 @@ class _Spline(AbstractShape):
         widths = jnp.where(padding, 1.0, jnp.diff(x))
         thirds = 6 * (slopes[:-1] + slopes[1:] - 2 * jnp.diff(y) / widths) / widths**2
         thirds = jnp.pad(jnp.where(padding, 0.0, thirds), 1)
-        value = jnp.where(s > x[0], self(s), y[0]) + rounding(3, x, jnp.diff(thirds), s, nodes)
         # It is level beyond its first and last pieces, which are parabolas.
-        ends, signs = jnp.array([0, -1]), jnp.array([1.0, -1.0])
-        seconds = (jnp.diff(slopes) / widths)[jnp.array([0, jnp.argmax(x) - 1])]
-        value += rounding(2, x[ends], signs * seconds, s, nodes)
-        return value + rounding(1, x[ends], signs * slopes[ends], s, nodes)
+        seconds = jnp.diff(slopes) / widths
+        first, last = (np.arange(len(x)) == end for end in (0, len(x) - 1))
+        jumps = {
+            1: first * slopes[0] - last * slopes[-1],
+            2: first * seconds[0] - last * seconds[jnp.argmax(x) - 1],
+            3: jnp.diff(thirds),
+        }
+        return jnp.where(s > x[0], self(s), y[0]) + rounding(x, jumps, s, nodes)
 
     def _span(self) -> tuple[float, float]:
         return float(self.x[0]), float(self.x[-1])

@@ -35,9 +35,9 @@ _REACH = 11  # nodes on each side of a jump, beyond which Rₘ is round-off
 
 
 def rounding(
-    order: int, knots: Array, jumps: Array, s: Float[Array, " n"], nodes: Float[Array, " n"]
+    knots: Array, jumps: dict[int, Array], s: Float[Array, " n"], nodes: Float[Array, " n"]
 ) -> Float[Array, " n"]:
-    """What the projection adds at s, for `jumps` at `knots` in the derivative of this order.
+    """What the projection adds at s, for `jumps` at `knots` in the derivatives of these orders.
 
     `s` equals `nodes`. It is separate so that a slope can be taken with the weights held fixed.
     A node that is at a knot counts as being before it.
@@ -48,7 +48,8 @@ def rounding(
     near = jnp.clip(near, 0, len(nodes) - 1)
     # With this mean of the two spacings, z counts the nodes between them even on a graded mesh.
     width = _WIDTH * jnp.sqrt(jnp.interp(knots, nodes, spacing)[:, None] * spacing[near])
-    terms = jumps[:, None] * width**order * _remainder(order, (s[near] - knots[:, None]) / width)
+    z = (s[near] - knots[:, None]) / width
+    terms = sum(jumps[order][:, None] * width**order * _remainder(order, z) for order in jumps)
     return jnp.zeros_like(s).at[near].add(jnp.where(on_the_mesh, terms, 0.0))
 
 

@@ -17,8 +17,12 @@ class Parabola(AbstractSystem, AbstractPath):
     def system(self, at):
         return Parabola(self.load * at)
 
-    def residual(self, y):
-        return y * (2 - y) - self.load
+    @property
+    def border_size(self):
+        return 0
+
+    def equations(self, y):
+        return y._replace(core=y.core * (2 - y.core) - self.load), None
 
     def core_inverse(self, y, recipe):
         return Identity(1)

@@ -1,11 +1,11 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from flows import depth_froude, flow, patch
 
 import jaxsurf as js
 from jaxsurf._mesh.mesh import grid_of
+from jaxsurf._numerics.bordered import BorderedJacobian
 from jaxsurf._numerics.krylov import gmres
 from jaxsurf._parts.system import System, pack
 from jaxsurf._solve.solution import guess_from
@@ -14,14 +14,15 @@ from jaxsurf._solve.transfer import transfer
 
 def linearised(problem, mesh, y, recipe):
     system = System(flow(problem), grid_of(mesh))
-    jacobian = jax.linearize(system.residual, y)[1]
+    product = jax.linearize(system.equations, system.split(y), has_aux=True)[1]
+    jacobian = BorderedJacobian.of(product, system.split(y))
     return jacobian, system.inverse(y, jacobian, recipe)
 
 
 @jax.jit
 def matrices(problem, mesh, y, recipe):
-    jacobian, inverse = linearised(problem, mesh, y, recipe)
-    dense = jax.vmap(jacobian, out_axes=1)(jnp.eye(len(y)))
+    inverse = linearised(problem, mesh, y, recipe)[1]
+    dense = jax.jacfwd(System(flow(problem), grid_of(mesh)).residual)(y)
     return dense, inverse.as_matrix(), inverse.transpose().as_matrix()
 
 
@@ -86,7 +87,7 @@ def iterations(problem, guess, mesh):
     y = transfer(flow(problem), guess, grid_of(mesh))
     jacobian, inverse = linearised(problem, mesh, y, js.FarFieldSchur())
     b = jax.random.normal(jax.random.key(0), y.shape)
-    adjoint = jax.linear_transpose(jacobian, y)
+    adjoint = jax.linear_transpose(lambda v: jacobian(v), y)
     options = {"rtol": 1e-8, "restart": 5, "limit": 50}
     forward = gmres(jacobian, inverse.mv, b, **options)
     backward = gmres(lambda v: adjoint(v)[0], inverse.transpose().mv, b, **options)

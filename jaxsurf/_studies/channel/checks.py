@@ -135,7 +135,7 @@ class Site(NamedTuple):
     def note_changes(self, shape: Profile) -> None:
         """Say where the bed that is solved differs from `shape`, the samples in depths."""
         unit, y = self.depth, np.asarray(shape.y)
-        points = np.linspace(shape.x[0], shape.x[-1], 4097)
+        points = np.linspace(float(shape.x[0]), float(shape.x[-1]), 4097)
         with eagerly():
             bed = eased(shape)
             spline = np.asarray(value_and_slope(bed.spline, points)[0])

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from ..._internal.tracing import is_traced, known
+from ..._internal.tracing import is_traced, known, on_host, xp
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._numerics.values import as_scale, finite
@@ -79,13 +79,14 @@ class Given(NamedTuple):
         if self.has_depth:
             return self.depth
         # A failed solve goes round the arithmetic, which would turn a zero cotangent into NaN.
-        return self.critical * jnp.where(solution.converged, solution.froude, 1.0) ** (-2 / 3)
+        converged, froude = on_host((solution.converged, solution.froude))
+        return self.critical * xp.where(converged, froude, 1.0) ** (-2 / 3)
 
     def in_metres(self, solution: Solution, x: Any, floor: Any, followed: Whole) -> ChannelFlow:
         """Its origin is at x, and its upstream bed at the height `floor`."""
         depth = upstream = self.solved_depth(solution)
         if not self.has_depth:
-            upstream = jnp.where(solution.converged, depth, solution.froude)
+            upstream = xp.where(*on_host((solution.converged, depth, solution.froude)))
         units = (upstream, self.gravity, self.density, x, floor + depth, self.width)
         depth, gravity, density, x, y, width = (
             n if n is None or is_traced(n) else float(n) for n in units
