@@ -21,6 +21,7 @@ import numpy as np
 from jax import lax
 
 import jaxsurf as js
+from jaxsurf._internal.compiling import forget_programs
 
 from .kinds import KINDS
 
@@ -185,7 +186,7 @@ def main() -> int:
         words, found = trial(seed)
         faults += not found <= TOLERANCE
         print(f"| {seed} | {words} | {found:.1e} | {time.process_time() - start:.0f} |", flush=True)
-        jax.clear_caches()  # which bounds the memory
+        forget_programs()  # which bounds the memory
     return int(faults > 0)
 
 

@@ -1,6 +1,9 @@
+import atexit
 import gc
 import os
 import pathlib
+import shutil
+import tempfile
 from importlib.metadata import version
 
 # Two devices, so that sweeps are sharded as they would be over two GPUs.
@@ -12,6 +15,12 @@ os.environ["XLA_FLAGS"] += " --xla_disable_hlo_passes=while-loop-invariant-code-
 if version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
 os.environ["MPLBACKEND"] = "agg"
+os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # so that the workers could share a GPU
+# One cache for the workers and for the programs that they start, and not the user's own.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="jaxsurf-tests-")
+    atexit.register(shutil.rmtree, os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the matrices are small, and the workers share the cores
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
     # A share of the cores for each, or XLA's threads would spend their time handing work over.
@@ -27,7 +36,7 @@ from jaxsurf._internal import compiling, deferred  # noqa: E402
 from jaxsurf._solve import fields, picture  # noqa: E402
 
 # The tests run each of these programs only a few times, so they are not worth optimising either.
-deferred.jit = compiling.brief_jit
+deferred._evaluated = compiling.brief_jit(deferred._evaluated.__wrapped__)
 fields._find = compiling.brief_jit(fields._find.__wrapped__)
 picture._positions = compiling.brief_jit(picture._positions.__wrapped__)
 gc.set_threshold(100_000)  # tracing makes many objects, and few of them are garbage
@@ -61,17 +70,6 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: ([*LONGEST, groups[item]].index(groups[item]), groups[item]))
 
 
-@pytest.fixture(scope="session", autouse=True)
-def shared_compilation(tmp_path_factory):
-    """One compilation cache for the test processes and for the programs that they start."""
-    base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    folder = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(base / "compiled"))
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-
-
 @pytest.fixture(scope="module", autouse=True)
 def room_for_a_file():
     make_room_for_programs()
@@ -88,5 +86,4 @@ def make_room_for_programs(most_maps=48_000):
     """Each holds hundreds of memory maps, and XLA crashes at Linux's usual limit of 65,530."""
     maps = pathlib.Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > most_maps:
-        jax.clear_caches()
-        gc.collect()
+        compiling.forget_programs()

@@ -15,11 +15,15 @@ import jax
 
 import jaxsurf as js
 
-from . import batched, cases, compare, footprints, kernels, lowering
+from . import batched, cases, compare, first_answers, footprints, gpu_compiler, kernels, lowering
 from .fit_case import two_peaked_target
 from .harness import ROOT, in_fresh_process, lu_seconds, run_fresh
 
 Rows = Iterator[tuple[str, float, str]]  # what, measured, unit
+
+_ONE_OF_EACH_FAMILY = (
+    *("pressure", "forcing", "plate", "sampled bed", "polygonal fall", "foil", "gate", "overfall"),
+)
 
 
 def hardest(lu: float) -> Rows:
@@ -41,7 +45,32 @@ def command(lu: float) -> Rows:
 
 def scripts(lu: float) -> Rows:
     yield "README gradient, cold", in_fresh_process(cases.first_gradient)["cold"] / lu, "LU"
-    yield "Gaussian bed, cold", in_fresh_process(cases.first_bed)["cold"] / lu, "LU"
+    for family in first_answers.FAMILIES:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, other in (("empty cache", False), ("again, with another shape", True)):
+                result = in_fresh_process(first_answers.first_answer, family, other, cache=folder)
+                yield f"A {family}, {name}", result["cold"] / lu, "LU"
+
+
+def compiling(lu: float) -> Rows:
+    units = {"programs": "programs", "kernels": "kernels", "largest": "kernels in the largest"}
+    units |= {stage: f"processor seconds of {stage}" for stage in ("tracing", "compiling")}
+    for family in first_answers.FAMILIES:
+        for work, counts in in_fresh_process(first_answers.compiling, family).items():
+            for name, unit in units.items():
+                yield f"A {family}'s first {work}", counts[name], unit
+
+
+def a100(lu: float) -> Rows:
+    if missing := gpu_compiler.what_is_missing():
+        print(missing)
+        return
+    for kind in _ONE_OF_EACH_FAMILY:
+        contents = gpu_compiler.compiled_for_an_a100(kind)
+        assert not gpu_compiler.faults_in(contents), (kind, gpu_compiler.faults_in(contents))
+        what = f"{gpu_compiler.MEMBERS} gradients on {gpu_compiler.NODES} nodes, {kind}"
+        yield what, contents["kernels"], "kernels"
+        yield what, contents["bytes"] / 1e6, "MB"
 
 
 def default(lu: float) -> Rows:
@@ -49,6 +78,9 @@ def default(lu: float) -> Rows:
     yield "Default solve at ε = 0.05, warm", result["warm"] / lu, "LU"
     yield "Default solve at ε = 0.1, warm", result["steep"] / lu, "LU"
     yield "Gradient in 50 parameters", result["gradient"] / result["solve"], "solves"
+    result = in_fresh_process(cases.sampled_bed)
+    yield "A bed from 200 samples, warm", result["solve"] / lu, "LU"
+    yield "Its gradient in every sample", result["gradient"] / result["solve"], "solves"
 
 
 def finite_depth(lu: float) -> Rows:
@@ -71,6 +103,8 @@ def weirs(lu: float) -> Rows:
     result = in_fresh_process(cases.rating)
     yield "Rating of a Crump weir, 30 points, cold", result["cold"] / lu, "LU"
     yield "Fall over a Crump weir, warm", result["warm"] / lu, "LU"
+    for name, seconds in in_fresh_process(cases.long_ratings).items():
+        yield f"Rating of {name}, 300 levels, warm", seconds / lu, "LU"
     result = in_fresh_process(cases.low_falls)
     yield "Fall over 0.84 exp(−(x/1.78)²), warm", result["broad"] / lu, "LU"
     yield "Fall over 0.95 exp(−x²), warm", result["high"] / lu, "LU"
@@ -189,7 +223,7 @@ def sweeps(lu: float) -> Rows:
 
 
 _GROUPS = (
-    *(command, scripts, default, hardest, trains, scaling, kinsol, limits, cuda),
+    *(command, scripts, compiling, default, hardest, trains, scaling, kinsol, limits, cuda, a100),
     *(finite_depth, plate, weirs, foils, lips, fit, beds, batches, devices, memory, sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}

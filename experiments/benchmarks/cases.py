@@ -45,6 +45,17 @@ def default() -> dict:
     }
 
 
+def sampled_bed() -> dict:
+    x = np.linspace(-5, 5, 200)
+
+    def drag(y: jax.Array) -> jax.Array:
+        return js.solve(js.Bed(froude=0.5, shape=js.Profile(x, y))).drag
+
+    y = 0.1 * np.exp(-(x**2))
+    assert abs(drag(y) / 4.0231056e-4 - 1) < 1e-5
+    return {"solve": best_of(6, lambda: drag(y)), "gradient": best_of(6, lambda: jax.grad(drag)(y))}
+
+
 def foils() -> dict:
     def foil(froude: float, bed: int | None = None, **numbers: float) -> js.Submerged:
         body = js.Body(js.Section.naca("0012"), angle=np.radians(4), **numbers)
@@ -82,12 +93,6 @@ def first_gradient() -> dict:
     return {"finished": time.time()}
 
 
-def first_bed() -> dict:
-    solution = js.solve(js.Bed(froude=0.5, shape=lambda x: 0.1 * jnp.exp(-(x**2))))
-    assert abs(float(solution.amplitude) - 0.02020030) < 1e-7
-    return {"finished": time.time()}
-
-
 def plate_branch() -> dict:
     with warnings.catch_warnings(action="ignore"):  # its fold misses tol
         (fold,) = js.trace_branch(js.Plate(froude=3), "froude", toward=2, max_folds=1).folds
@@ -122,6 +127,25 @@ def rating() -> dict:
     assert (abs(table.discharge_coefficient - 0.651) < 0.002).all()
     warm = (best_of(2, lambda h=h: js.solve(js.HydraulicFall(shape=crump(h)))) for h in (0.3, 0.8))
     return {"finished": finished, "warm": max(warm)}
+
+
+def long_ratings() -> dict:
+    structures = {
+        "a Crump weir": js.Polygon([-0.6, 0, 1.5], [0, 0.3, 0]),
+        "a thin plate": js.Overfall(js.Polygon([0, 0], [0, 0.3])),
+        "a gate": js.Gate(0.2),
+    }
+
+    def rate(structure: js.Polygon | js.Overfall | js.Gate, levels: int) -> None:
+        with warnings.catch_warnings(action="ignore"):  # of sharp crests
+            table = js.rating(structure, depth=np.linspace(0.33, 1.2, levels))
+        assert table.converged.all()
+
+    seconds = {}
+    for name, structure in structures.items():
+        rate(structure, 8)  # to compile
+        seconds[name] = timed(lambda structure=structure: rate(structure, 300))[0]
+    return seconds
 
 
 def lips() -> dict:

@@ -52,8 +52,13 @@ def peak_gigabytes() -> float:
 def run_fresh(arguments: Sequence[str], cache: str | None = None) -> tuple[float, str]:
     """The seconds and output of a new Python process, which has no compiled code unless `cache`."""
     environment = {k: v for k, v in os.environ.items() if "CACHE" not in k}
+    environment["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # so that processes can share a GPU
     if cache:
         environment["JAX_COMPILATION_CACHE_DIR"] = cache
+        # Naming a folder turns JAX's own cache on too, which a user's script does not have.
+        environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "1e9"
+    else:
+        environment["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *arguments],
@@ -66,7 +71,9 @@ def run_fresh(arguments: Sequence[str], cache: str | None = None) -> tuple[float
     return time.perf_counter() - start, done.stdout
 
 
-def in_fresh_process(function: Callable[..., dict], *arguments: Any) -> dict:
+def in_fresh_process(
+    function: Callable[..., dict], *arguments: Any, cache: str | None = None
+) -> dict:
     """Call a function of this package in a new process. A clock time `finished` becomes `cold`."""
     code = (
         "import json, sys, jax; jax.config.update('jax_enable_x64', True);"
@@ -77,7 +84,7 @@ def in_fresh_process(function: Callable[..., dict], *arguments: Any) -> dict:
         path = pathlib.Path(folder, "arguments.json")
         path.write_text(json.dumps(arguments, default=lambda array: array.tolist()))
         began = time.time()
-        result = json.loads(run_fresh(["-c", code, str(path)])[1].splitlines()[-1])
+        result = json.loads(run_fresh(["-c", code, str(path)], cache)[1].splitlines()[-1])
     if "finished" in result:
         result["cold"] = result.pop("finished") - began
     return result

@@ -19,6 +19,8 @@ import time
 
 import jax
 
+from jaxsurf._internal.compiling import forget_programs
+
 from ..benchmarks.harness import lu_seconds
 from .schedule import MAKERS, seeds_of
 from .table import report
@@ -36,6 +38,7 @@ def main() -> int:
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.count)
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)  # the times include compiling
     lu = lu_seconds()
     print(f"1 LU = {lu:.2f} s, JAX {jax.__version__}\n", flush=True)
     trials = []
@@ -48,7 +51,7 @@ def main() -> int:
                 trials.append(trial(seed, MAKERS[name])._replace(lu=lu))
                 rows.writerow(trials[-1])
             print(f"{name}: {time.process_time() - began:.0f} processor seconds", file=sys.stderr)
-            jax.clear_caches()  # which bounds the memory, and makes each kind compile its own
+            forget_programs()  # which bounds the memory, and makes each kind compile its own
     return report(trials, arguments.kinds)
 
 

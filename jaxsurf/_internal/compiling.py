@@ -53,7 +53,7 @@ def _known() -> dict[str, Any]:
     return _QUICK if accepted(_QUICK) else {k: v for k, v in _QUICK.items() if accepted({k: v})}
 
 
-_programs = Recent[Callable]()
+_programs = Recent[Callable[..., Any]]()
 
 
 class Jitted(Generic[P, R]):
@@ -70,13 +70,26 @@ class Jitted(Generic[P, R]):
         if is_traced((args, kwargs)) or is_staging():
             return self._plain(*args, **kwargs)
         stop_if_another_failed()
-        signature = _signature(args, kwargs)
         if _is_placed_by_the_user((args, kwargs)):
+            signature = _signature(args, kwargs)
             program = _programs.get((self, signature), lambda: self._jitted(signature))
-        else:
-            key = self, signature, tuple(getattr(jax.config, name) for name in _SETTINGS)
-            program = _programs.get(key, _Once)(lambda: self._compiled(signature, args, kwargs))
-        return program(*args, **kwargs)
+            return program(*args, **kwargs)
+        return self.compiled(*args, **kwargs)(*args, **kwargs)
+
+    def compiled(self, *args: P.args, **kwargs: P.kwargs) -> jax.stages.Compiled:
+        """The program for known arguments like these: from memory, from disk, or else new."""
+        signature = _signature(args, kwargs)
+
+        def lower() -> jax.stages.Lowered:
+            with _without_collecting():
+                return self._jitted(signature).lower(*args, **kwargs)
+
+        def made() -> jax.stages.Compiled:
+            identity = self.lasting_key(), signature
+            return loaded_or_compiled(self.function.__name__, identity, signature[0], lower)
+
+        settings = tuple(getattr(jax.config, name) for name in _SETTINGS)
+        return _programs.get((self, signature, settings), _Once)(made)
 
     def lasting_key(self) -> Any:
         return self.function, self._brief
@@ -90,23 +103,15 @@ class Jitted(Generic[P, R]):
         own = functools.wraps(self.function)(functools.partial(self.function))
         return jax.jit(own, compiler_options=options or None)
 
-    def _compiled(self, signature: tuple, args: tuple, kwargs: dict) -> Callable:
-        def lower() -> jax.stages.Lowered:
-            with _without_collecting():
-                return self._jitted(signature).lower(*args, **kwargs)
-
-        identity = self.lasting_key(), signature
-        return loaded_or_compiled(self.function.__name__, identity, signature[0], lower)
-
 
 class _Once:
     """Holds a program, which the first thread to ask for it makes while the others wait."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._program: Callable | None = None
+        self._program: jax.stages.Compiled | None = None
 
-    def __call__(self, make: Callable[[], Callable]) -> Callable:
+    def __call__(self, make: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
         with self._lock:
             self._program = self._program or make()
             return self._program
@@ -135,6 +140,13 @@ def _signature(args: tuple, kwargs: dict) -> tuple:
     leaves, structure = jax.tree.flatten((args, kwargs))
     types = map(jax.typeof, leaves)
     return structure, tuple((t.shape, t.dtype, t.weak_type) for t in types)
+
+
+def forget_programs() -> None:
+    """Drop every program from memory, JAX's own too, which frees their code."""
+    _programs.clear()
+    jax.clear_caches()
+    gc.collect()
 
 
 def jit(function: Callable[P, R]) -> Jitted[P, R]:

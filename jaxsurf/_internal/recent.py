@@ -30,6 +30,10 @@ class Recent(Generic[T]):
             self._make_room()
             return self._kept.setdefault(key, make())
 
+    def clear(self) -> None:
+        with self._lock:
+            self._kept.clear()
+
     def _make_room(self) -> None:
         count = len(self._kept)
         if count >= MOST_KEPT or (count > FEWEST_KEPT and _short_of_maps()):

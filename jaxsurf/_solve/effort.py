@@ -138,7 +138,7 @@ def one_of(count: int, study: str) -> Iterator[Callable[[], None]]:
             account.noted = True
             warn(
                 f"This {study} is slow: {done} of its {count} points took {_duration(taken)}, so "
-                f"the rest may take {_duration(taken / done * (count - done))}."
+                f"the rest may take up to {_duration(taken / done * (count - done))}."
             )
 
     with _keeping(account):

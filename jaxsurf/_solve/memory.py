@@ -7,7 +7,6 @@ import pathlib
 import threading
 from collections.abc import Iterator
 
-import numpy as np
 import psutil
 
 from .._internal.devices import on_cpu, usable_devices
@@ -34,12 +33,11 @@ def needed_bytes(flow: Flow, mesh: Mesh | AbstractGrid, solver: NewtonKrylov) ->
     """For one solve on the default device. It is within 2 times of what XLA allocates."""
     n, recipe = mesh.n, solver.preconditioner.on_device(on_cpu())
     graded = is_graded(mesh) if isinstance(mesh, Mesh) else isinstance(mesh, GradedGrid)
-    blank = flow.blank_on(1)
-    unknowns, scalars = 2 + len(blank.fields), sum(np.size(x) for x in blank.scalars.values())
+    unknowns = 2 + len(flow.blank_on(1).fields)
     integrals = 1 + sum(part.integrals for part in flow.parts)
     per_node = (
         _WORKING_NUMBERS
-        + unknowns * (_BASIS_COPIES * recipe.restart + _BORDER_COPIES * scalars)
+        + unknowns * (_BASIS_COPIES * recipe.restart + _BORDER_COPIES * flow.scalar_count)
         + graded * integrals * _GRADED_INTEGRAL
         + recipe.numbers_per_node(n, mesh.order, graded)
     )

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import jaxsurf as js
 from experiments.paper import exact
 from jaxsurf._mesh.mesh import chosen, grid_of
+from jaxsurf._numerics.bordered import BorderedJacobian
 from jaxsurf._numerics.krylov import gmres
 from jaxsurf._parts.channel import AcrossKernel, ChannelKernel
 from jaxsurf._parts.deep import DeepKernel
@@ -59,7 +60,8 @@ def test_gmres_needs_six_iterations():
     @jax.jit
     def solved(flow, grid, y, b):
         system = System(flow, grid)
-        jacobian = jax.linearize(system.residual, y)[1]
+        product = jax.linearize(system.equations, system.split(y), has_aux=True)[1]
+        jacobian = BorderedJacobian.of(product, system.split(y))
         inverse = system.inverse(y, jacobian, js.FarFieldSchur())
         return gmres(jacobian, inverse.mv, b, rtol=1e-8, restart=5, limit=60)
 

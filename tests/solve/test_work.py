@@ -1,6 +1,7 @@
 """Counts of programs, steps and iterations, which stand for speed without timing anything."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from jaxsurf._solve.measure import measure
 from jaxsurf._solve.solution import guess_from
 from jaxsurf._solve.transfer import transfer
 
+NO_CACHE = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
 FIRST_SOLVE = """
 import json, sys, jax; jax.config.update("jax_enable_x64", True); sys.path.append("..")
 from flows import *
@@ -50,9 +52,8 @@ def solves_on(n, runs):
 
 
 def test_a_first_solve_compiles_three_programs():
-    names = json.loads(
-        subprocess.check_output([sys.executable, "-c", FIRST_SOLVE], cwd=ROOT / "tests")
-    )
+    command, environment = [sys.executable, "-c", FIRST_SOLVE], os.environ | NO_CACHE
+    names = json.loads(subprocess.check_output(command, cwd=ROOT / "tests", env=environment))
     ours = [name for name in names if name not in ("jit(<lambda>)", "jit(convert_element_type)")]
     assert sorted(ours) == ["jit(_diagnose)", "jit(_sample)", "jit(correct)"] and len(names) <= 6
 

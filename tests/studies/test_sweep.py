@@ -10,6 +10,7 @@ import threading
 import tracemalloc
 import types
 from functools import partial
+from types import SimpleNamespace
 
 import equinox as eqx
 import jax
@@ -177,7 +178,8 @@ def test_the_default_device_takes_every_point(local, batches):
 def test_an_accelerators_batches_give_the_same_results_in_the_same_store(
     local, batches, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(chunk, "_room", lambda member_bytes, lanes: (1, 5))
+    five_deep = batch.Batch(tuple(jax.local_devices()[:1]), 5, False)
+    monkeypatch.setattr(chunk, "_sized", lambda *_: (five_deep, 0))
     tree = js.NewtonKrylov(preconditioner=js.FarFieldSchur(parallel=True))
     result = js.sweep(PROBLEM, OVER, tmp_path, solver=tree)
     np.testing.assert_allclose(result.drag, local.drag, rtol=1e-8, atol=1e-15)  # round-off
@@ -288,11 +290,40 @@ def test_no_states_outlive_a_sweep(local):
     assert len(jax.live_arrays()) <= before
 
 
+def sized(monkeypatch, device_bytes, lanes):
+    """The devices and depth of a batch, if the memory model gives 10 bytes for each member."""
+    monkeypatch.setattr(chunk, "device_bytes", lambda: device_bytes)
+    monkeypatch.setattr(chunk, "needed_bytes", lambda *_: 10)
+    job = SimpleNamespace(mesh=None, solver=None, family=None)
+    found, _ = chunk._sized(job, None, SimpleNamespace(grid=None), lanes)
+    return len(found.devices), found.depth
+
+
 def test_a_chunk_narrows_when_memory_is_short(monkeypatch):
-    monkeypatch.setattr(chunk, "device_bytes", lambda: 100)
-    assert [chunk._room(size, 2) for size in (1, 50, 51, 200)] == [(2, 1), (2, 1), (1, 1), (1, 1)]
+    found = [sized(monkeypatch, room, 2) for room in (1000, 20, 19, 5)]
+    assert found == [(2, 1), (2, 1), (1, 1), (1, 1)]
+
+
+@pytest.mark.parametrize(
+    ("room", "each", "depth"), [(1e6, 10, 32), (1000, 10, 32), (1000, 17, 16), (1000, 900, 1)]
+)
+def test_xlas_own_figure_sizes_a_batch_on_an_accelerator(monkeypatch, room, each, depth):
     monkeypatch.setattr(chunk, "on_cpu", lambda: False)
-    assert [chunk._room(size, 50) for size in (1, 20, 200)] == [(2, 32), (2, 5), (2, 1)]
+    monkeypatch.setattr(batch.Batch, "allocated_bytes", lambda self, *_: each * self.depth)
+    assert sized(monkeypatch, room, 50) == (2, depth)
+
+
+def test_a_batch_knows_what_xla_allocates_for_it(local, monkeypatch):
+    figures, take = [], batch.Batch.take
+
+    def watched(self, solver, family, steps):
+        model = memory.needed_bytes(family.flow(steps[0].values), steps[0].grid, solver)
+        figures.append(self.allocated_bytes(solver, family, steps[0]) / model)
+        return take(self, solver, family, steps)
+
+    monkeypatch.setattr(batch.Batch, "take", watched)
+    js.sweep(PROBLEM, {"strength": [0.01, 0.02]})
+    assert figures and all(0.5 < figure < 2 for figure in figures)
 
 
 @pytest.mark.parametrize(

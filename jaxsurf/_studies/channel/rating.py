@@ -14,6 +14,7 @@ from ..._solve.effort import PATIENCE, limited, one_of
 from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
 from ..._wording import lacking, option
+from .between import Row, rows_at
 from .flow import ChannelFlow
 from .given import SI, Given, Options, discharge_unit
 from .notes import held_notes, warn_once
@@ -63,6 +64,9 @@ def rating(
     RuntimeWarning. So does each kind of note that `channel` would give, once for all the points
     that have it. Write `table["head"]`, since `table.head` is a method of xarray's.
 
+    With no `mesh`, closely spaced rows are interpolated between solved ones wherever that meets
+    `tol`. Their `error_estimate` includes the interpolation.
+
     The other arguments are those of `channel`.
 
     Examples:
@@ -98,21 +102,33 @@ def rating(
     status = np.full(len(values), Status.converged.name, object)
     flowing = [i for i, one in enumerate(still) if one is None]
     warn_once([(values[i], posed(values[i]).forewarnings()) for i in flowing], axis, unit)
+    figures = [name for name in units if name != "error_estimate"]
     notes, refusals = [], []
-    bar = progress_bar("Rating", len(flowing), unit=" points")
-    with bar, one_of(len(flowing), "rating") as finished:
-        for i in flowing:
-            outcome, said = _rated(posed(values[i]), Options(mesh, tol, solver))
-            if isinstance(outcome, ChannelFlow):
-                for name, column in columns.items():
-                    column[i] = getattr(outcome, name)
-            else:
-                status[i] = getattr(outcome, "status", Status.invalid_input).name
-                refusals += [outcome] * isinstance(outcome, ValueError)
-            notes.append((values[i], said))
+    distinct = np.unique(values[flowing])
+
+    def solved(k: int) -> Row:
+        outcome, said = _rated(posed(distinct[k]), Options(mesh, tol, solver))
+        if isinstance(outcome, ChannelFlow):
+            found = np.array([getattr(outcome, name) for name in figures], float)
+            return Row(found, float(outcome.error_estimate), Status.converged.name, said)
+        refusals.extend([outcome] * isinstance(outcome, ValueError))
+        failure = getattr(outcome, "status", Status.invalid_input)
+        return Row(np.full(len(figures), np.nan), np.nan, failure.name, said)
+
+    crest = 0.0 if depth is None else (typical.still_water(None) or {}).get("upstream_depth", 0.0)
+    # A given mesh has no tolerance, so all of its rows are solved.
+    rows = rows_at(np.log(distinct - crest), solved, 0.0 if mesh else as_positive(tol, "tol"))
+    bar = progress_bar("Rating", len(distinct), unit=" points")
+    with bar, one_of(len(distinct), "rating") as finished:
+        for k, row in rows:
+            places = values == distinct[k]
+            for name, figure in zip(figures, row.figures, strict=True):
+                columns[name][places] = figure
+            columns["error_estimate"][places], status[places] = row.error, row.status
+            notes.append((distinct[k], row.notes))
             bar.update()
             finished()
-    if len(refusals) == len(values):  # so the fault is not in one point
+    if len(refusals) == len(np.unique(values)):  # so the fault is not in one point
         raise refusals[0]
     if mesh is not None:  # its estimate is of the Froude number, and the head is a difference
         gain = columns["upstream_depth"][flowing] / columns["head"][flowing]

@@ -66,6 +66,12 @@ class Batch:
         rows, form = _steps(self, solver, family, _Row.like(steps[0]), rows)
         return [*map(form.tree, np.asarray(rows)[places])]
 
+    def allocated_bytes(self, solver: NewtonKrylov, family: Family, step: Request) -> int:
+        """What XLA allocates on each device for steps like this one. It compiles their program."""
+        rows = np.tile(_in_a_row(step), (len(self.devices) * self.depth, 1))
+        sizes: Any = _steps.compiled(self, solver, family, _Row.like(step), rows).memory_analysis()
+        return sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
+
 
 @jit
 def _steps(

@@ -4,19 +4,24 @@ They make two batches, each on a thread of its own and spread over all the devic
 prepares the next steps of one while the devices take those of the other.
 """
 
+import math
+
 import numpy as np
 
 from ..._internal.devices import on_cpu, usable_devices
 from ..._internal.threads import side_by_side
 from ..._mesh.mesh import stands_for_a_stream
+from ..._parts.flow import Flow
 from ..._solve.memory import device_bytes, known_room, needed_bytes, reserving
 from .batch import Batch, form_of
 from .job import Job
 from .lane import solve_lane
 from .points import GridPoint
+from .steps import Request
 
 _BATCHES = 2
 _LANES_ON_AN_ACCELERATOR = 64  # in a batch; a CPU would only take them in turn
+_SHARE_OF_AN_ACCELERATOR = 0.4  # of its memory, for each batch, which leaves a fifth to spare
 
 
 def chunk_width() -> tuple[int, int]:
@@ -35,7 +40,7 @@ def solve_chunk(job: Job, lanes: list[list[GridPoint]]) -> np.ndarray:
 
 def _in_step(job: Job, lanes: list[list[GridPoint]]) -> list[np.ndarray]:
     running, waiting, records = [solve_lane(job, lane) for lane in lanes], {}, []
-    check_length = job.mesh is not None and stands_for_a_stream(job.mesh)
+    batches = {}
 
     def resume(lane: int, outcome: object) -> None:
         try:
@@ -49,22 +54,38 @@ def _in_step(job: Job, lanes: list[list[GridPoint]]) -> list[np.ndarray]:
     while waiting:
         # Meshes mostly grow down a lane, so serving the smallest brings the lanes back in step.
         flow, first = min(waiting.values(), key=lambda wanted: wanted[1].grid.n)
-        each = needed_bytes(flow, first.grid, job.solver)
-        devices, depth = _room(each, len(lanes))
-        served = [i for i, (_, step) in waiting.items() if form_of(step) == form_of(first)]
-        served = served[: devices * depth]
-        batch = Batch(tuple(usable_devices()[:devices]), depth, check_length)
-        with reserving(each * depth * (devices if on_cpu() else 1)):
+        if (form := form_of(first)) not in batches:
+            batches[form] = _sized(job, flow, first, len(lanes))
+        batch, needed = batches[form]
+        served = [i for i, (_, step) in waiting.items() if form_of(step) == form]
+        served = served[: len(batch.devices) * batch.depth]
+        with reserving(needed):
             outcomes = batch.take(job.solver, job.family, [waiting[lane][1] for lane in served])
         for lane, outcome in zip(served, outcomes, strict=True):
             resume(lane, outcome)
     return records
 
 
-def _room(member_bytes: int, lanes: int) -> tuple[int, int]:
-    """The devices that a batch uses, and its lanes on each. They are fewer if memory is short."""
-    devices, members = len(usable_devices()), max(device_bytes() // member_bytes, 1)
+def _sized(job: Job, flow: Flow, step: Request, lanes: int) -> tuple[Batch, int]:
+    """The batch for so many lanes of such steps, or fewer if memory is short; and its bytes."""
+    devices = tuple(usable_devices())
+    check_length = job.mesh is not None and stands_for_a_stream(job.mesh)
+    each = needed_bytes(flow, step.grid, job.solver)
     if on_cpu():  # whose devices share their memory
-        return min(devices, members), 1
-    # A power of two, so that few sizes are compiled.
-    return devices, min(1 << (-(-lanes // devices) - 1).bit_length(), members)
+        devices = devices[: max(device_bytes() // each, 1)]
+        return Batch(devices, 1, check_length), each * len(devices)
+    # Our model of the memory only proposes a depth. XLA's own figure for the device decides.
+    room = _SHARE_OF_AN_ACCELERATOR * device_bytes()
+    depth = 2 ** math.ceil(math.log2(math.ceil(lanes / len(devices))))
+    while True:
+        depth = min(depth, _power_of_two_within(room / each))
+        batch = Batch(devices, depth, check_length)
+        allocated = batch.allocated_bytes(job.solver, job.family, step)
+        if allocated <= room or depth == 1:
+            return batch, allocated
+        each = allocated / depth
+
+
+def _power_of_two_within(count: float) -> int:
+    """At least 1. With such depths, few sizes of batch are compiled."""
+    return 2 ** math.floor(math.log2(max(count, 1)))

@@ -1,0 +1,81 @@
+"""The rows of a long rating that lie between solved ones.
+
+A rating is smooth in the logarithm of the head or the discharge. So every eighth row is solved, and
+the rows in each gap are interpolated if that meets the tolerance. If not, the gap is halved by one
+more solve. The error of an interpolated row has two parts: its difference from an interpolant of
+lower order, and the solved rows' own errors, as its weights magnify them.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._wording import kind_of
+
+_STRIDE = 8  # rows; a feature that is narrower still shows in its neighbours, at a millionth
+_POINTS, _FEWER_POINTS = 8, 6  # of the two interpolants
+
+
+class Row(NamedTuple):
+    figures: np.ndarray  # which are NaN if there is no flow
+    error: float
+    status: str
+    notes: list[str]
+
+
+def rows_at(logs: np.ndarray, solve: Callable[[int], Row], tol: float) -> Iterator[tuple[int, Row]]:
+    """Each row of a rating with its index, given the rising logarithms that it is smooth in."""
+    solved: dict[int, Row] = {}
+    wanted = sorted({*range(0, len(logs), _STRIDE), *range(len(logs))[-1:]})
+    finished = set(wanted)
+    while wanted:
+        for i in wanted:
+            solved[i] = solve(i)
+            yield i, solved[i]
+        wanted = []
+        for low, high in itertools.pairwise(sorted(finished)):
+            gap = range(low + 1, high)
+            if not gap:
+                continue
+            if (rows := _interpolated(logs, solved, gap, tol)) is None:
+                wanted.append((low + high) // 2)
+            else:
+                yield from zip(gap, rows, strict=True)
+                finished.update(gap)
+        finished.update(wanted)
+
+
+def _interpolated(
+    logs: np.ndarray, solved: dict[int, Row], gap: range, tol: float
+) -> list[Row] | None:
+    """The rows in a gap, if the solved rows around it are alike and give them to `tol`."""
+    nearest = _around(sorted(solved), gap, _POINTS)
+    rows = [solved[i] for i in nearest]
+    kinds = {(row.status, *map(kind_of, row.notes), *np.isnan(row.figures)) for row in rows}
+    if len(rows) < _POINTS or len(kinds) > 1:
+        return None
+
+    def weights(points: list[int]) -> np.ndarray:
+        identity = np.equal.outer(points, nearest).astype(float)
+        return scipy.interpolate.KroghInterpolator(logs[points], identity)(logs[gap])
+
+    known = np.array([row.figures for row in rows])
+    best = weights(nearest)
+    figures = best @ known
+    rougher = weights(_around(nearest, gap, _FEWER_POINTS)) @ known
+    own_errors = np.array([[row.error] for row in rows]) * abs(known)
+    misses = (abs(figures - rougher) + abs(best) @ own_errors) / (abs(figures) + 1e-300)
+    errors = np.max(misses, axis=1, where=~np.isnan(figures), initial=0.0)
+    if np.isnan(known).all() or not np.all(errors <= tol):
+        return None
+    before = solved[gap.start - 1]
+    return [before._replace(figures=f, error=e) for f, e in zip(figures, errors, strict=True)]
+
+
+def _around(indices: list[int], gap: range, count: int) -> list[int]:
+    """So many of the sorted indices, half on each side of a gap unless it is near an end."""
+    first = min(np.searchsorted(indices, gap.start) - count // 2, len(indices) - count)
+    return indices[max(first, 0) :][:count]
