@@ -9,7 +9,7 @@ that holds any other code of the user's has no key.
 import contextlib
 import functools
 import hashlib
-import importlib.metadata
+import importlib
 import io
 import os
 import pathlib
@@ -72,12 +72,11 @@ _SOURCE = _source()
 
 def source_has_changed() -> bool:
     """Whether jaxsurf was edited or upgraded under this process, which may then run either code."""
-    return _SOURCE is None or _source() != _SOURCE or _versions() != _versions.__wrapped__()
+    return _SOURCE is None or _source() != _SOURCE
 
 
-@functools.cache
 def _versions() -> list[str]:
-    return [sys.version, *map(importlib.metadata.version, _TRACED)]
+    return [sys.version, *(importlib.import_module(name).__version__ for name in _TRACED)]
 
 
 def _settings() -> str:
@@ -98,6 +97,3 @@ def _processor() -> list[str]:
         if found := {line for line in lines if line.startswith(("flags", "Features", "model"))}:
             return sorted(found)
     return [platform.machine(), platform.node()]
-
-
-_versions()  # now, while they are those that were imported
