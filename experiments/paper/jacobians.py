@@ -13,6 +13,7 @@ import numpy as np
 
 import jaxsurf as js
 from jaxsurf._mesh.mesh import grid_of
+from jaxsurf._numerics.bordered import BorderedJacobian
 from jaxsurf._parts.system import System
 from jaxsurf._problems.base import flow_of
 
@@ -25,11 +26,12 @@ _FLOOR = -6  # the log₁₀ that is drawn white
 @jax.jit
 def _matrices(problem: js.Pressure, mesh: js.Mesh, y: jax.Array, recipes: Any) -> Any:
     system = System(flow_of(problem), grid_of(mesh))
-    product = jax.linearize(system.residual, y)[1]
+    linear = jax.linearize(system.equations, system.split(y), has_aux=True)[1]
+    product = BorderedJacobian.of(linear, system.split(y))
     inverses = {
         name: system.inverse(y, product, recipe).as_matrix() for name, recipe in recipes.items()
     }
-    return jax.vmap(product, out_axes=1)(jnp.eye(len(y))), inverses
+    return jax.vmap(lambda v: product(v), out_axes=1)(jnp.eye(len(y))), inverses
 
 
 def schur_complement(matrix: np.ndarray) -> np.ndarray:

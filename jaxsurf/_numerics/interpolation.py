@@ -93,7 +93,8 @@ class Interpolation(NamedTuple):
         """For so many samples, counted from `first`. Beyond them the end values are held."""
         position = xp.clip(position, first, first + count - 1)
         indices, centre = _nearest(count, position - first)
-        return cls(indices, _to_coefficients() @ _powers(position - (centre + first), POINTS))
+        powers = _powers(position - (centre + first), POINTS)
+        return cls(indices, xp.matmul(_to_coefficients(), powers))
 
     def __call__(self, values: Float[Array, "... n"]) -> Float[Array, "... positions"]:
         return _summed(xp.take(values, self.indices, axis=-1, mode="clip"), self.weights)

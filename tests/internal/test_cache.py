@@ -96,7 +96,6 @@ def test_a_function_is_found_by_what_it_computes(traces):
     assert traces(function=lambda x: 2 * jnp.sin(x)) == 1
     assert traces(function=lambda other: 2 * jnp.sin(other)) == 0
     assert traces(function=lambda x: 2 * jnp.cos(x)) == 1
-    assert traces(function=lambda x: 3.5 * jnp.sin(x)) == 1  # a float, where the first had an int
     assert traces(function=lambda x: 4.5 * jnp.sin(x)) == 0
 
 

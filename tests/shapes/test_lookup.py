@@ -26,7 +26,7 @@ def table_of(function):
 def test_a_table_has_the_values_and_the_slopes_to_round_off(centre, width, tail):
     def shape(x):
         s = (x - centre) / width
-        return 1 / jnp.cosh(s) ** 2 + tail / (1 + s**2)
+        return 1 - jnp.tanh(s) ** 2 + tail / (1 + s**2)
 
     s = np.append(np.linspace(-9, 9, 1001), [-2e4, 3e4])
     value, slope = value_and_slope(table_of(shape), centre + width * s)

@@ -2,7 +2,7 @@
 
 A rating is smooth in the logarithm of the head or the discharge. So every eighth row is solved, and
 the rows in each gap are interpolated if that meets the tolerance. If not, the gap is halved by one
-more solve. The error of an interpolated row has two parts: its difference from an interpolant of
+more solve. The error of an interpolated row has two parts: its difference from interpolants of
 lower order, and the solved rows' own errors, as its weights magnify them.
 """
 
@@ -16,7 +16,7 @@ import scipy
 from ..._wording import kind_of
 
 _STRIDE = 8  # rows; a feature that is narrower still shows in its neighbours, at a millionth
-_POINTS, _FEWER_POINTS = 8, 6  # of the two interpolants
+_POINTS, _FEWER_POINTS = 8, 6  # of the interpolant, and of those that check it
 
 
 class Row(NamedTuple):
@@ -52,7 +52,7 @@ def _interpolated(
     logs: np.ndarray, solved: dict[int, Row], gap: range, tol: float
 ) -> list[Row] | None:
     """The rows in a gap, if the solved rows around it are alike and give them to `tol`."""
-    nearest = _around(sorted(solved), gap, _POINTS)
+    nearest = _around(sorted(solved), gap)
     rows = [solved[i] for i in nearest]
     kinds = {(row.status, *map(kind_of, row.notes), *np.isnan(row.figures)) for row in rows}
     if len(rows) < _POINTS or len(kinds) > 1:
@@ -65,9 +65,11 @@ def _interpolated(
     known = np.array([row.figures for row in rows])
     best = weights(nearest)
     figures = best @ known
-    rougher = weights(_around(nearest, gap, _FEWER_POINTS)) @ known
+    runs = np.lib.stride_tricks.sliding_window_view(nearest, _FEWER_POINTS).tolist()
+    rougher = [weights(run) @ known for run in runs if run[0] < gap.start < run[-1]]
+    doubt = np.max(abs(rougher - figures), axis=0)
     own_errors = np.array([[row.error] for row in rows]) * abs(known)
-    misses = (abs(figures - rougher) + abs(best) @ own_errors) / (abs(figures) + 1e-300)
+    misses = (doubt + abs(best) @ own_errors) / (abs(figures) + 1e-300)
     errors = np.max(misses, axis=1, where=~np.isnan(figures), initial=0.0)
     if np.isnan(known).all() or not np.all(errors <= tol):
         return None
@@ -75,7 +77,7 @@ def _interpolated(
     return [before._replace(figures=f, error=e) for f, e in zip(figures, errors, strict=True)]
 
 
-def _around(indices: list[int], gap: range, count: int) -> list[int]:
-    """So many of the sorted indices, half on each side of a gap unless it is near an end."""
-    first = min(np.searchsorted(indices, gap.start) - count // 2, len(indices) - count)
-    return indices[max(first, 0) :][:count]
+def _around(indices: list[int], gap: range) -> list[int]:
+    """The nearest of the sorted indices, half on each side of a gap unless it is near an end."""
+    first = min(np.searchsorted(indices, gap.start) - _POINTS // 2, len(indices) - _POINTS)
+    return indices[max(first, 0) :][:_POINTS]
