@@ -74,8 +74,10 @@ def _placings(shape: AbstractShape) -> Iterator[tuple[float, float]]:
     """The centre and the width of a table for most shapes, and then of one for this shape."""
     yield 0.0, 1.0
     with contextlib.suppress(ValueError):  # it is not finite, which a solve will say
-        low, high = survey(shape).s[[0, -1]]
-        yield (low + high) / 2, (high - low) / 4
+        s, values, _ = survey(shape)
+        variation = np.cumsum(abs(np.gradient(values)))
+        low, high = np.interp(np.array([0.25, 0.75]) * variation[-1], variation, s)
+        yield (low + high) / 2, (high - low) / 2 + (s[1] - s[0])
 
 
 def _is_resolved(samples: np.ndarray) -> bool:

@@ -88,7 +88,7 @@ def test_its_numbers_pass_in_turn_through_each_transformation(name, monkeypatch)
         ):
             function, x = transform(height(kind, mesh, number)), np.full(shape, value)
             assert jax.eval_shape(function, x).shape == shape, label
-            if label in BATCHED:
+            if label in BATCHED and "jit" not in label:  # for `jit` would compile the solve
                 assert function(x).shape == shape, label
 
 

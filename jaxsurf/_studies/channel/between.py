@@ -15,7 +15,8 @@ import scipy
 
 from ..._wording import kind_of
 
-_STRIDE = 8  # rows; a feature that is narrower still shows in its neighbours, at a millionth
+_STRIDE = 8  # rows
+_MARGIN = 10.0  # a resonance that is narrower than a gap shows about a tenth of itself at the ends
 _POINTS, _FEWER_POINTS = 8, 6  # of the interpolant, and of those that check it
 
 
@@ -67,7 +68,7 @@ def _interpolated(
     figures = best @ known
     runs = np.lib.stride_tricks.sliding_window_view(nearest, _FEWER_POINTS).tolist()
     rougher = [weights(run) @ known for run in runs if run[0] < gap.start < run[-1]]
-    doubt = np.max(abs(rougher - figures), axis=0)
+    doubt = _MARGIN * np.max(abs(rougher - figures), axis=0)
     own_errors = np.array([[row.error] for row in rows]) * abs(known)
     misses = (doubt + abs(best) @ own_errors) / (abs(figures) + 1e-300)
     errors = np.max(misses, axis=1, where=~np.isnan(figures), initial=0.0)
