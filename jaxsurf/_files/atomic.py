@@ -1,7 +1,6 @@
 """Writing a file whole or not at all."""
 
 import contextlib
-import functools
 import os
 import pathlib
 import secrets
@@ -33,23 +32,23 @@ def require_writable(path: str | os.PathLike) -> pathlib.Path:
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike, mode: int | None = None) -> Iterator[BinaryIO]:
+def replacing(path: str | os.PathLike) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only if the block finishes.
 
-    It has the permissions `mode`; or else those of the old file, or the usual ones.
+    It has the permissions of the old file, or else the usual ones.
     """
     target = require_writable(path)
     draft = _beside(target)
     try:
         with _drafting:
             _drafts.add(draft)
-            file = open(draft, "xb", opener=functools.partial(os.open, mode=mode or 0o666))
+            file = open(draft, "xb")
         with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         with _drafting:
-            if target.exists() and mode is None:
+            if target.exists():
                 draft.chmod(target.stat().st_mode)
             os.replace(draft, target)
     finally:

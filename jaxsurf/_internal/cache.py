@@ -1,4 +1,4 @@
-"""The cache of compiled programs on disk. Unlike JAX's own, it finds them without tracing.
+"""The cache of compiled programs on disk. Unlike JAX's own, it finds most without tracing.
 
 An entry is the SHA-256 of the rest, and then a pickle. Its name is a digest of all that the
 program depends on, so one from other code, settings or hardware is never looked for. Loading one
@@ -7,6 +7,7 @@ runs it, so only the user's own are read. Any failure, as in a read-only home, o
 
 import contextlib
 import contextvars
+import functools
 import hashlib
 import os
 import pathlib
@@ -18,7 +19,7 @@ from typing import Any
 import jax
 import platformdirs
 
-from .cache_keys import key_of, source_has_changed
+from .cache_keys import key_of, key_of_lowered, source_has_changed
 from .machine_code import compiled_afresh, deserialised, serialised
 from .private import private_folder, read_private
 
@@ -35,8 +36,10 @@ def cache_folder() -> pathlib.Path | None:
         return _chosen.get()
     named = jax.config.values["jax_compilation_cache_dir"]
     if named != "" and jax.config.values["jax_enable_compilation_cache"]:
+        is_local = named is not None and "://" not in named  # JAX's may be in a cloud's bucket
         with contextlib.suppress(OSError, RuntimeError):  # the second, if there is no home
-            return private_folder(pathlib.Path(named or platformdirs.user_cache_path("jaxsurf")))
+            folder = pathlib.Path(named) if is_local else platformdirs.user_cache_path("jaxsurf")
+            return private_folder(folder)
     return None
 
 
@@ -59,8 +62,11 @@ def loaded_or_compiled(
     `lower` traces it if it is not on disk, and it is then saved for the next process.
     """
     folder = cache_folder()
-    key = folder and key_of(identity)
-    if folder is None or key is None:
+    if folder is None:
+        return lower().compile()
+    lower = functools.cache(lower)
+    key = key_of(identity) or key_of_lowered(lower())
+    if key is None:
         return lower().compile()
     path = folder / f"{name}-{key}{_SUFFIX}"
     if (program := _read(path, arguments)) is not None:

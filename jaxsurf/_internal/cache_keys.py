@@ -2,8 +2,9 @@
 
 A key must change with anything that could change what the program computes. It digests jaxsurf's
 source, its libraries' versions, JAX's settings, the hardware, and the program's own identity.
-A user's code enters that identity as what it computes, through a method `lasting_key`. A program
-that holds any other code of the user's has no key.
+A user's traced function enters that identity as what it computes, through a method `lasting_key`.
+Other code of the user's, such as a `Forcing`, could do anything when it is run. So a program that
+holds some is traced first, and its lowered text is its identity.
 """
 
 import contextlib
@@ -32,7 +33,7 @@ _REPORTING = re.compile("cache|log|traceback|dump")  # settings that change no p
 
 
 def key_of(identity: Hashable) -> str | None:
-    """The key of a program, or None if nothing could tell it from another."""
+    """The key of a program, or None if its identity holds code that has only a name."""
     pickler = _Naming(file := io.BytesIO())
     pickler.fast = True  # so that equal values give equal bytes, whichever objects they share
     try:
@@ -40,6 +41,14 @@ def key_of(identity: Hashable) -> str | None:
     except Exception:  # as for a static field that cannot be pickled
         return None
     return hashlib.sha256(file.getvalue()).hexdigest()
+
+
+def key_of_lowered(lowered: jax.stages.Lowered) -> str | None:
+    """The key of a program that has been traced, or None if it calls back into Python."""
+    text = lowered.as_text()
+    if re.search(r"custom_call @\w*callback", text):
+        return None
+    return key_of((text, lowered.out_tree))
 
 
 class _Naming(pickle.Pickler):

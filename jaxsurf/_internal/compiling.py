@@ -101,7 +101,8 @@ class Jitted(Generic[P, R]):
         if self._brief and largest <= _BRIEF and _LEVEL in options:
             options = options | {_LEVEL: 0}
         own = functools.wraps(self.function)(functools.partial(self.function))
-        return jax.jit(own, compiler_options=options or None)
+        # With every argument kept, the lowered text says which of them the program reads.
+        return jax.jit(own, keep_unused=True, compiler_options=options or None)
 
 
 class _Once:
@@ -120,13 +121,11 @@ class _Once:
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
     """Pause the garbage collector. Tracing makes millions of objects, and few are garbage."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
         yield
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _is_placed_by_the_user(arguments: Any) -> bool:

@@ -9,20 +9,23 @@ from typing import Any
 import jax
 import numpy as np
 
+_this_thread = threading.local()
+
 
 def compiled_afresh(lowered: jax.stages.Lowered) -> tuple[jax.stages.Compiled, bool]:
     """The program, and False if it came from JAX's own cache. Such a one cannot be stored whole."""
-    hits, thread = [], threading.get_ident()
+    _listen_for_hits()
+    _this_thread.hit = False
+    return lowered.compile(), not _this_thread.hit
 
+
+@functools.cache
+def _listen_for_hits() -> None:
     def listen(event: str, **_: Any) -> None:
-        if event == "/jax/compilation_cache/cache_hits" and threading.get_ident() == thread:
-            hits.append(event)
+        if event == "/jax/compilation_cache/cache_hits":
+            _this_thread.hit = True
 
     jax.monitoring.register_event_listener(listen)
-    try:
-        return lowered.compile(), not hits
-    finally:
-        jax.monitoring.unregister_event_listener(listen)
 
 
 def serialised(program: jax.stages.Compiled) -> bytes:

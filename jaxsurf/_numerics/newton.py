@@ -185,7 +185,7 @@ class NewtonKrylov(optx.AbstractRootFinder):
             share = jnp.maximum(rtol, _NOISE_MARGIN * jnp.finfo(y.dtype).eps)
             converged &= ~jnp.any(jnp.abs(f) > len(f) ** 0.5 * (self.atol + share * sizes))
         stuck = ~good & (state.damping < 2 * structure.least_damping)
-        onward = good & ~converged & (state.trials < options.get("max_steps", self.max_steps))
+        onward = good & ~converged & (options.get("max_steps", self.max_steps) > 0)
 
         # Solve no better than the next Newton error, or than the goal needs.
         eta = jnp.maximum(_NONLINEARITY * now / size, 0.3 * goal / now)

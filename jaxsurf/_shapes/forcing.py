@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from .._internal.identity import NoIdentity, Program, describe_array, digest
+from .._internal.identity import Program, describe_array, digest
 from .._internal.jaxprs import traced_once
 from .._internal.placement import plain_types, without_a_mesh
 from .._internal.settings import own_settings
@@ -23,7 +23,6 @@ from .._numerics.values import as_real
 T = TypeVar("T")
 
 _TRIAL_NODES = 67  # no array of the user's is likely to have this length
-_MANY_TRIAL_NODES = 32771
 
 
 class SurfaceView(NamedTuple):
@@ -99,12 +98,6 @@ class _Code:
     @functools.cached_property
     def traces(self) -> _Traces:
         return _traces_by_key.setdefault(self.key, _Traces())
-
-    def lasting_key(self) -> tuple[str, str]:
-        """What it computes on a small surface and a large one. An edit may show only on one."""
-        if self.opaque or not self.key:
-            raise NoIdentity(self.opaque)
-        return self.key, _identified(self, _MANY_TRIAL_NODES).key
 
     def __reduce__(self) -> tuple:
         return _Code, (self.skeleton, self.types, self.key, self.opaque)
@@ -226,8 +219,8 @@ def ready_forcing(forcing: Forcing) -> ReadyForcing:
     return ReadyForcing(arrays, _identified(_Code(skeleton, types)))
 
 
-def _identified(code: _Code, nodes: int = _TRIAL_NODES) -> _Code:
-    """The code with the key of what it computes now, on a trial surface."""
+def _identified(code: _Code) -> _Code:
+    """The code with the key of what it computes now, on a small trial surface."""
     skeleton, types = code.skeleton, code.types
 
     def tried(arrays: tuple[Array, ...], *fields: Array) -> tuple:
@@ -243,7 +236,7 @@ def _identified(code: _Code, nodes: int = _TRIAL_NODES) -> _Code:
         return ready.extent(), surface.unknowns, ready.pressure(surface), ready.equations(surface)
 
     with own_settings(), without_a_mesh():
-        fields = np.zeros((6, nodes))
+        fields = np.zeros((6, _TRIAL_NODES))
         closed, shapes = jax.make_jaxpr(tried, return_shape=True)(types, *fields)
     if is_traced(closed.consts):
         raise ValueError(

@@ -74,7 +74,7 @@ class Solution(eqx.Module):
     @property
     def converged(self) -> Array:
         """Whether a solution was found."""
-        return on_device(on_host(self._status) == int(Status.converged))
+        return self._status == int(Status.converged)
 
     @property
     def status(self) -> Status | Array:

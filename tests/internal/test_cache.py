@@ -19,6 +19,7 @@ from jaxsurf._internal import cache, cache_keys, compiling, recent
 from jaxsurf._internal.cache import cache_folder
 from jaxsurf._internal.private import private_folder
 from jaxsurf._parts import forced
+from jaxsurf._shapes import forcing
 from jaxsurf._shapes.forcing import ready_forcing
 from jaxsurf._shapes.shapes import ready, value_and_slope
 
@@ -99,18 +100,30 @@ def test_a_function_is_found_by_what_it_computes(traces):
     assert traces(function=lambda x: 4.5 * jnp.sin(x)) == 0
 
 
-def test_a_forcing_that_is_edited_only_for_large_meshes_is_compiled_again(afresh):
-    def limits(divisor):
+def test_any_edit_of_a_forcing_is_seen(afresh):
+    def pressure(read):
         class Patch(js.Forcing):
+            one: float
+            other: float
+
             def extent(self):
                 return -3.0, 3.0
 
             def pressure(self, surface):
-                return jnp.roll(jnp.exp(-(surface.x**2)), len(surface.x) // divisor)
+                return read(self, len(surface.x)) + 0 * surface.x
 
-        return afresh(forced._limits, ready_forcing(Patch()))[1]
+        part = forced.ForcedSurface(
+            ready_forcing(Patch(np.array(1.0), np.array(2.0))), np.array([-9, 9])
+        )
+        x = np.linspace(-1, 1, 301)
+        return float(afresh(forced._probe, part, x, np.gradient(x))[0][0]["pressure"][0])
 
-    assert [limits(100), limits(100), limits(200)] == [1, 0, 1]
+    assert pressure(lambda patch, n: patch.one) == 1
+    assert pressure(lambda patch, n: patch.other) == 2
+    for factor in (3, 4):
+        assert pressure(lambda patch, n, c=factor: patch.one * (c if n == 301 else 1)) == factor
+        forcing._traces_by_key.clear()  # as in a new process
+        jax.clear_caches()
 
 
 class Square(eqx.Module):
@@ -118,14 +131,27 @@ class Square(eqx.Module):
         return x * x
 
 
-def test_a_program_that_holds_code_with_no_identity_is_not_kept(afresh, tmp_path):
+def test_a_users_class_is_traced_each_time_but_compiled_once(afresh, tmp_path, monkeypatch):
+    assert afresh(value_and_slope, Square(), np.arange(3.0))[1] == 1
+    monkeypatch.setattr(cache, "compiled_afresh", None)
+    (values, _), count = afresh(value_and_slope, Square(), np.arange(3.0))
+    assert count == 1 and values.tolist() == [0, 1, 4]
+
+
+def test_a_program_that_calls_back_is_not_kept(afresh, tmp_path):
     def calling_back(x):
         jax.debug.callback(lambda: None)
         return x * x
 
-    for shape in (Square(), ready(calling_back)):
-        assert afresh(value_and_slope, shape, np.arange(2.0))[1] == 1
+    assert afresh(value_and_slope, ready(calling_back), np.arange(2.0))[1] == 1
     assert not list(tmp_path.iterdir())
+
+
+def test_a_bucket_for_jaxs_cache_makes_no_folder_of_that_name(tmp_path, monkeypatch):
+    named = {"jax_compilation_cache_dir": "gs://bucket/jax", "jax_enable_compilation_cache": True}
+    monkeypatch.setattr(cache, "jax", SimpleNamespace(config=SimpleNamespace(values=named)))
+    monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda name: tmp_path / name)
+    assert cache_folder() == tmp_path / "jaxsurf"
 
 
 @pytest.mark.parametrize(

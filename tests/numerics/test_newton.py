@@ -37,6 +37,12 @@ def test_it_takes_pytrees_and_aux_and_damps_a_wild_step():
     assert found.stats["newton_steps"] > 3
 
 
+def test_a_run_that_is_out_of_steps_returns_its_last_one():
+    solver = js.NewtonKrylov(max_steps=3)
+    found = optx.root_find(lambda y, _: y**2 - 2, solver, jnp.ones(1), throw=False)
+    assert found.value[0] == pytest.approx(665857 / 470832, rel=1e-12)  # Heron's fourth
+
+
 def test_equations_with_no_root_are_a_failure():
     found = optx.root_find(lambda y, _: y**2 + 1, js.NewtonKrylov(), jnp.array(0.7), throw=False)
     assert found.result != optx.RESULTS.successful

@@ -116,8 +116,10 @@ def rating(
         return Row(np.full(len(figures), np.nan), np.nan, failure.name, said)
 
     crest = 0.0 if depth is None else (typical.still_water(None) or {}).get("upstream_depth", 0.0)
-    # A given mesh has no tolerance, so all of its rows are solved.
-    rows = rows_at(np.log(distinct - crest), solved, 0.0 if mesh else as_positive(tol, "tol"))
+    if mesh is None:
+        rows = rows_at(np.log(distinct - crest), solved, as_positive(tol, "tol"))
+    else:  # which has no tolerance for an interpolation to meet
+        rows = enumerate(map(solved, range(len(distinct))))
     bar = progress_bar("Rating", len(distinct), unit=" points")
     with bar, one_of(len(distinct), "rating") as finished:
         for k, row in rows:
