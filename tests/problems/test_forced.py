@@ -43,6 +43,7 @@ def forced(bed=None, froude=0.7, **numbers):
     return js.Forced(froude, Cushion(**numbers), bed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1.0, 1e9, 1e-12])
 def test_it_finds_the_pressure_that_made_a_draught_in_any_units(unit):
     given = solved_patch()

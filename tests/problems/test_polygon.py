@@ -139,6 +139,7 @@ def test_a_sweep_and_a_pressure_over_a_polygon():
     assert swept.max_height[0] == pytest.approx(float(alone.max_height), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_sweep_moves_a_corner():
     problem = js.HydraulicFall(shape=crump(0.3))
     with pytest.warns(RuntimeWarning, match="invalid_input"):

@@ -66,6 +66,7 @@ def test_momentum_balances_and_the_origins_agree(froude, strength, height):
     np.testing.assert_allclose(felt, strength * np.exp(-(phi**2)), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_its_gradient_in_the_pressure_and_the_bed():
     def drag(numbers):
         return js.solve(over_hump(*numbers), MESH).drag

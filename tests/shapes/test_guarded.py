@@ -137,6 +137,7 @@ class Narrow(js.Forcing):
         return SCALE["now"] * self.strength / jnp.cosh(6 * surface.x) ** 2
 
 
+@pytest.mark.slow
 def test_a_forcing_of_sech_squared_keeps_the_globals_that_its_solve_saw(monkeypatch):
     def drag(strength):
         return js.solve(js.Forced(0.8, Narrow(strength)), js.Mesh(-40, 90, 2049)).drag

@@ -62,6 +62,7 @@ def test_a_table_gives_the_flow_of_the_function_itself(height, monkeypatch):
     np.testing.assert_allclose(tabulated.y, exact.y, rtol=0, atol=1e-13 * height)
 
 
+@pytest.mark.slow
 def test_a_spike_between_the_samples_is_not_lost():
     """Far out, the table's samples are further apart than this mesh's nodes."""
     place = np.sinh(np.arcsinh(1e7) / 4096 * 1600.5)

@@ -29,6 +29,7 @@ def assert_serves(mesh, problem):
     assert (1 / grid.spacing_at(phi) >= layout.density(phi)).all()
 
 
+@pytest.mark.slow
 def test_plain_vmap_on_a_mesh_that_is_reached_through_a_coarser_one():
     mesh, froudes = js.Mesh.auto(patch(0.7, 0.07)), np.array([0.68, 0.72])
     drags = jax.vmap(lambda f: js.solve(patch(f, 0.07), mesh).drag)(froudes)

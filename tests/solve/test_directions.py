@@ -110,6 +110,7 @@ def test_a_jump_in_a_formula_has_no_derivative_and_says_so():
         jax.vjp(drag, 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ramp", [0.01, 0.0])
 def test_a_polygon_with_close_kinks_or_jumps_meets_linear_theory(ramp):
     def solved(edge):

@@ -33,6 +33,7 @@ def figures(flow, *names):
     return jnp.stack([flow.drag / 1e3, *local, *nodes, *(getattr(flow, name) for name in names)])
 
 
+@pytest.mark.slow
 def test_a_weir_has_every_derivative():
     def weir(discharge, gravity, density, height, width, shift, datum):
         # The ends slope, so they are eased over a length that moves with the samples.

@@ -95,6 +95,7 @@ def test_the_plates_fold_warns_with_an_estimate_that_holds():
     assert fold.steepness == pytest.approx(0.12803, rel=float(fold.error_estimate))
 
 
+@pytest.mark.slow
 def test_a_point_whose_error_has_no_bound_is_no_solution(monkeypatch):
     branch = js.trace_branch(js.Triangle(froude=3, height=0.5), "froude", toward=2.8)
     monkeypatch.setattr(refine, "errors_of", lambda *_: Errors(np.inf, 0.0))

@@ -122,6 +122,7 @@ def test_waves_too_steep_to_exist_give_a_poor_fit(page, trials):
     assert not fit.converged and fit.misfit > 0.05 and fit.solution.converged
 
 
+@pytest.mark.slow
 def test_waves_of_the_wrong_length_give_a_poor_fit(page):
     with one_warning("poor"):
         fit = js.fit_pressure(page["x"], 0.05 * np.sin(5 * page["x"]), **PATCH)

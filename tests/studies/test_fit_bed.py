@@ -45,6 +45,7 @@ def test_a_bed_comes_back_from_clean_samples():
     assert fit.converged and fit.well_determined and miss(fit, bed) < 0.02
 
 
+@pytest.mark.slow
 def test_the_command_fixes_a_fall_by_its_discharge(capsys, tmp_path):
     fall = js.solve(js.HydraulicFall(shape=weir))
     np.savetxt(tmp_path / "surface.txt", np.c_[X, 1 + fall.elevation(X)])

@@ -60,6 +60,7 @@ def test_a_head_of_a_hundredth_stops_short_everywhere_and_is_stored_so(tmp_path)
     assert flow.plot().axes[0].get_xlim()[1] <= flow.x[-1]
 
 
+@pytest.mark.slow
 def test_the_part_that_is_followed_is_the_whole_flows_own(monkeypatch):
     def figures(flow):
         return [flow.discharge, flow.drag, flow.downstream_depth, flow.elevation(0.1)]

@@ -115,6 +115,7 @@ def test_every_point_is_as_accurate_as_solve(local):
     assert (local.error_estimate <= 1e-6).all() and (local.reason == "").all()
 
 
+@pytest.mark.slow
 def test_a_point_that_misses_tol_is_refined():
     """The estimate covers the length, whose error in deep water is out of reach below 1e-8."""
     solution = js.solve(js.Pressure(froude=0.7, strength=0.04), tol=2e-8)
@@ -242,6 +243,7 @@ def test_waves_too_small_are_nan_with_a_reason():
     assert "too small" in result.reason.values[0]
 
 
+@pytest.mark.slow
 def test_a_channel_through_critical_flow_by_a_parameter_of_its_shape():
     over = {"froude": [0.6, 1.0, 1.5], "shape.height": [0.01, 0.02]}
     with pytest.warns(RuntimeWarning, match="2 invalid_input"):
