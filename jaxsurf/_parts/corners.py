@@ -4,6 +4,7 @@ A corner at φ = c, where the bed turns by an angle Δ, adds Δ/π · log(1 + e^
 The part of those logarithms that grows with distance is summed face by face, to keep its digits.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -78,22 +79,25 @@ class Corners(AbstractOutline):
         return ((phi - self.first) / size - self._places[i]) / self.widths[i]
 
     def face(self, i: Array, rule: Rule) -> Face:
-        places, width, angle = self._places, self.widths[i], self.angles[i]
+        places = self._places
+        figures = jnp.stack([places[:-1], places[1:], self.widths, self.angles, self._climbs[:-1]])
+        # The derivative of an index would be a scatter, which XLA compiles as a loop.
+        start, end, width, angle, climb = figures @ jax.nn.one_hot(i, len(self.widths), dtype=float)
         along, rest = width * jnp.exp(rule.log_t), width * jnp.exp(rule.log_rest)
         which = jnp.arange(len(places))[:, None] - i
         gap = jnp.where(
             which <= 0,
-            (places[i] - places)[:, None] + along[None, :],
-            (places - places[i + 1])[:, None] + rest[None, :],
+            (start - places)[:, None] + along[None, :],
+            (places - end)[:, None] + rest[None, :],
         )
         # The distances to the face's own corners are kept as logarithms.
         logs = jnp.log(jnp.where((which == 0) | (which == 1), width, gap))
         logs += (which == 0) * rule.log_t[None, :] + (which == 1) * rule.log_rest[None, :]
         tau = self._powers @ (logs + _log_exprel(jnp.pi * self.size * gap))
         return Face(
-            phi=self.first + self.size * (places[i] + along),
+            phi=self.first + self.size * (start + along),
             theta=lax.full_like(along, 0) + angle,
-            tau=tau + self._climbs[i] + angle * self.size * along,
+            tau=tau + climb + angle * self.size * along,
             log_step=jnp.log(width) + rule.log_weight,
         )
 
