@@ -13,7 +13,8 @@ are the left one's for s and the right one's for g, and *outer* the rest. Write 
 
 and those that leave the pair are outer∥ m + outer× x + q_outer.
 
-The blocks merge in pairs up a tree. A solve passes up it with q, and down it from x = 0.
+The blocks merge in pairs up a tree, until so few are left that their x are found from one dense
+system. A solve passes up the tree with q, and down it with x.
 """
 
 from typing import NamedTuple
@@ -22,14 +23,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
 from .krylov import Vector
 from .operators import AbstractInverse
-from .small import inverse
+from .small import Matrix, inverse, times
 from .wide_band import Chain, Stacked, from_blocks, to_blocks
 
 States = Float[Array, "blocks state"]
+
+_MOST_AT_THE_TOP = 4  # blocks; the levels above would be sequential steps with little work in each
 
 
 class _Level(NamedTuple):
@@ -47,6 +51,14 @@ def _inner_and_outer(rows: Array, is_rightward: np.ndarray, filling: Array | flo
     return jnp.where(is_rightward, left, right), jnp.where(is_rightward, right, left)
 
 
+def _handed_on(rows: Array, is_rightward: np.ndarray) -> Array:
+    """N, which takes the rows of the states that leave each block to the neighbour they enter."""
+    none = jnp.zeros_like(rows[:1])
+    from_the_left = jnp.concatenate([none, rows[:-1]])
+    from_the_right = jnp.concatenate([rows[1:], none])
+    return jnp.where(is_rightward, from_the_left, from_the_right)
+
+
 def _times(matrices: Stacked, vectors: States) -> States:
     return jnp.sum(matrices * vectors[:, None, :], axis=2)
 
@@ -56,6 +68,7 @@ class _TreeInverse(AbstractInverse):
     entering: Stacked  # S⁻¹ (U, W)
     leaving: Stacked  # (V; Z)
     levels: list[_Level]
+    top: Matrix  # (I − N Φ)⁻¹
     rightward_states: int = eqx.field(static=True)
     n: int = eqx.field(static=True)
 
@@ -73,7 +86,7 @@ class _TreeInverse(AbstractInverse):
             between, leaving = jnp.split(_times(level.upward, inner), 2, axis=1)
             passed.append((level, between, len(q)))
             q = leaving + outer
-        x = jnp.zeros_like(q)
+        x = times(self.top, _handed_on(q, is_rightward).ravel()).reshape(q.shape)
         for level, between, count in reversed(passed):
             m = between + _times(level.downward, x)
             halves = jnp.where(is_rightward, x, m), jnp.where(is_rightward, m, x)
@@ -92,11 +105,20 @@ def factor_by_tree(chain: Chain) -> AbstractInverse:
 
     pivots, entering, leaving, maps = jax.vmap(block)(jnp.arange(chain.blocks))
     rightward_states = len(chain.rightward.picks)
+    is_rightward = np.arange(maps.shape[1]) < rightward_states
     levels = []
-    while len(maps) > 1:
-        level, maps = _merged(maps, np.arange(maps.shape[1]) < rightward_states)
+    while len(maps) > _MOST_AT_THE_TOP:
+        level, maps = _merged(maps, is_rightward)
         levels.append(level)
-    return _TreeInverse(pivots, entering, leaving, levels, rightward_states, chain.n)
+    top = _solved_together(maps, is_rightward)
+    return _TreeInverse(pivots, entering, leaving, levels, top, rightward_states, chain.n)
+
+
+def _solved_together(maps: Stacked, is_rightward: np.ndarray) -> Matrix:
+    """(I − N Φ)⁻¹, for the blocks at the top of the tree. Their x = N (Φ x + q)."""
+    rows = block_diag(*maps).reshape(len(maps), len(is_rightward), -1)
+    through = jnp.vstack(_handed_on(rows, is_rightward[None, :, None]))
+    return inverse(jnp.eye(len(through)) - through)
 
 
 def _merged(maps: Stacked, is_rightward: np.ndarray) -> tuple[_Level, Stacked]:

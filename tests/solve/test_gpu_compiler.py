@@ -17,7 +17,7 @@ def test_a_batch_of_gradients_compiles_for_an_a100(kind):
     assert faults_in(contents) == []
     assert "f64" in contents["types"] and any("cusolver" in call for call in contents["calls"])
     if kind == "pressure":
-        assert contents["kernels"] <= 660 and contents["bytes"] <= 210e6
+        assert contents["kernels"] <= 600 and contents["bytes"] <= 210e6
 
 
 def test_each_kind_of_fault_is_told():
