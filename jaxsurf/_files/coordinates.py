@@ -70,8 +70,9 @@ def _parsed(text: str) -> Coordinates:
     z = _as_points(points)
     blocks = _blocks(points, every_line)
     chosen = outline_among([z[block] for block in blocks])
-    if not chosen:  # a reference point may stand at the head of the outline, with nothing between
-        blocks = [blocks[0][:1], *filter(len, [blocks[0][1:], *blocks[1:]])]
+    if not chosen:  # a reference point may stand next to the outline, with nothing between
+        blocks = [blocks[0][:1], blocks[0][1:], *blocks[1:]]
+        blocks = [*filter(len, [*blocks[:-1], blocks[-1][:-1], blocks[-1][-1:]])]
         chosen = outline_among([z[block] for block in blocks])
     # An element with a cove is no plain outline, but the lines that part elements still count it.
     partings = [line.number for line in every_line if line.values == _NEXT_ELEMENT]

@@ -32,8 +32,9 @@ class _Fit(NamedTuple):
 def p_spline(angles: Reals, values: Reals, noise: Reals, trends: Reals, periodic: bool) -> Reals:
     """The fitted values at angles from 0 to 2π. A curve that is not periodic is 0 at both ends.
 
-    `noise` is each value's standard deviation. Each column of `trends` may be added to the curve
-    with no penalty for its roughness, times a number whose standard deviation is 1.
+    `noise` is each value's standard deviation, and is infinite where a value is only wanted. Each
+    column of `trends` may be added to the curve with no penalty for its roughness, times a number
+    whose standard deviation is 1.
     """
     basis, differences = _basis(angles, periodic)
     basis = np.hstack([basis, trends])

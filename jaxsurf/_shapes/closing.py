@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._files.blocks import Line
 from .outline import outline_of
 from .spacing import on_the_spline
-from .tails import corners_of, is_fat, nose_of, thickness
+from .tails import corners_of, is_fat, nose_of, out_of_line, thickness
 
 _WIDEST_GAP = 0.02  # of the chord; a thicker base has a wake, which a sharp tail would not show
 _POWERS = (4, 16, 64)  # of x, by which the sides are drawn together. The first closes NACA's tail.
@@ -21,6 +21,7 @@ _SIDE = np.radians(35.0)  # the same: a step that is less steep is along a side
 _FLAT = 1.02  # the way from one corner of a flat base to the other by its tip, over its width
 _SQUARE = 0.2  # the most that a base leans in x, over its height, if it is plainly one
 _SHOULDER = np.radians(15.0)  # a turn at one point of a side, that is abrupt
+_ABRUPT = 3.0  # how many times further out of line a point is than the one before, if it is amiss
 _CAP = 2.5  # a circle's radius, over the length of the part of it that is steeper than a side
 _SAME = 1e-8  # of the chord: points that are closer are one
 _KINK = np.radians(3.0)  # the most that a side is bent to reach the tip, beyond its usual turn
@@ -52,7 +53,7 @@ def sharpened(z: Line) -> Closed:
     if by_the_tip < _FLAT * abs(base):
         shoulders = [side[1] for side in (sides, sides[::-1]) if _has_a_shoulder(side)]
         if _is_square(base) or not shoulders:
-            return _drawn_together(sides, "blunt")
+            return _drawn_together(_with_both_corners(sides), "blunt")
         length = np.real((z[0] - np.array(shoulders)) / heading).max()
     else:
         length = np.real((z[0] - _between(z, _SIDE)[[0, -1]].mean()) / heading)
@@ -124,6 +125,20 @@ def _has_a_shoulder(side: Line) -> bool:
     """Whether a side, which is listed from its end, turns abruptly just before that."""
     steps = np.diff(side[:3])
     return abs(steps[0]) < _SHORT * _chord(side) and abs(np.angle(steps[1] / steps[0])) > _SHOULDER
+
+
+def _with_both_corners(sides: Line) -> Line:
+    """The sides of a blunt tail, one of which may have been ended on the x axis, as at (1, 0).
+
+    If that puts it out of line toward the other corner, it is carried on to its own.
+    """
+    sides = sides.copy()
+    for side in (sides, sides[::-1]):
+        miss, usual = out_of_line(side), abs(out_of_line(side[1:]))
+        base = side[-1] - side[0]
+        if side[0].imag == 0 and np.real(miss / base) > 0.5 and abs(miss) > _ABRUPT * usual:
+            side[0] -= miss
+    return sides
 
 
 def _carried_on(side: Line, tip: complex, heading: complex) -> complex:

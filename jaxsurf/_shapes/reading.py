@@ -47,17 +47,18 @@ def read_profile(
 def read_section(path: str | os.PathLike) -> Section:
     """Read a file of aerofoil coordinates, in Selig's order or Lednicer's, on any scale.
 
-    The points are smoothed within their rounding. A blunt or rounded tail is made sharp, if it is
-    at most 2% of the chord thick. That gives a RuntimeWarning, and so does any number that is left
-    out. A file whose points do not fix one outline raises ValueError.
+    The points are smoothed within their rounding, and a coarse nose gains more. A blunt or rounded
+    tail is made sharp, if it is at most 2% of the chord thick. That gives a RuntimeWarning, and so
+    does any number that is left out.
+    A file whose points do not fix one outline raises ValueError.
     See [Hydrofoils](foils.md#files).
 
     Examples:
-        >>> x = (1 + np.cos(np.linspace(0, 2 * np.pi, 41))) / 2
-        >>> y = np.sign(20 - np.arange(41)) * 0.15 * np.sqrt(x) * (1 - x)
+        >>> x = (1 + np.cos(np.linspace(0, 2 * np.pi, 121))) / 2
+        >>> y = np.sign(60 - np.arange(121)) * 0.15 * np.sqrt(x) * (1 - x)
         >>> np.savetxt("mine.dat", np.c_[x, y], "%.5f", header="My section", comments="")
         >>> print(js.read_section("mine.dat").x.shape)
-        (41,)
+        (121,)
     """
     z, notes = read_coordinates(path)
     try:

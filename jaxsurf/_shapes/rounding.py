@@ -3,7 +3,8 @@
 The pressure follows the outline's slope, so a spline through rounded points shows their last digit.
 In elliptic coordinates, z = middle + half · cosh(ψ + iθ), with one focus at the tail and one inside
 the nose, any aerofoil is a gentle curve ψ(θ), as in Theodorsen's method. That curve is fitted by a
-P-spline, for which the rounding gives each point's variance.
+P-spline, for which the rounding gives each point's variance. It also gives the points that a coarse
+table lacks at its nose, where a spline in x and y would be too blunt.
 """
 
 import decimal
@@ -15,7 +16,8 @@ from scipy import optimize
 
 from .._files.blocks import Line
 from .._numerics.p_spline import Reals, p_spline
-from .tails import nose_of
+from .outline import area, turn
+from .tails import nose_of, turn_at_the_nose
 
 _COARSEST = 1e-3  # of the length; rounder numbers than this were chosen, and are taken as exact
 _AT_THE_ORIGIN = 0.1  # of the usual error, for a nose at (0, 0), from which a table is measured
@@ -24,6 +26,8 @@ _ALL_DIGITS = 15
 _SAMPLED = 500  # numbers of each column, whose digits are counted
 _PARABOLIC = 0.7  # an end is like a parabola as far back as this share of its half width
 _LOOSE_FOCUS = 0.1  # about how far a focus may be misplaced, over the radius of its end
+_COARSE_NOSE = np.radians(36.0)  # a turn at one point, past which a spline misses its suction by 1%
+_BETWEEN = np.array([0.25, 0.5, 0.75])  # of each step in front, where such a table gains points
 
 
 class Rounding(NamedTuple):
@@ -50,8 +54,9 @@ class Rounding(NamedTuple):
         # Fixed decimals give so many digits to the largest numbers alone.
         sizes = {value.adjusted() for value in x + y if len(value.as_tuple().digits) == digits}
         digits = digits if len(sizes) > 2 else _ALL_DIGITS
-        # Stations in x are often round numbers, which are exact.
-        return cls(min(_step(x), _step(y)), _step(y), digits, float(np.ptp(z.real)))
+        length = float(np.ptp(z.real))
+        x_step = min(_step(x), _step(y)) if _are_stations(x, length) else _step(x)
+        return cls(x_step, _step(y), digits, length)
 
     def at(self, z: Line) -> tuple[Reals, Reals]:
         """One unit in the last place of each point's x, and of its y."""
@@ -77,10 +82,18 @@ def _step(values: list[decimal.Decimal]) -> float:
     return math.gcd(*(round(value.scaleb(usual)) for value in values)) * 10.0**-usual
 
 
+def _are_stations(x: list[decimal.Decimal], length: float) -> bool:
+    """Whether these x were chosen, and so are exact, as they are if most are round numbers."""
+    step = _step(x)
+    last_digits = [round(float(value) / step) % 10 for value in x]
+    return step > 1.1 * _COARSEST * length or np.mean(np.isin(last_digits, [0, 5])) > 0.5
+
+
 def smoothed(z: Line, rounding: Rounding, sharp: bool) -> Line:
     """A closed loop from its tail, with each point moved by at most a unit in its last place.
 
-    A sharp tail stays where it is. An outline so hollowed that it is no curve ψ(θ) stays as it is.
+    A coarse nose gains points. A sharp tail stays where it is. An outline so hollowed that it is
+    no curve ψ(θ) stays as it is.
     """
     nose = nose_of(z)
     front = _focus(z[:-1], nose)
@@ -97,18 +110,35 @@ def smoothed(z: Line, rounding: Rounding, sharp: bool) -> Line:
     # An error that is uniform over one unit has a variance of 1/12.
     noise = np.maximum(unit, _FINEST * rounding.length / abs(outward)) / 12**0.5
     noise[z[free] == 0] *= _AT_THE_ORIGIN
+    nose_psi = psi[nose - free.start]
+    if sharp and turn_at_the_nose(z) > _COARSE_NOSE:
+        places = _with_more_in_front(theta)
+        theta, psi, unit, noise = (
+            np.interp(places, np.arange(len(theta)), values) for values in (theta, psi, unit, noise)
+        )
+        unit[places % 1 > 0] = noise[places % 1 > 0] = np.inf
     # Moving the front focus adds a narrow bump to ψ, which is no roughness of the outline.
-    bump = _LOOSE_FOCUS * psi[nose - free.start] ** 2 * np.tanh((psi + 1j * theta) / 2)
+    bump = _LOOSE_FOCUS * nose_psi**2 * np.tanh((psi + 1j * theta) / 2)
     angles = theta if sharp else theta % (2 * np.pi)
     fitted = p_spline(angles, psi, noise, np.c_[bump.real, bump.imag], periodic=not sharp)
     points = middle + half * np.cosh(np.clip(fitted, psi - unit, psi + unit) + 1j * theta)
     return np.r_[z[0], points, z[0]] if sharp else np.append(points, points[0])
 
 
+def _with_more_in_front(theta: Reals) -> Reals:
+    """The indices of the points at these θ, with fractional ones among those of the front half."""
+    in_front = np.flatnonzero(np.cos((theta[1:] + theta[:-1]) / 2) < 0)
+    return np.union1d(np.arange(len(theta)), in_front[:, None] + _BETWEEN)
+
+
 def _elliptic(z: Line, front: complex, rear: complex, nose: int) -> tuple[Reals, Reals]:
     """ψ and θ, followed round from the nose, where θ is π. ψ is negative across the chord line."""
     ratio = (z - rear) / (z - front)
-    angles = np.unwrap(np.angle(ratio))
+    # A coarse nose may pass more than half way round its focus in one step.
+    way = np.sign(area(z))
+    rays = z - front if way > 0 else np.conj(z - front)
+    round_the_front = way * np.cumsum(np.append(0, turn(rays[:-1], rays[1:])))
+    angles = np.unwrap(np.angle(z - rear)) - round_the_front
     angles += np.angle(ratio[nose]) - angles[nose]
     root = np.sqrt(abs(ratio)) * np.exp(0.5j * angles)
     near_circle = (1 + root) / (1 - root)

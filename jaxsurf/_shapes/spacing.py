@@ -14,6 +14,8 @@ _MOST_ON_A_SIDE = 600
 _REPEAT = 0.02  # of the steps on both sides of it: a step so short is between repeats of one point
 _WIDEST_REPEAT = 2e-4  # of the chord
 _WHOLE_SIDE = 0.8  # of the chord
+_INBOARD = 0.4  # of the chord, on each side of its middle
+_SPIKE = np.radians(150.0)  # a turn at one point there
 _NEGLIGIBLE = 0.02  # of the chord: an opening that is closed, however short the steps beside it
 _OPEN = 1.5  # times the steps beside it: a wider opening than that is not one more step
 _FARTHEST_POINT = 1e-3  # of the chord, from the outline that is solved
@@ -34,6 +36,18 @@ def require_both_sides(z: Line) -> None:
             f"The outline is open, with no points from {point_text(z[i])} to "
             f"{point_text(z[(i + 1) % len(z)])}. The file has one side only, is cut short, or has "
             "its points out of order."
+        )
+
+
+def require_no_spike(z: Line) -> None:
+    """Raises ValueError if a loop doubles back between its ends, as it does at a stray point."""
+    outline = outline_of(z)
+    inboard = abs(outline.z.real - (z.real.max() + z.real.min()) / 2) < _INBOARD * np.ptp(z.real)
+    spikes = outline.z[inboard & (abs(outline.turns()[0]) > _SPIKE)]
+    if len(spikes):
+        raise ValueError(
+            f"The outline doubles back at {point_text(spikes[0])}. Remove that point, or set any "
+            "that are no part of the outline apart from it by a blank line."
         )
 
 

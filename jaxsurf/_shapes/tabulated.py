@@ -10,13 +10,22 @@ from .._files.blocks import Line
 from .closing import Closed, joined, sharpened, uncrossed, with_a_plain_corner, with_no_corner
 from .rounding import Rounding, smoothed
 from .section import FEWEST_POINTS, Section, map_of, point_text, require_thickness
-from .spacing import check_gaps, is_open, require_both_sides, require_near, thinned
-from .tails import from_the_tail, is_plainly_round, nose_of
+from .spacing import (
+    check_gaps,
+    is_open,
+    require_both_sides,
+    require_near,
+    require_no_spike,
+    thinned,
+)
+from .tails import from_the_tail, is_plainly_round, lift_of_the_last_step, nose_of, turn_at_the_nose
 
 _DISTINCT = 4  # units in the last place: points that are closer give no direction between them
 _SAME = 1e-7  # of the chord: the same, however many digits they have
 _AT_THE_TAIL = 0.05  # of the chord
 _TOO_ROUGH = 3e-4  # of the chord: a unit in the last place that spoils the least pressure
+_DOUBTFUL_NOSE = np.radians(40.0)  # a turn at one point, once a coarse nose has gained what it can
+_DOUBTFUL_LIFT = 0.055  # a coefficient, as from half a degree of incidence
 
 
 def section_from_table(given: Line) -> tuple[Section, list[str]]:
@@ -40,6 +49,7 @@ def section_from_table(given: Line) -> tuple[Section, list[str]]:
         z = uncrossed(z, 2 * unit)
     require_near(given, z, sharp, moved + unit)
     if sharp:
+        notes += _on_its_ends(z)
         plain = with_a_plain_corner(z)
         if len(plain) > len(z) and not moved:
             notes.append("The tail is rounded over its last step, and is taken as sharp.")
@@ -52,6 +62,19 @@ def section_from_table(given: Line) -> tuple[Section, list[str]]:
             "be out by several per cent."
         )
     return _checked_section(z, sharp), notes
+
+
+def _on_its_ends(z: Line) -> list[str]:
+    """Notes on a nose or a sharp tail whose few points decide the suction or the lift."""
+    notes = []
+    if turn_at_the_nose(z) > _DOUBTFUL_NOSE:
+        notes.append("The nose has too few points, so the least pressure there is a guess.")
+    if (lift := lift_of_the_last_step(z)) > _DOUBTFUL_LIFT:
+        notes.append(
+            "The tail is out of line with the points just before it. That acts as a small flap, "
+            f"which changes the lift coefficient by about {lift:.2f}. Check those points."
+        )
+    return notes
 
 
 def _require_enough(z: Line) -> None:
@@ -76,6 +99,7 @@ def _closed(given: Line, apart: float) -> tuple[Closed, bool]:
             f"the chord from where it starts, at {point_text(ends[0])}. The file may be cut "
             "short."
         )
+    require_no_spike(z)
     if is_plainly_round(z):
         return Closed(z, ["The section has no sharp tail, so it will have no circulation."]), False
     if along and abs(ends[0] - ends[1]) > apart and z[0] in ends:

@@ -49,6 +49,33 @@ def is_fat(z: Line, radius: float = _FAT) -> bool:
     return thickness(z, z[0], z[nose_of(z)], radius / 2) > 3**0.5 * radius
 
 
+def turn_at_the_nose(z: Line) -> float:
+    """The greatest turn at one point, in the front half of a closed loop from its tail."""
+    steps = np.diff(z)
+    turns = abs(np.angle(steps[1:] / steps[:-1]))
+    in_front = abs(z[1:-1] - z[0]) > abs(z[1:-1] - z[nose_of(z)])
+    return float(turns[in_front].max())
+
+
+def out_of_line(side: Line) -> complex:
+    """The sideways step to a side's first point, from the parabola through its next three."""
+    heading = (side[1] - side[3]) / abs(side[1] - side[3])
+    local = (side[:4] - side[0]) / heading
+    parabola = np.linalg.lstsq(np.vander(local.real[1:], 3), local.imag[1:])[0]
+    return -1j * heading * parabola[-1]
+
+
+def lift_of_the_last_step(z: Line) -> float:
+    """The size of the lift coefficient that a loop's sharp tail adds by being out of line.
+
+    By thin-aerofoil theory, a short flap whose chord is E and whose tip moves by d adds 8 d / √E.
+    """
+    chord = abs(z[nose_of(z)] - z[0])
+    tip = abs(out_of_line(z) + out_of_line(z[::-1])) / 2
+    flap = abs(z[[1, -2]] - z[0]).mean()
+    return float(8 * tip / np.sqrt(flap * chord))
+
+
 def corners_of(z: Line) -> Line:
     """The points at which a loop turns as abruptly as a tail does."""
     outline = outline_of(z)

@@ -184,11 +184,11 @@ def _stall(flow: Flow, found: Found, solver: NewtonKrylov, last: State) -> str:
     if status == Status.choked:
         low, high = choked_range(float(diagnosis.blockage))
         has_a_crest = isinstance(flow.bed, AbstractWeir)
-        fall = ", or solve a HydraulicFall" * (has_a_crest and can_pass("problem"))
+        fall = " Or solve a HydraulicFall." * (has_a_crest and can_pass("problem"))
         advice.append(
             "The flow chokes: there is no steady solution between two Froude numbers, which "
-            f"long-wave theory puts at {low:.2f} and {high:.2f}. Try a Froude number further from "
-            f"1{fall}."
+            f"long-wave theory puts at {low:.2f} and {high:.2f}. The stream must be further from "
+            f"critical.{fall}"
         )
     advised = " ".join(filter(None, advice))
     crest = f"the highest crest at {diagnosis.crest:.0%} of the height at which it would stagnate"

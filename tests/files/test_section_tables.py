@@ -1,6 +1,7 @@
 """Made-up tables of Kármán–Trefftz sections, spoilt in each way, against their exact flow."""
 
 import pathlib
+import re
 import warnings
 from typing import NamedTuple
 
@@ -108,6 +109,35 @@ def orders(z):
 def test_a_thinned_table_keeps_its_lift(foil, rng, read):
     section, _ = read(rows(foil.points(rng.integers(23, 45))))
     assert lift(section) == pytest.approx(foil.lift, abs=0.01)
+
+
+@pytest.mark.parametrize("count", [25, 33, 41, 51])
+def test_a_coarse_nose_keeps_its_suction(count, foil, read):
+    section, said = read(rows(foil.points(count)))
+    assert least_pressure(section) == pytest.approx(foil.least_pressure, rel=0.02)
+    assert "nose has too few" not in said
+
+
+def test_a_nose_that_is_too_coarse_to_fit_is_noted(read):
+    _, said = read(rows(Foil(-0.015, 1.98).points(21)))
+    assert "The nose has too few points" in said
+
+
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_blunt_table_with_one_end_at_the_middle_of_its_base_keeps_its_lift(end, foil, rng, read):
+    for count in rng.integers(20, 60, 3):
+        z = blunted(foil.points(2 * count + 1), rng.uniform(0.002, 0.006))
+        z[end] = 1
+        section, said = read(rows(z, 5))
+        assert lift(section) == pytest.approx(foil.lift, abs=0.01) and "blunt" in said
+
+
+def test_a_tail_that_is_out_of_line_is_noted_with_its_lift(foil, read):
+    z = foil.points(81)
+    z[[0, -1]] -= 0.0006j
+    section, said = read(rows(z))
+    estimate = float(re.search(r"acts as a small flap.* by about ([\d.]+)\.", said)[1])
+    assert lift(section) - foil.lift == pytest.approx(estimate, rel=0.5)
 
 
 @pytest.mark.parametrize("gap", [0, 0.0003, 0.008])
@@ -219,7 +249,21 @@ def test_rounding_is_found_from_the_values(form, foil, read):
 def test_no_point_moves_by_more_than_its_last_place(foil, read):
     z = foil.points(61).round(4)
     section, _ = read(rows(z, 4))
-    assert 0 < abs(section.x + 1j * section.y - z).max() <= 1.001e-4
+    moves = abs((section.x + 1j * section.y)[None, :] - z[:, None]).min(axis=1)
+    assert 0 < moves.max() <= 1.001e-4
+
+
+def test_x_may_be_rounded_more_coarsely_than_y(foil, read):
+    section, said = read([f"{z.real:.3f} {z.imag:.6f}" for z in foil.points(81)])
+    assert "rounded to 0.10%" in said
+    assert least_pressure(section) == pytest.approx(foil.least_pressure, rel=0.05)
+
+
+def test_chosen_stations_are_exact(read):
+    x = np.r_[0, 0.002, 0.005, np.arange(1, 101) / 100]
+    y = 0.15 * np.sqrt(x) * (1 - x)
+    z = np.append((x + 1j * y)[::-1], (x - 1j * y)[1:])
+    assert "rounded" not in read([f"{point.real:.3f} {point.imag:.5f}" for point in z])[1]
 
 
 def test_three_decimals_are_noted(foil, read):
@@ -262,6 +306,7 @@ CAMBER = rows((Z[30::-1] + Z[30:]) / 2)
         (["Upper", *UPPER, "Mean", *CAMBER, "Lower", *LOWER], "lines 35 to 65, under 'Mean'"),
         (["! axis", "0.25 0", "! points", *rows(Z)], "line 3, under 'axis'"),
         (["0.25 0", *rows(Z)], "line 2"),
+        ([*rows(Z), "0.25 0"], "line 63"),
         ([*rows(Z), "Spar", *rows(0.3 + 0.02 * np.exp(1j * np.arange(12) / 2))], "under 'Spar'"),
         ([*rows(Z), "Polar", *(f"{i}.0 0.5 0.01" for i in range(90))], "line 64, '0.0 0.5 0.01'"),
         ([*rows(Z[:58]), "", *rows(Z[58:]), "999.0 999.0"], ""),
@@ -272,6 +317,12 @@ def test_other_blocks_are_left_out_and_named(lines, named, read):
     section, said = read(lines)
     assert lift(section) == pytest.approx(FOIL.lift, abs=1e-3)
     assert named in said and ("left out" in said) == bool(named)
+
+
+@pytest.mark.parametrize("place", [1, 20, 60])
+def test_stray_points_among_the_outlines_are_refused(place, read):
+    with pytest.raises(ValueError, match="doubles back at"):
+        read(rows(np.insert(Z, place, [0.7, 0.75 + 0.001j])))
 
 
 @pytest.mark.parametrize("between", ["999.0 999.0", "999 999", "", "Flap"])
