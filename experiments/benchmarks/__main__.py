@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios measured in one run.
+"""Speed and memory, as ratios measured in one run. Each time is given in seconds and in LU.
 
     python -m experiments.benchmarks [GROUP …]
 
@@ -26,33 +26,33 @@ _ONE_OF_EACH_FAMILY = (
 )
 
 
-def hardest(lu: float) -> Rows:
+def hardest() -> Rows:
     result = in_fresh_process(cases.hardest)
-    yield "Hardest case, cold", result["cold"] / lu, "LU"
-    yield "Hardest case, warm", result["warm"] / lu, "LU"
+    yield "Hardest case, cold", result["cold"], "s"
+    yield "Hardest case, warm", result["warm"], "s"
     yield "Hardest case, memory", result["memory"], "GB"
     finer = in_fresh_process(cases.hardest, 1_200_001)
     yield "Hardest case, ten times the nodes, warm", finer["warm"] / result["warm"], "times"
 
 
-def command(lu: float) -> Rows:
+def command() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         line = "-m jaxsurf pressure --froude 0.7 --strength 0.1 --plot".split()
         for name in ("empty cache", "run again"):
             seconds, _ = run_fresh([*line, f"{folder}/wave.png"], cache=folder)
-            yield f"README command, {name}", seconds / lu, "LU"
+            yield f"README command, {name}", seconds, "s"
 
 
-def scripts(lu: float) -> Rows:
-    yield "README gradient, cold", in_fresh_process(cases.first_gradient)["cold"] / lu, "LU"
+def scripts() -> Rows:
+    yield "README gradient, cold", in_fresh_process(cases.first_gradient)["cold"], "s"
     for family in first_answers.FAMILIES:
         with tempfile.TemporaryDirectory() as folder:
             for name, other in (("empty cache", False), ("again, with another shape", True)):
                 result = in_fresh_process(first_answers.first_answer, family, other, cache=folder)
-                yield f"A {family}, {name}", result["cold"] / lu, "LU"
+                yield f"A {family}, {name}", result["cold"], "s"
 
 
-def compiling(lu: float) -> Rows:
+def compiling() -> Rows:
     units = {"programs": "programs", "kernels": "kernels", "largest": "kernels in the largest"}
     units |= {stage: f"processor seconds of {stage}" for stage in ("tracing", "compiling")}
     for family in first_answers.FAMILIES:
@@ -61,7 +61,7 @@ def compiling(lu: float) -> Rows:
                 yield f"A {family}'s first {work}", counts[name], unit
 
 
-def a100(lu: float) -> Rows:
+def a100() -> Rows:
     if missing := gpu_compiler.what_is_missing():
         print(missing)
         return
@@ -73,91 +73,91 @@ def a100(lu: float) -> Rows:
         yield what, contents["bytes"] / 1e6, "MB"
 
 
-def default(lu: float) -> Rows:
+def default() -> Rows:
     result = in_fresh_process(cases.default)
-    yield "Default solve at ε = 0.05, warm", result["warm"] / lu, "LU"
-    yield "Default solve at ε = 0.1, warm", result["steep"] / lu, "LU"
+    yield "Default solve at ε = 0.05, warm", result["warm"], "s"
+    yield "Default solve at ε = 0.1, warm", result["steep"], "s"
     yield "Gradient in 50 parameters", result["gradient"] / result["solve"], "solves"
     result = in_fresh_process(cases.sampled_bed)
-    yield "A bed from 200 samples, warm", result["solve"] / lu, "LU"
+    yield "A bed from 200 samples, warm", result["solve"], "s"
     yield "Its gradient in every sample", result["gradient"] / result["solve"], "solves"
 
 
-def finite_depth(lu: float) -> Rows:
-    yield "Curved step, N = 48,001, warm", in_fresh_process(cases.curved_step)["warm"] / lu, "LU"
-    yield "Triangle's branch, cold", in_fresh_process(cases.triangle_branch)["cold"] / lu, "LU"
+def finite_depth() -> Rows:
+    yield "Curved step, N = 48,001, warm", in_fresh_process(cases.curved_step)["warm"], "s"
+    yield "Triangle's branch, cold", in_fresh_process(cases.triangle_branch)["cold"], "s"
 
 
-def plate(lu: float) -> Rows:
+def plate() -> Rows:
     yield (
         "Plate's branch to its fold, cold",
-        in_fresh_process(cases.plate_branch)["cold"] / lu,
-        "LU",
+        in_fresh_process(cases.plate_branch)["cold"],
+        "s",
     )
     short, long = (in_fresh_process(cases.plate_train, waves) for waves in (20, 200))
     yield "Plate, 200 waves over 20, time", long["warm"] / short["warm"], "times"
     yield "Plate, 200 waves over 20, memory", long["memory"] / short["memory"], "times"
 
 
-def weirs(lu: float) -> Rows:
+def weirs() -> Rows:
     result = in_fresh_process(cases.rating)
-    yield "Rating of a Crump weir, 30 points, cold", result["cold"] / lu, "LU"
-    yield "Fall over a Crump weir, warm", result["warm"] / lu, "LU"
+    yield "Rating of a Crump weir, 30 points, cold", result["cold"], "s"
+    yield "Fall over a Crump weir, warm", result["warm"], "s"
     for name, seconds in in_fresh_process(cases.long_ratings).items():
-        yield f"Rating of {name}, 300 levels, warm", seconds / lu, "LU"
+        yield f"Rating of {name}, 300 levels, warm", seconds, "s"
     result = in_fresh_process(cases.low_falls)
-    yield "Fall over 0.84 exp(−(x/1.78)²), warm", result["broad"] / lu, "LU"
-    yield "Fall over 0.95 exp(−x²), warm", result["high"] / lu, "LU"
+    yield "Fall over 0.84 exp(−(x/1.78)²), warm", result["broad"], "s"
+    yield "Fall over 0.95 exp(−x²), warm", result["high"], "s"
 
 
-def foils(lu: float) -> Rows:
+def foils() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         line = "-m jaxsurf foil naca2412 --speed 6 --chord 0.2 --depth 0.3 --angle 3".split()
         for name in ("empty cache", "run again"):
-            yield f"Foil command, {name}", run_fresh(line, cache=folder)[0] / lu, "LU"
+            yield f"Foil command, {name}", run_fresh(line, cache=folder)[0], "s"
     for name, seconds in in_fresh_process(cases.foils).items():
-        yield f"NACA 0012, {name}, warm", seconds / lu, "LU"
+        yield f"NACA 0012, {name}, warm", seconds, "s"
 
 
-def lips(lu: float) -> Rows:
+def lips() -> Rows:
     for name, gate in (("a gate", True), ("a thin plate", False)):
         seconds = in_fresh_process(cases.lip_rating, gate)["cold"]
-        yield f"Rating of {name}, 30 points, cold", seconds / lu, "LU"
+        yield f"Rating of {name}, 30 points, cold", seconds, "s"
     for name, seconds in in_fresh_process(cases.lips).items():
-        yield f"{name}, warm", seconds / lu, "LU"
+        yield f"{name}, warm", seconds, "s"
 
 
-def fit(lu: float) -> Rows:
+def fit() -> Rows:
     result = in_fresh_process(cases.pressure_fit, two_peaked_target())
-    yield "Two-peaked pressure fit, cold", result["cold"] / lu, "LU"
+    yield "Two-peaked pressure fit, cold", result["cold"], "s"
 
 
-def beds(lu: float) -> Rows:
-    yield "Flume, cold", in_fresh_process(cases.flume)["cold"] / lu, "LU"
+def beds() -> Rows:
+    yield "Flume, cold", in_fresh_process(cases.flume)["cold"], "s"
     short, long = (in_fresh_process(cases.dunes, length) for length in (20, 200))
     yield "Dunes, 200 depths over 20, time", long["warm"] / short["warm"], "times"
     yield "Dunes, 200 depths over 20, memory", long["memory"] / short["memory"], "times"
 
 
-def scaling(lu: float) -> Rows:
+def scaling() -> Rows:
     small, large = (in_fresh_process(cases.nodes, n) for n in (100_001, 1_000_001))
     yield "N = 1,000,001 over 100,001, time", large["warm"] / small["warm"], "times"
     yield "N = 1,000,001 over 100,001, memory", large["memory"] / small["memory"], "times"
 
 
-def trains(lu: float) -> Rows:
+def trains() -> Rows:
     short, long = (in_fresh_process(cases.long_train, waves) for waves in (500, 5000))
-    yield "500 waves, warm", short["warm"] / lu, "LU"
+    yield "500 waves, warm", short["warm"], "s"
     yield "5,000 waves over 500, warm", long["warm"] / short["warm"], "times"
 
 
-def kinsol(lu: float) -> Rows:
+def kinsol() -> Rows:
     seconds = {row["method"]: row["seconds"] for row in compare.at_size(7501, True)}
     for name in (compare.PAPER, "dense Newton"):
         yield f"N = 7501: {name}, over jaxsurf", seconds[name] / seconds["jaxsurf"], "times"
 
 
-def limits(lu: float) -> Rows:
+def limits() -> Rows:
     for n, order in ((8193, 12), (120_001, 2)):
         ratios, where = in_fresh_process(kernels.over_limits, n, order), f"N = {n:,}, order {order}"
         yield f"{where}: residual over an FFT pair", ratios["residual"], "times"
@@ -165,7 +165,7 @@ def limits(lu: float) -> Rows:
         yield f"{where}: applying over reading its factors", ratios["apply"], "times"
 
 
-def cuda(lu: float) -> Rows:
+def cuda() -> Rows:
     plate = cases.plate(3.0)
     for name, problem, mesh in (
         ("Uniform", cases.patch(), js.Mesh.classic(-40, 50, 120_001)),
@@ -177,12 +177,12 @@ def cuda(lu: float) -> Rows:
             yield f"{name}, N = {mesh.n:,}, {variant}: the longest loop", steps, "steps"
 
 
-def batches(lu: float) -> Rows:
+def batches() -> Rows:
     for name in batched.TRANSFORMATIONS:
         yield (
             f"First call of {name}",
-            in_fresh_process(batched.first_call, name)["seconds"] / lu,
-            "LU",
+            in_fresh_process(batched.first_call, name)["seconds"],
+            "s",
         )
     result = in_fresh_process(batched.batch_and_loop)
     yield "jit(vmap) of 64, warm, over a loop of jit", result["batch"] / result["loop"], "times"
@@ -190,9 +190,9 @@ def batches(lu: float) -> Rows:
     yield "The estimate of a given mesh's length", result["estimate"] / result["solve"], "solves"
 
 
-def devices(lu: float) -> Rows:
+def devices() -> Rows:
     result = in_fresh_process(batched.sweep_on_devices)
-    yield "32 × 32 sweep on every device, warm", result["seconds"] / lu, "LU"
+    yield "32 × 32 sweep on every device, warm", result["seconds"], "s"
     yield (
         "The part of that inside batched programs",
         100 * result["inside"] / result["seconds"],
@@ -200,7 +200,7 @@ def devices(lu: float) -> Rows:
     )
 
 
-def memory(lu: float) -> Rows:
+def memory() -> Rows:
     for variant, parallel in (("a scan", False), ("the tree", True)):
         ratios = in_fresh_process(footprints.over_allocated, parallel).values()
         for name, extreme in (("least", min), ("greatest", max)):
@@ -211,12 +211,12 @@ def memory(lu: float) -> Rows:
             )
 
 
-def sweep(lu: float) -> Rows:
+def sweep() -> Rows:
     result = in_fresh_process(cases.sweep, 32, True)
     yield "32 × 32 sweep over a loop of solves", result["warm"] / result["loop"], "times"
 
 
-def sweeps(lu: float) -> Rows:
+def sweeps() -> Rows:
     small, large = (in_fresh_process(cases.sweep, rows, False) for rows in (8, 80))
     yield "Ten times the points, time", large["warm"] / small["warm"], "times"
     yield "Ten times the points, memory", large["memory"] / small["memory"], "times"
@@ -226,7 +226,7 @@ _GROUPS = (
     *(command, scripts, compiling, default, hardest, trains, scaling, kinsol, limits, cuda, a100),
     *(finite_depth, plate, weirs, foils, lips, fit, beds, batches, devices, memory, sweep, sweeps),
 )
-GROUPS: dict[str, Callable[[float], Rows]] = {group.__name__: group for group in _GROUPS}
+GROUPS: dict[str, Callable[[], Rows]] = {group.__name__: group for group in _GROUPS}
 
 
 def main() -> None:
@@ -243,10 +243,12 @@ def main() -> None:
 def report(names: Sequence[str]) -> None:
     compileall.compile_dir(ROOT / "jaxsurf", quiet=1)  # as pip does on installing
     lu = lu_seconds()
-    print(f"1 LU = {lu:.2f} s, JAX {jax.__version__}\n\n| group | what | measured |\n|---|---|---|")
+    print(f"1 LU = {lu:.2f} s, JAX {jax.__version__}\n")
+    print("| group | what | measured | LU |\n|---|---|---|---|")
     for name in names:
-        for what, value, unit in GROUPS[name](lu):
-            print(f"| `{name}` | {what} | {value:.4g} {unit} |", flush=True)
+        for what, value, unit in GROUPS[name]():
+            ratio = f"{value / lu:.3g}" if unit == "s" else ""
+            print(f"| `{name}` | {what} | {value:.4g} {unit} | {ratio} |", flush=True)
 
 
 if __name__ == "__main__":
