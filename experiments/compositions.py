@@ -176,7 +176,7 @@ def trial(seed: int, nodes: int = 1025) -> tuple[str, float]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=2 * len(KINDS))
+    parser.add_argument("--count", type=int, default=len(KINDS))
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     print("| seed | flow | composition | miss | seconds |\n|---|---|---|---|---|")

@@ -36,9 +36,9 @@ def cache_folder() -> pathlib.Path | None:
         return _chosen.get()
     named = jax.config.values["jax_compilation_cache_dir"]
     if named != "" and jax.config.values["jax_enable_compilation_cache"]:
-        is_local = named is not None and "://" not in named  # JAX's may be in a cloud's bucket
+        local = named if named and "://" not in named else None  # JAX's may be in a cloud's bucket
         with contextlib.suppress(OSError, RuntimeError):  # the second, if there is no home
-            folder = pathlib.Path(named) if is_local else platformdirs.user_cache_path("jaxsurf")
+            folder = pathlib.Path(local) if local else platformdirs.user_cache_path("jaxsurf")
             return private_folder(folder)
     return None
 

@@ -6,7 +6,7 @@ The points may be traced. So repeats are not dropped, but skipped by the indices
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from .._internal.tracing import detach, xp
 from .._numerics.control import iterate
@@ -156,7 +156,7 @@ def area(z: Points | np.ndarray) -> Array:
     return xp.sum(xp.imag(xp.conj(z - z[0]) * (xp.roll(z, -1) - z[0]))) / 2
 
 
-def turn(behind: Array, ahead: Array) -> Array:
+def turn(behind: ArrayLike, ahead: ArrayLike) -> Array:
     """To the left, from one direction to another. A cusp's sides may have crossed a little."""
     angle = xp.angle(ahead * xp.conj(behind))
     return xp.where(angle < -0.8 * np.pi, angle + 2 * np.pi, angle)

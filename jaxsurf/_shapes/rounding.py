@@ -86,7 +86,7 @@ def _are_stations(x: list[decimal.Decimal], length: float) -> bool:
     """Whether these x were chosen, and so are exact, as they are if most are round numbers."""
     step = _step(x)
     last_digits = [round(float(value) / step) % 10 for value in x]
-    return step > 1.1 * _COARSEST * length or np.mean(np.isin(last_digits, [0, 5])) > 0.5
+    return step > 1.1 * _COARSEST * length or float(np.isin(last_digits, [0, 5]).mean()) > 0.5
 
 
 def smoothed(z: Line, rounding: Rounding, sharp: bool) -> Line:
@@ -128,7 +128,7 @@ def smoothed(z: Line, rounding: Rounding, sharp: bool) -> Line:
 def _with_more_in_front(theta: Reals) -> Reals:
     """The indices of the points at these θ, with fractional ones among those of the front half."""
     in_front = np.flatnonzero(np.cos((theta[1:] + theta[:-1]) / 2) < 0)
-    return np.union1d(np.arange(len(theta)), in_front[:, None] + _BETWEEN)
+    return np.union1d(np.arange(len(theta), dtype=float), in_front[:, None] + _BETWEEN)
 
 
 def _elliptic(z: Line, front: complex, rear: complex, nose: int) -> tuple[Reals, Reals]:
