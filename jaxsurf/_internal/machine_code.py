@@ -4,6 +4,7 @@ import functools
 import io
 import pickle
 import threading
+import zlib
 from typing import Any
 
 import jax
@@ -35,14 +36,14 @@ def serialised(program: jax.stages.Compiled) -> bytes:
     executable: Any = program.runtime_executable()
     devices = [(device.platform, device.id) for device in executable.local_devices()]
     _WithStructures(file := io.BytesIO()).dump((code, results, devices))
-    return file.getvalue()
+    return zlib.compress(file.getvalue(), level=1)  # to under a quarter, in milliseconds
 
 
 def deserialised(stored: bytes, arguments: Any) -> jax.stages.Compiled:
     """The program again, given the pytree structure of its arguments."""
     from jax.experimental.serialize_executable import deserialize_and_load
 
-    code, results, places = pickle.loads(stored)
+    code, results, places = pickle.loads(zlib.decompress(stored))
     if b"lapack" in code:
         _link_lapack()
     backend = places[0][0]

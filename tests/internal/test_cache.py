@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import zlib
 from types import SimpleNamespace
 
 import equinox as eqx
@@ -212,7 +213,8 @@ def test_a_whole_entry_that_xla_refuses_is_compiled_again_and_replaced(traces, t
     traces()
     (entry,) = tmp_path.iterdir()
     name, stored = pickle.loads(entry.read_bytes()[32:])
-    body = pickle.dumps((name, pickle.dumps((b"no program", *pickle.loads(stored)[1:]))))
+    _, *rest = pickle.loads(zlib.decompress(stored))
+    body = pickle.dumps((name, zlib.compress(pickle.dumps((b"no program", *rest)))))
     entry.write_bytes(hashlib.sha256(body).digest() + body)
     assert [traces(), traces()] == [1, 0]
 
