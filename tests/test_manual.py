@@ -45,8 +45,13 @@ GALLERY = {
     "A spillway's crest": "test_lips",
 }
 SLOW = (
+    "docs/channels.md",
+    "docs/forcing.md",
     "docs/foils.md",
     "docs/lips.md",
+    "A ship in a canal",
+    "The almost-highest wave",
+    "A wave-free pressure",
     "A foil near the surface",
     "A section that cavitates later",
 )

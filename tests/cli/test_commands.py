@@ -50,6 +50,7 @@ def test_each_command_prints_strict_json(capsys, tmp_path, line, name, value):
     assert getattr(js.load(tmp_path / "flow.npz"), name) == figures[name]
 
 
+@pytest.mark.slow
 def test_an_untidy_survey_gives_the_answer_of_the_clean_one(capsys, tmp_path):
     clean = ROOT / "docs/bed.csv"
     rows = [

@@ -35,6 +35,7 @@ def test_its_figures_are_in_metres_and_about_the_quarter_chord(capsys, tmp_path)
     assert said.count("note:") == 1 and "the waves' alone" in said
 
 
+@pytest.mark.slow
 def test_cavitation_and_stall_are_noted(capsys):
     assert "cavitate" in run(capsys, scale=3)[1] and "stall" not in run(capsys, scale=3)[1]
     said = run(capsys, scale=0.01, angle=-14)[1]

@@ -20,7 +20,8 @@ def test_a_random_problem_is_within_its_estimate(seed):
     assert (done.status, done.fault) == ("converged", "")
 
 
-@pytest.mark.parametrize("seed", [195, pytest.param(285, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [195, 285])
 def test_a_random_failure_is_near_a_limit(seed):
     """A plate past its fold; and a slow stream, whose long train stalls well before it is steep."""
     done = trial(seed)

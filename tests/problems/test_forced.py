@@ -63,13 +63,9 @@ def test_a_local_pressure_costs_few_iterations_and_its_drag_is_in_its_waves(numb
     np.testing.assert_allclose(solution.drag, solution.amplitude**2 / (4 * 0.49), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("froude", "bed"),
-    [
-        (0.6, 0),
-        pytest.param(1.5, Hump(0.1), marks=pytest.mark.slow),
-        pytest.param(0.5, js.Polygon([2, 3, 4], [0, 0.05, 0]), marks=pytest.mark.slow),
-    ],
+    ("froude", "bed"), [(0.6, 0), (1.5, Hump(0.1)), (0.5, js.Polygon([2, 3, 4], [0, 0.05, 0]))]
 )
 def test_over_a_bed(froude, bed):
     solution = js.solve(forced(bed, froude, draught=0.01, wind=0.1, spring=0.3))

@@ -59,7 +59,7 @@ def test_a_gates_reference_values(degrees, opening, radius, froude, contraction)
         ([-0.5, 0], [0, 0.5], None, "0.25192822 0.4155775 0.0238771"),
         ([-1.5, -0.5, 0], [0, 0.5, 0.5], None, "0.22192260 0.2895028 0.000000000"),
         ([-2.5, -1.5, 0], [0, 0.5, 0.5], None, "0.20182662 0.2454633 0.000000000"),
-        (None, None, 2, "2.0 0.9170294 0.000000000"),
+        pytest.param(None, None, 2, "2.0 0.9170294 0.000000000", marks=slow),
         pytest.param(None, None, 5, "5.0 0.9850129 0.000000000", marks=slow),
     ],
 )
@@ -135,6 +135,7 @@ def test_a_radial_gate_is_an_arc_whose_pressure_gives_its_drag():
     np.testing.assert_allclose(force, solution.drag, rtol=5e-3)
 
 
+@slow
 def test_the_discharge_crosses_every_section_of_a_gate_and_nothing_lies_above():
     solution, (places, weights) = solved("gate"), np.polynomial.legendre.leggauss(40)
     x = np.array([-9, -1, -0.2, -0.02, 0.05, 1, 50])[:, None]
@@ -151,6 +152,7 @@ def test_a_jump_from_the_jet_to_the_drowning_depth_keeps_its_momentum():
     assert depths[0] < depths[1] < 1
 
 
+@slow
 def test_there_is_air_on_both_sides_of_a_nappe():
     solution = solved("plate")
     x, y = solution.lower_x[100:190:15], solution.lower_y[100:190:15]
@@ -200,7 +202,7 @@ def flip_figures(numbers, mesh=None):
         (gate_figures, [0.3, 1.0, 1.6]),
         (gate_figures, [0.3, np.pi / 2, 0.71]),
         (gate_figures, [0.01, np.pi / 2, np.inf]),
-        (nappe_figures, [-0.3, 0.1, 0.05, 0.6]),
+        pytest.param(nappe_figures, [-0.3, 0.1, 0.05, 0.6], marks=slow),
         pytest.param(flip_figures, [1.0, 0.3, 2.2], marks=slow),
     ],
 )

@@ -77,6 +77,7 @@ def test_a_subcritical_triangle_is_isosceles_and_conserves_momentum(height, angl
     assert_momentum_balances(solution, 3.0)
 
 
+@pytest.mark.slow
 def test_derivatives_in_the_froude_number_and_the_height():
     mesh = js.Mesh.auto(js.Triangle(froude=0.45, height=0.15))
 
@@ -90,7 +91,7 @@ def test_derivatives_in_the_froude_number_and_the_height():
         np.testing.assert_allclose(jax.jvp(figures, (at,), (direction,))[1], expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("froude", [0.7, 1.2])
+@pytest.mark.parametrize("froude", [pytest.param(0.7, marks=pytest.mark.slow), 1.2])
 def test_a_flow_that_chokes_says_so(froude):
     with pytest.raises(js.ConvergenceError, match="chokes.*between two Froude numbers") as caught:
         js.solve(js.Triangle(froude=froude, height=0.5))

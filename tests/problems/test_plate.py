@@ -48,5 +48,9 @@ def test_impossible_plates():
         js.Plate(froude=1.4)
     with pytest.raises(ValueError, match="start = 0"):
         js.solve(js.Plate(froude=3), js.Mesh.classic(-10, 100, 101))
+
+
+@pytest.mark.slow
+def test_a_plate_past_its_fold_names_the_last_flow():
     with pytest.raises(js.ConvergenceError, match=r"flow at froude = 2\.2[34]"):
         js.solve(js.Plate(froude=2.1))

@@ -46,7 +46,7 @@ def test_reference_values(problem, expected):
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [
-        (bodies.far_foil, 1),
+        pytest.param(bodies.far_foil, 1, marks=slow),
         (bodies.small_circle, 1),
         (bodies.foil_in_a_channel, 1),
         pytest.param(bodies.deep_foil, 1, marks=slow),

@@ -85,7 +85,7 @@ def test_a_second_derivative_is_transposed_in_its_inner_tangent():
     ("seed", "output", "order"),
     [
         (0, "elevation", 1),
-        (1, "velocity", 1),
+        pytest.param(1, "velocity", 1, marks=pytest.mark.slow),
         pytest.param(2, "pressure", 2, marks=pytest.mark.slow),
     ],
 )

@@ -47,6 +47,7 @@ def test_the_gradient_in_a_beds_fine_samples_is_smooth_and_is_that_of_difference
     assert gradient[251] == pytest.approx(float(expected), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_narrow_direction_gets_a_finer_mesh():
     slope = jax.grad(lambda size: js.solve(with_a_bump(size)).elevation(5.0))(0.0)
     assert slope == pytest.approx(0.0499, abs=5e-5)

@@ -101,6 +101,7 @@ def test_a_flow_that_only_a_short_mesh_holds_up_is_past_its_fold():
     assert status == js.Status.stalled and "folds just short" in words
 
 
+@pytest.mark.slow
 def test_waves_are_trapped_between_two_crests():
     shape = js.Polygon([-0.5, 0, 0.5, 7.5, 8, 8.5], [0, 0.1, 0, 0, 0.3, 0])
     fall = js.solve(js.HydraulicFall(shape=shape))

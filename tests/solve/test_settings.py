@@ -31,7 +31,9 @@ def by_shard_map(function, *specs):
     return jax.shard_map(function, mesh=devices(), in_specs=specs, out_specs=SPREAD)
 
 
-@pytest.mark.parametrize("way", ["explicit axes", "shard_map"])
+@pytest.mark.parametrize(
+    "way", ["explicit axes", pytest.param("shard_map", marks=pytest.mark.slow)]
+)
 def test_a_batch_over_devices_has_its_gradients(way):
     losses = jax.vmap(loss, (0, None))
     losses = by_shard_map(losses, SPREAD, WHOLE) if way == "shard_map" else losses

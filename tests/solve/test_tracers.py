@@ -104,6 +104,7 @@ def test_a_hidden_depth_below_zero_does_not_turn_a_profile_over():
     assert np.isnan(jax.jit(lambda depth: js.Profile(X, HUMP).scaled(depth).y)(-1.0)).all()
 
 
+@pytest.mark.slow
 def test_the_fields_have_derivatives_in_their_points():
     flow = solved_bed()
     assert_slopes(

@@ -92,7 +92,7 @@ def test_its_numbers_pass_in_turn_through_each_transformation(name, monkeypatch)
                 assert function(x).shape == shape, label
 
 
-@pytest.mark.parametrize("name", some_slow("smooth fall"))
+@pytest.mark.parametrize("name", some_slow())
 def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     kind = KINDS[name]
     mesh, numbers = with_levels(kind), {n: value * PAIR for n, value in kind.numbers.items()}
@@ -128,16 +128,17 @@ def test_an_accelerators_gradients_on_a_graded_mesh(name):
     assert difference(found, expected) <= TOLERANCE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("label", "order"),
     [
         ("grad of vmap", 1),
-        pytest.param("vmap of grad", 1, marks=pytest.mark.slow),
-        pytest.param("jvp of vmap", 1, marks=pytest.mark.slow),
-        pytest.param("grad of jit", 1, marks=pytest.mark.slow),
-        pytest.param("vmap of hessian", 2, marks=pytest.mark.slow),
-        pytest.param("grad of grad", 2, marks=pytest.mark.slow),
-        pytest.param("grad of jvp", 2, marks=pytest.mark.slow),
+        ("vmap of grad", 1),
+        ("jvp of vmap", 1),
+        ("grad of jit", 1),
+        ("vmap of hessian", 2),
+        ("grad of grad", 2),
+        ("grad of jvp", 2),
     ],
 )
 def test_a_derivative_agrees_with_differences(label, order):

@@ -140,7 +140,11 @@ def test_an_accelerators_running_sums_are_the_same(blocks):
     ("problem", "mesh"),
     [
         (patch(), js.Mesh.classic(-40, 50, 120_001)),
-        (js.Step(froude=0.5, height=0.1), js.Mesh(-12, 30, 65537, absorb=(0, 0.25))),
+        pytest.param(
+            js.Step(froude=0.5, height=0.1),
+            js.Mesh(-12, 30, 65537, absorb=(0, 0.25)),
+            marks=pytest.mark.slow,
+        ),
         (js.Plate(froude=3), js.Mesh.auto(js.Plate(froude=3), min_waves=500)),
     ],
 )

@@ -16,6 +16,7 @@ def heights(solutions):
     return [float(solution.max_height) for solution in solutions]
 
 
+@pytest.mark.slow
 def test_the_folds_of_the_triangle_and_its_end():
     branch = triangle()
     np.testing.assert_allclose(
@@ -38,6 +39,7 @@ def test_three_solutions_at_one_froude_number():
     assert all(solution.problem.froude == np.sqrt(2) for solution in solutions)
 
 
+@pytest.mark.slow
 def test_the_points_as_a_dataset_and_a_picture():
     branch = triangle()
     points = branch.to_dataset()

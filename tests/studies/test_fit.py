@@ -353,6 +353,7 @@ def test_progress_is_shown_and_an_interrupt_stops_the_fit(page, monkeypatch, opt
     assert "2 trial flows, misfit" in screen.getvalue()
 
 
+@pytest.mark.slow
 def test_a_bed_comes_back_from_the_surface_above_it():
     x = np.linspace(-4, 12, 200)
     y = js.solve(js.Bed(froude=0.5, shape=Hump(0.05, 1.0)), tol=1e-5).elevation(x)

@@ -56,6 +56,7 @@ def test_the_command_fixes_a_fall_by_its_discharge(capsys, tmp_path):
     np.testing.assert_allclose(found["bed"], weir(X), atol=0.02 * 0.4)
 
 
+@pytest.mark.slow
 def test_a_fall_of_unknown_discharge_comes_back_over_a_level_floor():
     fall = js.solve(js.HydraulicFall(shape=hump))
     fit = js.fit_bed(X, fall.elevation(X), froude=None, support=(-5, 5))
@@ -103,6 +104,7 @@ def test_few_samples_do_not_hide_their_noise():
         js.fit_bed(x, y + np.random.default_rng(0).normal(0, 3e-4, 20), froude=1.6, support=(-5, 5))
 
 
+@pytest.mark.slow
 def test_the_command_finds_a_bed_in_metres_under_a_supercritical_stream(capsys, tmp_path):
     np.savetxt(tmp_path / "surface.txt", np.c_[2 * X + 100, 2 * (1 + surface(1.6, bed))])
     line = f"fit-bed {tmp_path / 'surface.txt'} --depth 2 --discharge {1.6 * (9.81 * 8) ** 0.5}"

@@ -272,6 +272,7 @@ def test_lanes_hold_each_point_once_among_its_neighbours(shape):
         assert len(set(np.sign(steps[:, points.along]))) <= 1
 
 
+@pytest.mark.slow
 def test_only_the_result_grows_with_the_grid(no_solving):
     def peak(rows):
         over = {"froude": np.linspace(0.5, 1, rows), "strength": np.linspace(0, 0.1, 32)}
@@ -522,6 +523,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     local, client, tmp_path, monkeypatch
 ):
