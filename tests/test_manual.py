@@ -50,6 +50,7 @@ SLOW = (
     "docs/foils.md",
     "docs/lips.md",
     "A ship in a canal",
+    "A bed from its surface",
     "The almost-highest wave",
     "A wave-free pressure",
     "A foil near the surface",

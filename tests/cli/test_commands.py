@@ -68,6 +68,7 @@ def test_an_untidy_survey_gives_the_answer_of_the_clean_one(capsys, tmp_path):
     assert b"<svg" in (tmp_path / "flow.svg").read_bytes()
 
 
+@pytest.mark.slow
 def test_reverse_runs_the_stream_toward_smaller_stations(capsys, tmp_path):
     command = "channel --discharge 1 --smooth 0.5 --json"
     outputs = [tmp_path / name for name in ("rising.csv", "falling.npz")]

@@ -58,6 +58,7 @@ def test_a_sections_own_angle_is_noted_and_counts_toward_stall(capsys):
     assert "angle of its own" in said and "stall" not in said
 
 
+@pytest.mark.slow
 def test_a_nose_at_the_right_gets_advice_in_the_commands_words(capsys):
     said = run(capsys, INPUTS / "nose_right.dat", scale=0.01)[1]
     assert "change the sign of x" in said and "radians" not in said

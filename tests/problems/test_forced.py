@@ -54,7 +54,13 @@ def test_it_finds_the_pressure_that_made_a_draught_in_any_units(unit):
 
 
 @pytest.mark.parametrize(
-    "numbers", [{"wind": 0.4}, {"wind": -0.4}, {"spring": 20.0}, {"spring": -1.0}]
+    "numbers",
+    [
+        {"wind": 0.4},
+        {"wind": -0.4},
+        pytest.param({"spring": 20.0}, marks=pytest.mark.slow),
+        {"spring": -1.0},
+    ],
 )
 def test_a_local_pressure_costs_few_iterations_and_its_drag_is_in_its_waves(numbers):
     solution = js.solve(forced(draught=2e-4, **numbers))

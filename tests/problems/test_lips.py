@@ -323,6 +323,7 @@ def test_a_flow_has_only_its_own_figures():
         _ = solved("plate").downstream_depth
 
 
+@slow
 def test_the_pictures_show_the_lid_and_both_surfaces():
     figure = solved("gate").plot(streamlines=True, bed_pressure=True)
     assert "lid" in figure.axes[0].get_legend().get_texts()[0].get_text()

@@ -47,7 +47,7 @@ def test_reference_values(problem, expected):
     ("kind", "seed"),
     [
         pytest.param(bodies.far_foil, 1, marks=slow),
-        (bodies.small_circle, 1),
+        pytest.param(bodies.small_circle, 1, marks=slow),
         (bodies.foil_in_a_channel, 1),
         pytest.param(bodies.deep_foil, 1, marks=slow),
         pytest.param(bodies.two_bodies, 1, marks=slow),

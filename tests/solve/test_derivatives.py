@@ -33,6 +33,7 @@ def test_the_gradient_does_not_feel_the_ends(ends):
     np.testing.assert_allclose(gradient, (0.0170962, 0.0862296), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_every_figure_has_a_derivative_in_a_value_that_a_shape_closes_over():
     def figures(width):
         problem = js.Pressure(

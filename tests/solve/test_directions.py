@@ -90,6 +90,7 @@ def test_a_number_that_cancels_out_of_its_shape_is_no_direction():
     assert jax.vjp(drag, 0.3)[0] > 0  # and it does not warn
 
 
+@pytest.mark.slow
 def test_under_jit_a_direction_that_is_plainly_lost_is_nan_and_spares_the_others():
     def height(narrow, far, base):
         def shape(s):

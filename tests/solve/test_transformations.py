@@ -104,7 +104,7 @@ def test_a_batch_of_hessians_lowers_for_cuda_with_no_scan(name):
     assert 0 < max(lengths) <= 2 * mesh.order and not has_callback(text)
 
 
-@pytest.mark.parametrize("name", some_slow("triangle"))
+@pytest.mark.parametrize("name", some_slow())
 def test_plain_vmap_of_an_accelerators_variant_agrees_with_a_cpus_eager_solves(name):
     kind = KINDS[name]
     number, value = list(kind.numbers.items())[-1]

@@ -71,6 +71,7 @@ def test_an_overfall_is_on_its_own_datum_from_either_number(tmp_path):
         np.testing.assert_allclose(one.elevation(5.0), 20.1 + 0.15 * 0.2866850, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_supercritical_overfall_takes_any_two_of_its_three_numbers():
     level, q = js.Polygon([-1, 0], [0, 0]), 2 * (9.81 * 0.5**3) ** 0.5
     flows = [

@@ -129,6 +129,7 @@ def test_waves_of_the_wrong_length_give_a_poor_fit(page):
     assert not fit.converged and fit.misfit > 0.03
 
 
+@pytest.mark.slow
 def test_a_flat_surface_needs_no_pressure(page):
     fit = js.fit_pressure(page["x"], np.zeros(200), **PATCH)
     assert fit.converged and fit.misfit == 0 and not fit.applied_pressure(ACROSS).any()

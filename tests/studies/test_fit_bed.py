@@ -89,6 +89,7 @@ def test_a_fall_that_misses_its_discharge_is_reported():
     assert "Froude number of 0.4. This one has 0.45" in _Weir.conflict(wanted, far)
 
 
+@pytest.mark.slow
 def test_noise_hides_short_features():
     y = surface(1.6, bed) + np.random.default_rng(0).normal(0, 1e-3, len(X))
     with pytest.warns(RuntimeWarning, match="shorter than about [12]") as caught:
@@ -97,6 +98,7 @@ def test_noise_hides_short_features():
     assert fit.misfit == pytest.approx(1e-3, rel=0.15) and miss(fit, bed) < 0.15
 
 
+@pytest.mark.slow
 def test_few_samples_do_not_hide_their_noise():
     x = np.linspace(-4, 4, 20)
     y = js.solve(js.Bed(froude=1.6, shape=bed)).elevation(x)
