@@ -136,16 +136,12 @@ def long_ratings() -> dict:
         "a gate": js.Gate(0.2),
     }
 
-    def rate(structure: js.Polygon | js.Overfall | js.Gate, levels: int) -> None:
+    def rate(structure: js.Polygon | js.Overfall | js.Gate) -> None:
         with warnings.catch_warnings(action="ignore"):  # of sharp crests
-            table = js.rating(structure, depth=np.linspace(0.33, 1.2, levels))
+            table = js.rating(structure, depth=np.linspace(0.33, 1.2, 300))
         assert table.converged.all()
 
-    seconds = {}
-    for name, structure in structures.items():
-        rate(structure, 8)  # to compile
-        seconds[name] = timed(lambda structure=structure: rate(structure, 300))[0]
-    return seconds
+    return {name: best_of(2, lambda one=one: rate(one)) for name, one in structures.items()}
 
 
 def lips() -> dict:
