@@ -30,6 +30,8 @@ def main() -> None:
         axes.set(title=title, xlim=view, xlabel="", ylabel="", xticks=[], yticks=[], aspect="auto")
         if legend := axes.get_legend():
             legend.remove()
+        for text in list(axes.texts):
+            text.remove()
     figure.savefig(sys.argv[1], dpi=100)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._problems.bed import Bed, HydraulicFall
     from ._problems.lips import Gate, Overfall
     from ._problems.obstacles import CurvedStep, Step, Triangle
-    from ._problems.plate import Plate
+    from ._problems.plate import Plate, Stern
     from ._problems.pressure import Forced, Pressure
     from ._problems.submerged import Submerged
     from ._shapes.forcing import Forcing
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ._shapes.profile import Profile
     from ._shapes.reading import read_profile, read_section
     from ._shapes.section import Body, Section
+    from ._shapes.wall import Wall
     from ._solve.solution import Solution
     from ._solve.solve import solve
     from ._solve.status import ConvergenceError, Status
@@ -45,7 +46,7 @@ _MODULES = {
     "._problems.bed": "Bed HydraulicFall",
     "._problems.lips": "Gate Overfall",
     "._problems.obstacles": "CurvedStep Step Triangle",
-    "._problems.plate": "Plate",
+    "._problems.plate": "Plate Stern",
     "._problems.pressure": "Forced Pressure",
     "._problems.submerged": "Submerged",
     "._shapes.forcing": "Forcing",
@@ -53,6 +54,7 @@ _MODULES = {
     "._shapes.profile": "Profile",
     "._shapes.reading": "read_profile read_section",
     "._shapes.section": "Body Section",
+    "._shapes.wall": "Wall",
     "._solve.solution": "Solution",
     "._solve.solve": "solve",
     "._solve.status": "ConvergenceError Status",

@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import math
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
@@ -29,7 +28,9 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, run: Callable, *extras: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        sub.set_defaults(run=run, file=None, streamlines=False, bed_pressure=False, saved=SAVED)
+        sub.set_defaults(
+            run=run, file=None, wall_out=None, streamlines=False, bed_pressure=False, saved=SAVED
+        )
         output = sub.add_argument_group("output")
         output.add_argument("--plot", metavar="FILE", help="draw it (.png, .pdf or .svg)")
         output.add_argument("--out", metavar="FILE", help="save it all (.npz) or a table (.csv)")
@@ -45,9 +46,10 @@ def parser() -> argparse.ArgumentParser:
             extras = ("streamlines", "bed-pressure")[: 1 + entry.may_have_a_bed]
             _add_flags(command(entry.command, entry.summary, run, *extras), entry.flags)
 
-    summary = "a discharge over a surveyed bed, in metres and seconds"
+    summary = "a discharge over a bed, a spillway or a sill, in metres and seconds"
     sub = command("channel", summary, solve_channel, "streamlines", "bed-pressure")
     _add_stream(sub, "upstream, m; with only one, the flow goes critical")
+    sub.add_argument("--wall-out", metavar="FILE", help="save the pressure along the bed (.csv)")
     _add_bed_file(sub)
 
     sub = command("rating", "a weir's level and coefficient against its discharge", rate_weir)
@@ -62,10 +64,7 @@ def parser() -> argparse.ArgumentParser:
     summary = "free flow under a sluice gate or a radial gate, in metres"
     sub = command("gate", summary, solve_gate, "streamlines", "bed-pressure")
     sub.add_argument("--opening", type=length, required=True, metavar="A", help="m")
-    sub.add_argument(
-        "--angle", type=float, default=90.0, metavar="DEGREES", help="to the bed, at the lip (90)"
-    )
-    sub.add_argument("--radius", type=length, default=math.inf, metavar="R", help="if radial, m")
+    _add_gate_shape(sub)
     _add_stream(sub, "upstream, m; give this or the discharge")
     _add_fluid(sub)
 
@@ -98,10 +97,17 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_file(sub: argparse.ArgumentParser, name: str, summary: str) -> None:
-    sub.add_argument("file", metavar=name, help=f"{summary}: CSV, TSV, text or xlsx")
+def _add_file(
+    sub: argparse.ArgumentParser, name: str, summary: str, nargs: str | None = None
+) -> None:
+    sub.add_argument("file", nargs=nargs, metavar=name, help=f"{summary}: CSV, TSV, text or xlsx")
     for axis in "xy":
         sub.add_argument(f"--{axis}-column", metavar="COLUMN", help="a name, or a number from 1")
+
+
+def _add_gate_shape(sub: Any) -> None:
+    sub.add_argument("--angle", type=float, metavar="DEGREES", help="to the level, at the lip (90)")
+    sub.add_argument("--radius", type=length, metavar="R", help="if radial, m")
 
 
 def _add_stream(sub: argparse.ArgumentParser, summary: str) -> None:
@@ -132,7 +138,18 @@ def _add_water(sub: argparse.ArgumentParser) -> None:
 
 
 def _add_bed_file(sub: argparse.ArgumentParser) -> None:
-    _add_file(sub, "BED_FILE", "distance and bed elevation")
+    _add_file(sub, "BED_FILE", "distance and bed elevation", "?")
+    sub.add_argument(
+        "--ogee",
+        type=length,
+        nargs=2,
+        metavar=("HEIGHT", "DESIGN_HEAD"),
+        help="a WES standard spillway in place of a file, m",
+    )
+    gate = sub.add_argument_group("a gate over the bed, or on a level floor if there is no bed")
+    gate.add_argument("--gate", type=length, metavar="OPENING", help="m")
+    gate.add_argument("--gate-at", type=length, metavar="X", help="m (default: at the crest)")
+    _add_gate_shape(gate)
     _add_water(sub)
     sub.add_argument("--reverse", action="store_true", help="the stream runs toward smaller x")
     sub.add_argument("--soundings", action="store_true", help="y is depth, positive down")

@@ -10,23 +10,29 @@ from .._files.surveys import as_bed
 from .._files.tables import Samples, read_samples
 from .._numerics.values import as_number, as_positive, as_real
 from .._shapes.crest import Crest
+from .._shapes.faces import Faces
 from .._shapes.polygon import Polygon
-from .._shapes.profile import Profile, spline_samples
+from .._shapes.profile import Profile, easing_of, spline_samples
 from .._shapes.smoothing import smooth
 from .._shapes.straightening import could_be_corners
 from .._shapes.survey_checks import straying
+from .._shapes.wall import Wall, drawn_wall, outline_of
+from .._studies.channel.beds import Ground
 from .._studies.channel.posed_lip import PartOfABed
+from .._studies.channel.suction import KINK
 from .._wording import InputError, amount, reversed_stations, station
 from .amounts import Amount
 from .streams import note
 
+_MOST_EASING = 0.05  # of the range of heights, as for a spline that strays
+_MOST_NAMED = 4  # corners in a note
 _SPELT = {"ft": "feet", "in": "inches"}
 
 
 @contextlib.contextmanager
 def bed_in(
     arguments: argparse.Namespace, head_over: Callable[[np.ndarray], float]
-) -> Iterator[Profile | Polygon | PartOfABed]:
+) -> Iterator[Ground | PartOfABed]:
     """In metres, along the stream. A fault at one of its stations is traced to its line."""
     where, lipped = (arguments.file, arguments.x_column, arguments.y_column), arguments.overfall
     if lipped is not None and (arguments.straight is False or arguments.smooth is not None):
@@ -37,7 +43,7 @@ def bed_in(
     note(*notes)
     if lipped is not None:
         with _located(samples, arguments.reverse), reversed_stations(arguments.reverse):
-            yield _up_to_a_lip(samples, lipped, arguments.reverse, head_over)
+            yield _up_to_a_lip(samples, arguments, head_over)
         return
     with _located(samples, turned=False):
         if arguments.smooth is None:
@@ -64,8 +70,9 @@ def _note_bare_numbers(arguments: argparse.Namespace, samples: Samples) -> None:
 
 
 def _up_to_a_lip(
-    samples: Samples, at: float | bool, turned: bool, head_over: Callable[[np.ndarray], float]
+    samples: Samples, arguments: argparse.Namespace, head_over: Callable[[np.ndarray], float]
 ) -> PartOfABed:
+    at, turned = arguments.overfall, arguments.reverse
     x, y = (0.0 - samples.x[::-1], samples.y[::-1]) if turned else (samples.x, samples.y)
     if at is True:
         crest = Crest.of(x, y, head_over(y))
@@ -89,14 +96,48 @@ def _up_to_a_lip(
     note(f"The water is taken to leave the bed at {station(x[i])}, {why}.")
     if i == 0:  # the bed is level before its first sample
         x, y, i = np.append(x[0] - np.ptp(x) - np.ptp(y), x), np.append(y[0], y), 1
-    return PartOfABed(Polygon(x[: i + 1], y[: i + 1]), (x + 1j * y)[i:])
+    corners = x[: i + 1], y[: i + 1]
+    wall = None if arguments.straight else _with_curves(*corners)
+    return PartOfABed(wall or Polygon(*corners), (x + 1j * y)[i:])
 
 
-def _joined(samples: Samples, straight: bool | None) -> Profile | Polygon:
+def _with_curves(x: np.ndarray, y: np.ndarray) -> Wall | None:
+    """The wall of a drawing that has curves, with a note of what was found in it."""
+    try:
+        wall = drawn_wall(x, y, faceted=False)
+    except InputError:  # it doubles back, which a polygon will say in its own words
+        return None
+    if wall is None or (straight := (outline := outline_of(wall)).is_straight).all():
+        return None
+    corners = outline.x[abs(Faces.through(*outline).turns()) > KINK]
+    places = ", ".join(map(station, corners[:_MOST_NAMED])) + ", …" * (len(corners) > _MOST_NAMED)
+    note(
+        f"The {len(x)} points are taken as a drawing, with {_count(sum(straight), 'straight run')}, "
+        f"{_count(sum(~straight), 'curve')} and {_count(len(corners), 'corner')}"
+        f"{f' ({places})' * bool(places)}. It passes within "
+        f"{amount(outline.distance_from(x, y), 'm', '.2g')} of them all. "
+        "--straight would join them by straight faces."
+    )
+    return wall
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number or 'no'} {thing}{'s' * int(number != 1)}"
+
+
+def _is_eased_far(profile: Profile) -> bool:
+    """Whether blending a spline's sloping ends to level would plainly change its shape."""
+    return bool(np.max(abs(easing_of(profile))) > _MOST_EASING * np.ptp(profile.y))
+
+
+def _joined(samples: Samples, straight: bool | None) -> Ground:
     x, y = samples.x, samples.y
     if straight is None:
         reason = "the bed has a vertical face" if (np.diff(x) == 0).any() else None
-        if not reason and could_be_corners(x, y) and straying(*spline_samples(Profile(x, y))):
+        strays = not reason and straying(*spline_samples(Profile(x, y)))
+        if (reason or strays or _is_eased_far(Profile(x, y))) and (wall := _with_curves(x, y)):
+            return wall
+        if strays and could_be_corners(x, y):
             reason = "a spline would stray far from them"
         straight = reason is not None
         if straight:

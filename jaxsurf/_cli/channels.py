@@ -1,7 +1,6 @@
 """The commands `channel`, `rating` and `gate`."""
 
 import argparse
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -19,28 +18,29 @@ from .._studies.channel.posed_lip import PartOfABed
 from .._studies.channel.realism import rough_head
 from .._wording import amount
 from .amounts import for_the_width, output_units
-from .beds import bed_in
 from .outcome import Outcome, of_flow, of_table, save_csv
 from .streams import note
+from .structures import gate_of, structure_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RATED = ["discharge", "upstream_depth", "head", "discharge_coefficient", "drag"]
 _NOT_OF_A_GATE = ("max_height", "amplitude", "wavelength", "steepness", "obstacle_height")
+_OF_A_WALL = ("bed_x", "bed_y", "bed_pressure")
 _LID = 1 / 6  # times F⁴: by which the discharge falls, if the lid is raised as a surface would be
 
 
 def solve_channel(arguments: argparse.Namespace) -> Outcome:
     stream = _stream(arguments)
-    with bed_in(arguments, _usual_head(arguments, [stream])) as bed:
+    with structure_in(arguments, _usual_head(arguments, [stream])) as bed:
         flow = js.channel(bed, **stream, **_rest(arguments))
     ground = np.array(bed.beyond) if isinstance(bed, PartOfABed) and bed.beyond[1:] else None
     if ground is not None:  # a bed is level beyond its end
         ground = np.append(ground, ground[-1] + float(np.ptp(flow.x)))
     if arguments.reverse:
         flow, ground = mirrored(flow), None if ground is None else -np.conj(ground)
-    return _outcome(flow, channel_figures(flow), arguments, ground)
+    return _outcome(flow, arguments, ground)
 
 
 def solve_gate(arguments: argparse.Namespace) -> Outcome:
@@ -48,13 +48,11 @@ def solve_gate(arguments: argparse.Namespace) -> Outcome:
         raise ValueError(
             "Give either --depth or --discharge: a gate's free outflow fixes the other."
         )
-    if not 0 < as_number(arguments.angle, "--angle") <= 90:
-        raise ValueError(
-            f"--angle must be above 0 and at most 90 degrees, but got {arguments.angle:g}."
-        )
-    opening = as_positive(arguments.opening, "--opening")
-    gate = js.Gate(opening, math.radians(arguments.angle), arguments.radius)
-    flow = js.channel(gate, **_stream(arguments), **_rest(arguments))
+    gate = gate_of(arguments, as_positive(arguments.opening, "--opening"))
+    return _outcome(js.channel(gate, **_stream(arguments), **_rest(arguments)), arguments, None)
+
+
+def _note_a_gate(flow: "js.ChannelFlow") -> None:
     share = 100 * _LID * float(flow.froude) ** 4
     note(
         "The water upstream is taken to lie under a level lid. A true surface would rise toward "
@@ -62,8 +60,6 @@ def solve_gate(arguments: argparse.Namespace) -> Outcome:
         + (f"roughly {share:.1g}%." if share >= 0.01 else "under 0.01%."),
         f"The outflow is free. Tailwater above {amount(flow.drowning_depth)} would drown it.",
     )
-    figures = {n: v for n, v in channel_figures(flow).items() if n not in _NOT_OF_A_GATE}
-    return _outcome(flow, figures, arguments, None)
 
 
 def rate_weir(arguments: argparse.Namespace) -> Outcome:
@@ -78,7 +74,7 @@ def rate_weir(arguments: argparse.Namespace) -> Outcome:
         )
     values = np.linspace(low, high, as_count(arguments.points, "--points", 2))
     streams = [{"discharge": None, "depth": None, axis: value} for value in values if value]
-    with bed_in(arguments, _usual_head(arguments, streams)) as bed:
+    with structure_in(arguments, _usual_head(arguments, streams)) as bed:
         table = js.rating(bed, **{axis: values}, **_rest(arguments))
     for name, column in list(table.variables.items()):
         if "units" in column.attrs:
@@ -94,7 +90,9 @@ def rate_weir(arguments: argparse.Namespace) -> Outcome:
         )
     if axis == "depth":  # which is known even where there is no flow
         table["upstream_depth"] = table["depth"].variable.to_base_variable()
-    return of_table(table, [*saved, "force"], saved, lambda: plot_rating(table))
+    smooth = "least_pressure" in table and not np.isinf(table["least_pressure"]).any()
+    shown = [*saved, "force", *["least_pressure", "cavitation_index"] * smooth]
+    return of_table(table, shown, saved, lambda: plot_rating(table))
 
 
 def _stream(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -125,12 +123,21 @@ def _usual_head(
 
 def _outcome(
     flow: "js.ChannelFlow",
-    figures: dict[str, Any],
     arguments: argparse.Namespace,
     ground: Curve | None,
 ) -> Outcome:
     """`ground` is any bed beyond a lip."""
-    units = output_units(arguments)
+    units, figures = output_units(arguments), channel_figures(flow)
+    if isinstance(flow.problem, js.Gate):
+        _note_a_gate(flow)
+        figures = {name: value for name, value in figures.items() if name not in _NOT_OF_A_GATE}
+
+    def save_columns(path: str, columns: dict[str, Any]) -> None:
+        sizes = {name: units["Pa" if "pressure" in name else "m"][1] for name in columns}
+        save_csv(path, {name: column / sizes[name] for name, column in columns.items()})
+
+    def save_wall(path: str) -> None:
+        save_columns(path, {name: getattr(flow, name) for name in _OF_A_WALL})
 
     def draw() -> "Figure":
         picture = picture_in(flow, units, None, arguments.streamlines, arguments.bed_pressure)
@@ -142,8 +149,9 @@ def _outcome(
     def save(path: str) -> None:
         if suffix_of(path, SAVED) != ".csv":
             return flow.save(path)
-        sizes = {name: units["Pa" if "pressure" in name else "m"][1] for name in columns_of(flow)}
-        save_csv(path, {name: column / sizes[name] for name, column in columns_of(flow).items()})
+        save_columns(path, columns_of(flow))
 
     figures = figures | {"error_estimate": flow.error_estimate}
-    return of_flow(flow, figures, units, draw, discharge_in(flow))._replace(save=save)
+    return of_flow(flow, figures, units, draw, discharge_in(flow))._replace(
+        save=save, save_wall=save_wall
+    )

@@ -19,13 +19,13 @@ from .._plots.units import SI_UNITS
 from .._shapes.section import map_of, own_angle
 from .._solve.picture import picture_of
 from .._solve.solution import contents_of
+from .._studies.channel.suction import ATMOSPHERE, VAPOUR
 from .outcome import Outcome, of_flow, save_csv
 from .streams import note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ATMOSPHERE, _VAPOUR = 101_325.0, 2_340.0  # Pa; the second is water's at 20 °C
 _STALL = 12.0  # degrees, which few sections pass
 _PITCHED = 1.0  # degrees; a chord line that is nearer to level is as good as level
 _WAVES = ("amplitude", "wavelength", "max_height")
@@ -65,8 +65,8 @@ def solve_foil(arguments: argparse.Namespace) -> Outcome:
         "error_estimate": solution.error_estimate,
     }
     note("The drag is the waves' alone. Friction and a finite span add to it.")
-    pressure = _ATMOSPHERE + density * np.min(speed**2 * coefficients / 2 - gravity * y)
-    if pressure <= _VAPOUR:
+    pressure = ATMOSPHERE + density * np.min(speed**2 * coefficients / 2 - gravity * y)
+    if pressure <= VAPOUR:
         note(
             f"The least pressure, {pressure / 1000:.3g} kPa absolute, is below water's vapour "
             "pressure. Real water would cavitate there, and give less lift and more drag."

@@ -56,6 +56,8 @@ def _run(arguments: argparse.Namespace) -> int:
     print(json.dumps(outcome.record) if arguments.json else outcome.text, flush=True)
     if arguments.out:
         outcome.save(arguments.out)
+    if arguments.wall_out and outcome.save_wall:
+        outcome.save_wall(arguments.wall_out)
     if arguments.plot:
         with replacing(arguments.plot) as file:
             outcome.draw().savefig(file, format=suffix_of(arguments.plot, _PICTURES)[1:], dpi=150)
@@ -65,7 +67,10 @@ def _run(arguments: argparse.Namespace) -> int:
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Before the work, so that none is lost."""
     source = arguments.file
-    for path, allowed in ((arguments.plot, _PICTURES), (arguments.out, arguments.saved)):
+    paths = arguments.plot, arguments.out, arguments.wall_out
+    if arguments.out and arguments.wall_out and len(set(map(os.path.realpath, paths[1:]))) == 1:
+        raise ValueError("--out and --wall-out must name different files.")
+    for path, allowed in zip(paths, (_PICTURES, arguments.saved, (".csv",)), strict=True):
         if path is not None:
             suffix_of(path, allowed)
             target = require_writable(path)

@@ -13,6 +13,7 @@ from .._solve.figures import FIGURES
 
 _UNITS = {name: figure.unit for name, figure in FIGURES.items()}
 _UNITS |= {"upstream_depth": "m", "head": "m", "misfit": "m", "force": "N/m"}
+_UNITS |= {"least_pressure": "Pa", "least_pressure_x": "m", "cavitation_x": "m"}
 
 
 class Outcome(NamedTuple):
@@ -21,6 +22,7 @@ class Outcome(NamedTuple):
     save: Callable[[str], None]
     draw: Callable[[], Any]
     solved: bool = True
+    save_wall: Callable[[str], None] | None = None
 
 
 def of_flow(

@@ -119,9 +119,9 @@ class AbstractGrid(Module):
         return (self.nodes > self.ends.start - slack) & (self.nodes < self.ends.stop + slack)
 
     def holds(self, low: Array, high: Array) -> Array:
-        """Whether a forcing is clear of the ends. It may sit on the first node, as a plate does."""
+        """Whether a forcing is clear of the ends. It may start on the first node, at a lip."""
         first, last = self.index(jnp.stack([self.ends.start, self.ends.stop]))
-        clear = (self.index(low) > first + 1.01) | (high == self.ends.start)
+        clear = (self.index(low) > first + 1.01) | (low == self.ends.start)
         return clear & (self.index(high) < last - 1.01)
 
     @property

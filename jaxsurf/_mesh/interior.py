@@ -32,7 +32,7 @@ class Interior(eqx.Module):
 class Line(Interior):
     """What the surface adds, if the bed is level.
 
-    A `jet` goes on for ever in its last direction. What it adds is its turn from its first.
+    A jet goes on for ever in the direction `onward`. What it adds is its turn from its first.
     """
 
     kernel: AbstractCauchyKernel
@@ -48,8 +48,10 @@ class Line(Interior):
         grid: AbstractGrid,
         tau: Nodes,
         theta: Nodes,
-        jet: bool = False,
+        onward: Array | float | None = None,
     ) -> None:
+        jet = onward is not None
+        first, last = (0.0, 0.0) if onward is None else (theta[0], onward)
         rise = grid.streamline(tau, theta)[1]
         padding, beyond = (2 * _REACH, 2 * _REACH), jnp.arange(1.0, 2 * _REACH + 1)
         h = jnp.broadcast_to(grid.node_spacing, grid.n)
@@ -57,10 +59,11 @@ class Line(Interior):
         self.spacing = jnp.hstack([h[0] + 0 * beyond, h, h[-1] + growth])
         after = grid.stop + (h[-1] + growth / 2) * beyond
         self.phi = jnp.hstack([grid.start - h[0] * beyond[::-1], grid.nodes, after])
-        angle = jnp.pad(theta.at[-1].multiply(0.5), padding)
-        angle = jnp.pad(theta - theta[0], padding, "edge") if jet else angle
+        angle = jnp.hstack(
+            [first + 0 * beyond, theta[:-1], (theta[-1] + last) / 2, last + 0 * beyond]
+        )
         self.kernel, self.grid = kernel, grid
-        self.values = jnp.stack([angle, -jnp.pad(rise, padding, mode="edge")])
+        self.values = jnp.stack([angle - first, -jnp.pad(rise, padding, mode="edge")])
         self.beyond = self.values[:, -1]
 
     def __call__(self, w: Point) -> tuple[Point, Point]:
@@ -83,13 +86,14 @@ class Line(Interior):
         return omega, offset
 
 
-class Both(Interior):
-    one: Interior
-    other: Interior
+class Sum(Interior):
+    """What several boundaries add together."""
+
+    terms: tuple[Interior, ...]
 
     def __call__(self, w: Point) -> tuple[Point, Point]:
-        one, other = self.one(w), self.other(w)
-        return one[0] + other[0], one[1] + other[1]
+        omegas, offsets = zip(*(term(w) for term in self.terms), strict=True)
+        return sum(omegas[1:], omegas[0]), sum(offsets[1:], offsets[0])
 
 
 class Mirrored(Interior):

@@ -38,6 +38,10 @@ class AbstractCauchyKernel(AbstractKernel):
         """Of the decaying part."""
 
     @abc.abstractmethod
+    def smooth_part(self, s: Array) -> Array:
+        """π times that antiderivative, less log s, for s ≥ 0."""
+
+    @abc.abstractmethod
     def inside(self, along: Array, below: Array) -> Array:
         """K(along + i · below), for a point in the water. It vanishes for large `along`."""
 

@@ -99,6 +99,10 @@ class Interpolation(NamedTuple):
     def __call__(self, values: Float[Array, "... n"]) -> Float[Array, "... positions"]:
         return _summed(xp.take(values, self.indices, axis=-1, mode="clip"), self.weights)
 
+    def spread(self, masses: Float[Array, " positions"], count: int) -> Float[Array, " count"]:
+        """The transpose: masses at the positions, shared among so many samples."""
+        return xp.zeros(count).at[self.indices].add(self.weights * masses[None, :])
+
 
 def interpolate(
     values: Float[Array, "... n"], position: Float[Array, " positions"]

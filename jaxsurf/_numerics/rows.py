@@ -21,15 +21,16 @@ def by_rows(row: Callable[[Array, PyTree], Array], count: int, inputs: PyTree) -
     def rule(leaves: tuple, tangents: tuple) -> tuple[Array, Array]:
         moving = [j for j, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
 
-        def restricted(i: Array, moved: list[Array]) -> Array:
+        def restricted(i: Array, moved: list[Array]) -> tuple[Array, Array]:
             changed = dict(zip(moving, moved, strict=True))
-            return row(i, structure.unflatten(changed.get(j, x) for j, x in enumerate(leaves)))
+            value = row(i, structure.unflatten(changed.get(j, x) for j, x in enumerate(leaves)))
+            return value, value
 
-        both = jax.vmap(jax.value_and_grad(restricted, 1), (0, None))
-        values, gradients = both(jnp.arange(count), [leaves[j] for j in moving])
+        both = jax.vmap(jax.jacrev(restricted, 1, has_aux=True), (0, None))
+        gradients, values = both(jnp.arange(count), [leaves[j] for j in moving])
         pairs = zip(gradients, moving, strict=True)
-        terms: list[Any] = [g.reshape(count, -1) @ jnp.ravel(tangents[j]) for g, j in pairs]
-        return values, functools.reduce(jnp.add, terms)
+        terms: list[Any] = [g.reshape(values.size, -1) @ jnp.ravel(tangents[j]) for g, j in pairs]
+        return values, functools.reduce(jnp.add, terms).reshape(values.shape)
 
     rows.defjvp(rule, symbolic_zeros=True)
     return rows(*leaves)

@@ -1,1 +1,1 @@
-"""The physics. A flow is a sum of parts, one to a file: water, bed, surface, inlet and regime."""
+"""The physics. A flow is a water, a regime that fixes its Froude number, and its boundaries."""

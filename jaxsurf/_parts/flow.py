@@ -1,7 +1,7 @@
-"""A flow, as the sum of its parts."""
+"""A flow: a water, a regime that fixes its Froude number, and a list of boundaries."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,14 +9,21 @@ from jaxtyping import Array
 
 from .._internal.tracing import eagerly, hosted, is_staging, known, on_host, xp
 from .._mesh.grid import AbstractGrid
-from .._mesh.interior import Interior, Line
-from .._mesh.layout import Layout
+from .._mesh.interior import Interior, Sum
+from .._mesh.layout import FEWEST_CHOSEN, Layout
 from .._mesh.mesh import Mesh
 from .._mesh.stencils import Nodes
 from .._numerics.values import Module, replace
 from .hydraulics import HIDDEN, LongWave
-from .part import AbstractBed, AbstractRegime, AbstractWater, Inlet, Part, Surface
-from .records import BedLine, Immersed, LipLine, Need, Products, State, Stream
+from .part import Boundary, Part, Stream, merged
+from .records import BedLine, Immersed, LipLine, Need, Products, State
+from .regime import AbstractRegime
+from .surfaces.surface import Surface
+from .walls.above import WallAbove
+from .walls.bed import Bed
+from .waters.water import AbstractWater
+
+T = TypeVar("T")
 
 
 class Description(NamedTuple):
@@ -31,6 +38,7 @@ class Description(NamedTuple):
     obstacle_height: Array
     roughness: Array
     mismatch: Array
+    truncation: Array
     forced: tuple[Array, Array]
     bed: BedLine | None
     bodies: Immersed | None
@@ -44,19 +52,28 @@ class Flow(Module):
 
     water: AbstractWater
     regime: AbstractRegime
-    bed: AbstractBed = AbstractBed()
-    surface: Surface = Surface()
-    inlet: Inlet = Inlet()
+    boundaries: tuple[Boundary, ...]  # one of which is the surface
     valid: Array | np.bool_ = np.True_  # False if a number that was hidden is out of its range
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return self.water, self.bed, self.surface, self.inlet, self.regime
+        return self.water, *self.boundaries, self.regime
+
+    def _find(self, kind: type[T]) -> T | None:
+        return next((one for one in self.boundaries if isinstance(one, kind)), None)
 
     @property
-    def structure(self) -> Part:
-        """What holds the stream back, if anything does."""
-        return self.inlet if self.inlet.walled else self.bed
+    def surface(self) -> Surface:
+        return self._find(Surface) or Surface()
+
+    @property
+    def bed(self) -> Bed:
+        return self._find(Bed) or Bed()
+
+    @property
+    def wall_above(self) -> WallAbove | None:
+        """The wall at whose lip the surface starts, unless that comes from a uniform stream."""
+        return self._find(WallAbove)
 
     def approaching(self, fraction: Array) -> "Flow":
         """On the way from rest."""
@@ -71,11 +88,9 @@ class Flow(Module):
         return self.blank_on(grid.n)
 
     def blank_on(self, n: int) -> State:
-        still = xp.zeros(n)
-        state = State(still, still, {}, {})
-        for part in self.parts:
-            state = part.rest(state)
-        return state
+        still = State(xp.zeros(n), xp.zeros(n), {}, {})
+        fields, scalars = zip(*(part.rest(still)[2:] for part in self.parts), strict=True)
+        return still._replace(fields=merged(fields), scalars=merged(scalars))
 
     @property
     def scalar_count(self) -> int:
@@ -84,9 +99,8 @@ class Flow(Module):
 
     def products(self, grid: AbstractGrid) -> Products:
         products = self.water.products(grid)
-        for part in self.parts:
-            products = part.with_integrals(grid, products)
-        return products
+        own = merged({one.name: one.integrals(grid, products)} for one in self.boundaries)
+        return products._replace(own=own)
 
     def stream(
         self,
@@ -95,22 +109,28 @@ class Flow(Module):
         products: Products | None = None,
         fraction: Array | float = 1.0,
     ) -> Stream:
+        products = products or self.products(grid)
+        froude, unit = self.regime.froude(state), self.regime.unit(state)
+
         def run() -> Nodes:
             return grid.streamline(state.tau, state.theta)[0]
 
         def shift() -> Array | float:
             if not self.surface.sets_origin:
-                return 0.0
+                return self.wall_above.lip(unit)[0] if self.wall_above else 0.0
             origin = jnp.clip(0.0, grid.start, grid.stop)  # a mesh may omit φ = 0
             return origin - grid.at(run(), origin[None])[0]
 
         return Stream(
+            self.boundaries,
+            self.water.kernel,
             grid,
-            products or self.products(grid),
+            products,
             state,
+            self.water.surface_angle(grid, products, state, froude),
             fraction if self.regime.grows_from_rest else 1.0,
-            self.regime.froude(state),
-            self.regime.unit(state),
+            froude,
+            unit,
             shift,
             lambda: run() + shift(),
         )
@@ -128,11 +148,13 @@ class Flow(Module):
 
     @property
     def source_depth(self) -> Array:
-        return xp.min(xp.array([part.source_depth for part in self.parts]))
+        return xp.min(
+            xp.array([-self.water.lowest_psi, *(one.source_depth for one in self.boundaries)])
+        )
 
     def describe(self, grid: AbstractGrid, state: State) -> Description:
         stream = self.stream(grid, state)
-        reports = [part.report(stream) for part in self.parts]
+        reports = [one.report(stream) for one in self.boundaries]
 
         def total(name: str) -> Array:
             return jnp.asarray(sum(getattr(report, name) for report in reports), float)
@@ -150,8 +172,8 @@ class Flow(Module):
             (bodies or state).tau,
             pressure,
             drag if bodies is None else jnp.sum(bodies.drag) + 0 * drag,  # which may be NaN
-            *map(total, ("blockage", "obstacle_height", "roughness", "mismatch")),
-            forced=(jnp.min(lows), jnp.max(highs)),
+            *map(total, ("blockage", "obstacle_height", "roughness", "mismatch", "truncation")),
+            forced=(grid.start if self.wall_above else jnp.min(lows), jnp.max(highs)),
             bed=only("bed"),
             bodies=bodies,
             cover=jnp.min(jnp.array([report.cover for report in reports])),
@@ -161,12 +183,11 @@ class Flow(Module):
 
     def interior(self, grid: AbstractGrid, state: State) -> Interior:
         stream = self.stream(grid, state)
-        surface = Line(self.water.kernel, grid, state.tau, self.water.surface_angle(stream))
-        return next(filter(None, (part.interior(stream, surface) for part in self.parts)), surface)
+        return Sum(tuple(term for one in self.boundaries for term in one.interior(stream)))
 
     def theory(self) -> LongWave:
         """The numbers are known. Raises ValueError if the stream cannot pass the bed."""
-        theory = self.regime.theory(self.structure)
+        theory = self.regime.theory(self.bed)
         k = float(self.water.wavenumber(np.float64(theory.froude) ** 2))
         theory = self.bed.stretch(
             theory._replace(wavenumber=k, source_depth=float(self.source_depth))
@@ -177,9 +198,14 @@ class Flow(Module):
         """What a mesh that holds at least so many free waves needs. The numbers are known."""
         flow = on_host(self)
         theory = flow.theory()
-        need = functools.reduce(_both, (part.need(theory) for part in flow.parts))
+        need = functools.reduce(_both, (one.need(theory) for one in flow.boundaries))
         layout = flow.water.meshing.layout(theory, need, waves)
-        return flow.inlet.trimmed(layout._replace(fewest=need.fewest))
+        layout = layout._replace(fewest=need.fewest or FEWEST_CHOSEN)
+        return (
+            layout._replace(start=0.0, absorb=(0.0, layout.absorb[1]))
+            if flow.wall_above
+            else layout
+        )
 
     def adapt(self, mesh: Mesh) -> Mesh:
         """A user's mesh as this flow uses it. Raises ValueError if the two make no sense."""
@@ -187,16 +213,16 @@ class Flow(Module):
         if flow is not None and not is_staging():
             with eagerly():
                 flow.theory()
-                for part in flow.parts:
-                    part.check()
-        for part in self.parts:
-            mesh = part.adapt(mesh)
+                for boundary in flow.boundaries:
+                    boundary.check()
+        for boundary in self.boundaries:
+            mesh = boundary.adapt(mesh)
         return mesh
 
 
 @hosted
 def _guess(flow: Flow, grid: AbstractGrid) -> State:
-    return flow.regime.guess(grid, flow.structure, flow.blank(grid))
+    return flow.regime.guess(grid, flow.bed, flow.blank(grid))
 
 
 def _both(one: Need, other: Need) -> Need:
@@ -207,8 +233,8 @@ def _both(one: Need, other: Need) -> Need:
         low=min(one.low, other.low),
         high=max(one.high, other.high),
         deepest=one.deepest * other.deepest,
-        downstream=one.downstream * other.downstream,
+        downstream=other.downstream if one.downstream == 1 else one.downstream,
         steepness=one.steepness + other.steepness,
         faintness=min(one.faintness, other.faintness),
-        fewest=min(one.fewest, other.fewest),
+        fewest=max(one.fewest, other.fewest),
     )

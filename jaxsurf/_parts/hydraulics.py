@@ -14,24 +14,44 @@ from jaxtyping import Array
 from .._internal.tracing import xp
 
 HIDDEN = 30.0  # the least wavenumber of waves that round-off hides, times their source's depth
+_UNDER_THE_LIP = 1.25  # the jet's speed, over that on the bed under a gate's lip
+
+
+class Throat(NamedTuple):
+    """The gap under a gate, in upstream depths."""
+
+    x: Any  # of the lip
+    jet: Any  # the depth to which the stream contracts
+    angle: Any
 
 
 class LongWave(NamedTuple):
     """What is known of a flow before it is solved."""
 
-    froude: float
-    falls: bool = False  # whether it goes critical over its crest
-    unit: float = 1.0  # the upstream depth, in the lengths that the bed is given in
+    froude: Any
+    falls: bool = False  # whether it goes critical, over its crest or under a gate
+    unit: Any = 1.0  # the upstream depth, in the lengths that the bed is given in
+    gate: Throat | None = None
     wavenumber: float = 0.0  # of small waves upstream
     source_depth: float = 0.0  # the least at which anything makes waves
     crest: float = 0.0  # the x of the bed's highest point
-    x: np.ndarray = np.array([0.0, 1.0])  # samples along the bed
-    phi: np.ndarray = np.array([0.0, 1.0])  # and the potential there
+    x: Any = np.array([0.0, 1.0])  # samples along the bed
+    phi: Any = np.array([0.0, 1.0])  # and the potential there
 
-    def depths(self, rise: np.ndarray) -> np.ndarray:
-        """Over samples of a bed."""
-        past = np.arange(len(rise)) > np.argmax(rise)
-        return depth(self.froude, rise, past if self.falls else self.froude > 1)
+    def is_fast(self, x: Array, rise: Array) -> Array:
+        """Whether the stream is supercritical at each of the samples of a bed."""
+        if self.gate is not None:
+            return x >= self.gate.x
+        return (xp.arange(len(rise)) > xp.argmax(rise)) & self.falls | (self.froude > 1)
+
+    def depths(self, x: Array, rise: Array) -> Array:
+        """The depth over samples of a bed. Before a gate, it is the arc of water that closes in."""
+        fast = self.is_fast(x, rise)
+        free = depth(self.froude, rise, fast)
+        if self.gate is None:
+            return free
+        arc = _UNDER_THE_LIP * self.gate.jet + self.gate.angle * (self.gate.x - x)
+        return xp.where(fast, free, xp.minimum(1 - rise, arc))
 
     def potential(self, x: Any) -> Any:
         speed = (self.phi[-1] - self.phi[-2]) / (self.x[-1] - self.x[-2])
@@ -39,7 +59,7 @@ class LongWave(NamedTuple):
         return np.interp(x, self.x, self.phi) + beyond
 
     def from_origin(self) -> "LongWave":
-        """With φ = 0 at x = 0."""
+        """The same theory with φ = 0 at x = 0."""
         return self._replace(phi=self.phi - self.potential(0.0))
 
 

@@ -1,18 +1,19 @@
 """What the parts of a flow are given, and what they give back."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 from jaxtyping import Array, ArrayLike
 
 from .._internal.tracing import xp
-from .._mesh.grid import AbstractGrid
-from .._mesh.layout import FEWEST_CHOSEN, Density
+from .._mesh.layout import Density
 from .._mesh.products import AbstractProduct
 from .._mesh.stencils import Nodes
 from .._shapes.shapes import AbstractShape
+
+UNBOUNDED = -1e300  # a pressure that stands for −∞, at a convex corner, within a program
 
 
 class State(NamedTuple):
@@ -31,43 +32,27 @@ class State(NamedTuple):
 
 
 class Products(NamedTuple):
-    """The integrals of the water's kernels. Deep water has only the first and the last."""
+    """The integrals over a grid. Deep water has none across it, and a channel no slow modes."""
 
     along: AbstractProduct  # the surface, to its midpoints
     across: Any = None  # from the bed to those midpoints
     across_to_nodes: Any = None  # from the surface to the bed
-    along_to_nodes: Any = None  # the bed, to its own nodes
     slow_modes: Any = None  # of the absorbers, with their shares
-    lip: Any = None  # those of the line that leaves one
-
-
-class Stream(NamedTuple):
-    """A flow on a grid at some values of its unknowns, as its parts see it."""
-
-    grid: AbstractGrid
-    products: Products
-    state: State
-    fraction: Array | float  # of the forcing
-    froude: Array
-    unit: Array | float  # the upstream depth, in the lengths that the bed is given in
-    shift: Callable[[], Array | float]  # x − φ at the first node, if the surface sets the origin
-    abscissa: Callable[[], Nodes]  # x on the surface, with that shift
-    induced: Nodes | None = None  # `Surface.induced`, where the equations are being worked out
+    own: Any = None  # those that each boundary has made for itself, by its name
 
 
 class BedLine(eqx.Module):
     x: Array
     y: Array  # −1 upstream
+    pressure: Array | None  # unless only the flow in the water gives it
     on_nodes: bool = eqx.field(static=True)  # or else its first and last points end a level floor
 
-    def under(self, free: slice, x: Array) -> tuple[Array, Array]:
-        """The part under the free nodes, which lie at x."""
-        if self.on_nodes:
-            return self.x[..., free], self.y[..., free]
-        return xp.clip(self.x, x[..., :1], x[..., -1:]), self.y
+    def under(self, free: slice) -> "BedLine":
+        """The part under the free nodes."""
+        return jax.tree.map(lambda values: values[..., free], self) if self.on_nodes else self
 
 
-class Boundary(NamedTuple):
+class Contour(NamedTuple):
     """Points of a rule that runs anticlockwise round the water."""
 
     z: Array
@@ -96,7 +81,7 @@ class Immersed(NamedTuple):
 
 
 class LipLine(NamedTuple):
-    """The boundary at a lip that is neither surface nor bed: a gate, or a nappe's underside."""
+    """The boundary at a lip that is not the surface or the bed: a gate, a hull or an underside."""
 
     x: Array
     y: Array
@@ -113,6 +98,7 @@ class Report(NamedTuple):
     obstacle_height: Array | float = 0.0
     roughness: Array | float = 0.0  # the relative error with which the mesh holds the forcing
     mismatch: Array | float = 0.0  # the same, if it can be told only once the flow is solved
+    truncation: Array | float = 0.0  # the relative error from a curved wall's own nodes
     forced: tuple[Array, Array] | None = None  # the φ between which it acts
     bed: BedLine | None = None
     bodies: Immersed | None = None
@@ -133,7 +119,7 @@ class Need(NamedTuple):
     downstream: float = 1.0  # the depth there
     steepness: float = 0.0  # of its waves, by linear theory
     faintness: float = 1.0  # of its waves, beside its local disturbance
-    fewest: int = FEWEST_CHOSEN  # nodes
+    fewest: int = 0  # nodes, unless the usual number suits it
 
 
 class Sampled(NamedTuple):
@@ -148,6 +134,7 @@ class Track(NamedTuple):
     """Samples along a bed, in upstream depths, from which long-wave theory makes a guess."""
 
     distance: Array  # along the bed
+    x: Array
     rise: Array
     angle: Array
     anchor: tuple[Array | float, Array]  # a distance, and the φ there

@@ -6,8 +6,6 @@
 The unknowns are τ and θ at every node but the first, and then those that the parts name.
 """
 
-from collections.abc import Sequence
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -26,8 +24,10 @@ from .._numerics.schur import AbstractPreconditioner
 from .._numerics.systems import AbstractSystem, Homotopy, rms
 from .._numerics.values import replace
 from .flow import Flow
-from .part import Part
-from .records import Products, State, Stream
+from .part import Stream, merged
+from .records import Products, State
+from .surfaces.lip import edge_tau
+from .surfaces.surface import Surface
 
 _CUT_SHARE = 200  # θ is singular at a cut end, so the last node in so many says nothing of its size
 _BEND = 0.7  # about the wavenumber of a sheet's bend at a corner, which slides as F changes
@@ -36,7 +36,15 @@ _MOST_NOISE = 1e-10  # or a wild iterate could loosen the tolerance until it pas
 
 
 def pack(state: State) -> Vector:
-    return _joined(state.tau[1:], state.theta[1:], state.fields, state.scalars)
+    return _joined(state.tau[1:], state.theta[1:], _in_order(state.fields), state.scalars)
+
+
+def _in_order(fields: dict[str, Array]) -> list[dict[str, Array]]:
+    """The fields that lie along a line; and then walls' bends, which have a row for each face.
+
+    The boundaries extend the preconditioner to their fields in this order too.
+    """
+    return [{name: v for name, v in fields.items() if v.ndim == rank} for rank in (1, 2)]
 
 
 def _joined(*parts: PyTree) -> Vector:
@@ -48,9 +56,15 @@ def unpack(
 ) -> State:
     blank = flow.blank(grid)
     core, border = y if isinstance(y, Split) else Split.of(xp.asarray(y), flow.scalar_count)
-    tau, theta, fields = _shaped_like((blank.tau[1:], blank.theta[1:], blank.fields), core)
-    state = State(tau, theta, fields, _shaped_like(blank.scalars, border))
-    first = flow.inlet.start(flow.regime.froude(state), fraction, flow.regime.unit(state))
+    form = blank.tau[1:], blank.theta[1:], _in_order(blank.fields)
+    tau, theta, fields = _shaped_like(form, core)
+    state, first = (
+        State(tau, theta, merged(fields), _shaped_like(blank.scalars, border)),
+        (0.0, 0.0),
+    )
+    if flow.wall_above:
+        _, height, angle = flow.wall_above.lip(flow.regime.unit(state), fraction)
+        first = edge_tau(height, flow.regime.froude(state)), angle
     return state._replace(tau=xp.append(first[0], tau), theta=xp.append(first[1], theta))
 
 
@@ -72,7 +86,7 @@ class System(AbstractSystem):
     departure: Homotopy | None = None  # see `Approach`
     stiffness: Vector | None = None  # of springs that pull the scalars toward its guess
     drift: Drift | None = None  # at a Newton iterate
-    induced: Nodes | None = None  # likewise; see `Stream`
+    added_speed: Nodes | None = None  # likewise; see `Stream`
 
     def __init__(self, flow: Flow, grid: AbstractGrid, fraction: ArrayLike = 1.0) -> None:
         self.flow, self.grid, self.fraction = flow, grid, jnp.asarray(fraction, float)
@@ -93,43 +107,45 @@ class System(AbstractSystem):
     def _stream(self, y: Vector | Split) -> Stream:
         return self.flow.stream(self.grid, self.unpack(y), self.products, self.fraction)
 
-    def _bernoulli(self, stream: Stream, parts: Sequence[Part]) -> Midpoints:
+    def _bernoulli(self, stream: Stream, surface: Surface) -> Midpoints:
         grid, (tau, theta, *_) = stream.grid, stream.state
         speed = jnp.exp(grid.average(tau))
-        pressure = sum(part.pressure_slope(stream) for part in parts)
+        pressure = surface.pressure_slope(stream)
         inertia = speed * (speed**2 * grid.slope(tau + self.damping * theta) + pressure)
         weight = self.gravity * jnp.sin(grid.average(theta))
         return grid.row_scale * (stream.froude**2 * inertia + weight)
 
     def equations(self, y: Split) -> tuple[Split, Nodes | None]:
         stream = self._stream(y)
-        stream = stream._replace(induced=self.flow.surface.induced(stream))
+        stream = stream._replace(added_speed=self.flow.surface.added_speed(stream))
         state, parts = stream.state, self.flow.parts
-        theta = self.flow.water.surface_angle(stream)
-        cauchy = self.grid.average(state.tau) - self.products.along(theta)
+        cauchy = self.grid.average(state.tau) - self.products.along(stream.angle)
         cauchy -= sum(part.cauchy_term(stream) for part in parts)
-        named = {name: value for part in parts for name, value in part.equations(stream).items()}
+        named = merged(part.equations(stream) for part in parts)
         fields, scalars = ({name: named[name] for name in names} for names in state[2:])
-        core = _joined(self._bernoulli(stream, parts), jnp.asarray(cauchy), fields)
+        core = _joined(
+            self._bernoulli(stream, self.flow.surface), jnp.asarray(cauchy), _in_order(fields)
+        )
         border = _joined(scalars)
         if self.departure is not None and self.stiffness is not None:
             border += self.stiffness * (y.border - self.split(self.departure.guess).border)
-        return Split(core, border), stream.induced
+        return Split(core, border), stream.added_speed
 
     def core_inverse(self, y: Vector, recipe: AbstractPreconditioner) -> AbstractInverse:
         """Of the surface equations, with x and the further scalars held fixed."""
         stream, water = self._stream(y), self.flow.water
-        induced = self.flow.surface.induced(stream) if self.induced is None else self.induced
-        stream = stream._replace(induced=induced)
+        added = (
+            self.flow.surface.added_speed(stream) if self.added_speed is None else self.added_speed
+        )
+        stream = stream._replace(added_speed=added)
         state, surface = stream.state, self.flow.surface.localised(stream)
-        parts = replace(self.flow, surface=surface).parts
 
         def local(grid: AbstractGrid, tau: Nodes, theta: Nodes) -> Rows:
             moved = stream._replace(grid=grid, state=state._replace(tau=tau, theta=theta))
             cauchy = grid.average(tau) - self.products.along.local(theta)
-            cauchy -= self.flow.inlet.cauchy_term(moved)
+            cauchy -= surface.cauchy_term(moved)
             drift = self.drift(tau, theta) if self.drift else (0.0, 0.0)
-            return self._bernoulli(moved, parts) - drift[0], cauchy - drift[1]
+            return self._bernoulli(moved, surface) - drift[0], cauchy - drift[1]
 
         def wavenumber() -> Array:
             current = water.mean_current(self.grid, state.tau)
@@ -137,8 +153,8 @@ class System(AbstractSystem):
 
         jacobian = surface_jacobian(self.grid, local, state[:2], water.kernel, wavenumber)
         inverse = recipe.factor(jacobian)
-        for part in parts:
-            inverse = part.preconditioned(stream, inverse)
+        for boundary in self.flow.boundaries:
+            inverse = boundary.preconditioned(stream, inverse)
         return inverse
 
     def _surface(self, vector: Vector) -> Fields:
@@ -151,9 +167,9 @@ class System(AbstractSystem):
     def at_iterate(self, y: Vector, f: Vector, aux: Nodes | None = None) -> "System":
         # The Schur complement of second order has no room for a drift.
         if self.grid.order == 2 or not self.flow.water.keeps_its_speed:
-            return replace(self, induced=aux)
+            return replace(self, added_speed=aux)
         fields = jnp.stack(self.unpack(y)[:2])
-        return replace(self, drift=self._train(y).drift(fields, self._surface(f)), induced=aux)
+        return replace(self, drift=self._train(y).drift(fields, self._surface(f)), added_speed=aux)
 
     def drift_of(self, step: Vector) -> Vector | float:
         if self.drift is None:
@@ -204,7 +220,7 @@ class Approach(AbstractPath):
         inertia = self.flow.regime.froude(guess) ** 2 * jnp.exp(3 * guess.tau)
         damping = system.damping + (1 - at) / (1 + inertia**2)
         system = replace(system, damping=damping, departure=Homotopy(self.guess, 1 - at))
-        if not (held := self.flow.structure.held()):
+        if not (held := self.flow.bed.held()):
             return system
         springs = _joined(jax.tree.map(jnp.zeros_like, guess.scalars) | held)
         return replace(system, stiffness=springs * (1 - at) ** 2 * _STIFF)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 Curve = NDArray[np.complex128]  # x + iy
 
 WATER, SURFACE, GROUND, ACCENT = "#d6e9f7", "#14508c", "#8c7355", "#c0392b"
+SUCTION = "#d68910"
 _BODIES = ("#333333", ACCENT, "#1e8449", "#7d3c98")
 _PRESSURE_HEIGHT = 0.3  # of the water that is shown, which leaves the waves plain
 _PRESSURE_SHOWN = 1e-3  # of its peak; less is thinner than a line
@@ -29,12 +30,13 @@ class Picture(NamedTuple):
     bed_pressure: tuple[np.ndarray, np.ndarray] | None  # x, and the pressure there
     pressure_unit: str
     bodies: tuple[Curve, np.ndarray] | None  # a row for each outline, and its pressure coefficient
-    lip: Curve | None = None  # a gate's face, if it is walled; or else a nappe's lower surface
+    lip: Curve | None = None  # a gate or a hull, if it is walled; or else a nappe's lower surface
     load: Curve | None = None  # that face, moved out by the head of pressure on it
+    suction: Curve | None = None  # the bed, with NaN wherever its pressure is above the air's
 
     def mapped(self, place: Callable[[Curve], Curve]) -> "Picture":
         """With every length placed anew."""
-        names = ("surface", "bed", "streamlines", "lip", "load")
+        names = ("surface", "bed", "streamlines", "lip", "load", "suction")
         curves = {n: place(curve) for n in names if (curve := getattr(self, n)) is not None}
         bodies = self.bodies and (place(self.bodies[0]), self.bodies[1])
         on_bed = self.bed_pressure and (place(self.bed_pressure[0] + 0j).real, self.bed_pressure[1])
@@ -64,17 +66,38 @@ def plot_flow(picture: Picture, ax: Any) -> "Figure":
 
     for line in picture.streamlines:
         ax.plot(line.real, line.imag, color=SURFACE, linewidth=0.5, alpha=0.6, zorder=1.5)
-    draw = _draw_stream if picture.lip is None else _draw_gate if picture.walled else _draw_nappe
+    draw = _draw_gate if picture.walled else _draw_nappe
+    draw = _draw_stream if picture.lip is None or picture.bed is None else draw
     (bottom, top), (left, right) = draw(ax, picture), sorted(picture.view)
     if picture.bed is not None:
         ax.fill_between(picture.bed.real, bottom, picture.bed.imag, color=GROUND, lw=0, zorder=2)
+    if picture.suction is not None and np.isfinite(picture.suction).any():
+        shown = ax.get_legend().legend_handles if ax.get_legend() else []
+        shown += ax.plot(*_parts(picture.suction), color=SUCTION, lw=3, zorder=3.5, label="suction")
+        ax.legend(handles=shown, loc="upper right", frameon=False, fontsize="small")
     ax.set(xlim=(left, right), ylim=(bottom, top + 0.12 * (top - bottom)))
     ax.set(ylabel=f"y {picture.unit}", title=picture.title)
     (below or ax).set_xlabel(f"x {picture.unit}")
     if below is not None and picture.bed_pressure is not None:
         below.plot(*picture.bed_pressure, color=ACCENT, linewidth=1.2)
+        if np.nanmin(picture.bed_pressure[1], initial=0.0) < 0:
+            x, pressure = picture.bed_pressure
+            below.fill_between(x, np.minimum(pressure, 0.0), color=SUCTION, alpha=0.6, linewidth=0)
         below.set(xlim=(left, right), ylabel=f"bed pressure {picture.pressure_unit}")
+    _note_stretching(ax)
     return ax.figure
+
+
+def _note_stretching(ax: Any) -> None:
+    """Say about how many times y is stretched beside x, unless it is to scale."""
+    if ax.get_aspect() != "auto":
+        return
+    across, up = np.diff(ax.transData.transform([(0, 0), (1, 1)]), axis=0)[0]
+    ratio = float(
+        f"{up / across:.{1 if up > 3 * across else 2}g}"
+    )  # the layout will move it a little
+    words = f"y is stretched about {ratio:,g} times" * (not 0.9 < ratio < 1.1)
+    ax.text(0.01, 0.98, words, transform=ax.transAxes, va="top", color="0.3", fontsize="small")
 
 
 def _draw_stream(ax: Any, picture: Picture) -> tuple[float, float]:
@@ -84,11 +107,13 @@ def _draw_stream(ax: Any, picture: Picture) -> tuple[float, float]:
         bottom = picture.bed.imag.min() - 0.1 * (y.max() - picture.bed.imag.min())
     else:
         bottom = picture.streamlines.imag.min(initial=y.min() - 0.6 * (np.ptp(y) or 1.0))
-    inlet = left if picture.walled else x[0]
-    outline = np.r_[inlet, x, x[-1], inlet], np.r_[y[0], y, bottom, bottom]
-    ax.fill(*outline, color=WATER, linewidth=0)
+    wall = picture.surface[:1] if picture.lip is None else picture.lip
+    wall = np.append(left + 1j * wall[0].imag, wall) if picture.walled else wall
+    bottom = min(bottom, wall.imag.min() - 0.3 * np.ptp(y) * (picture.lip is not None))
+    under = np.array([x[-1], wall[0].real]) + 1j * bottom
+    ax.fill(*_parts(wall, picture.surface, under), color=WATER, linewidth=0)
     if picture.walled:
-        ax.plot([left, x[0]], [y[0], y[0]], color="black", linewidth=4, solid_capstyle="butt")
+        ax.plot(*_parts(wall), color="black", linewidth=4, solid_capstyle="butt")
     top = _draw_pressure(ax, x, y, picture.applied, _PRESSURE_HEIGHT * (y.max() - bottom))
     ax.plot(x, y, color=SURFACE, linewidth=1.3, label="surface")
     if picture.bodies is not None:
@@ -110,7 +135,7 @@ def _draw_gate(ax: Any, picture: Picture) -> tuple[float, float]:
     ax.fill(*_parts(gate, load[::-1]), color=ACCENT, alpha=0.3, lw=0, label="head on the gate")
     ax.legend(loc="upper right", frameon=False, fontsize="small")
     ax.set_aspect("equal")
-    floor, top = bed[0].imag, gate[0].imag
+    floor, top = bed.imag.min(), gate[0].imag
     return floor - 0.1 * (top - floor), top
 
 
@@ -158,7 +183,7 @@ def _draw_pressure(ax: Any, x: np.ndarray, y: np.ndarray, p: np.ndarray, height:
     if peak == 0:
         return y.max()
     top, shown = y + height * abs(p) / peak, []
-    for name, part, colour in (("pressure", p, ACCENT), ("suction", -p, "#d68910")):
+    for name, part, colour in (("pressure", p, ACCENT), ("suction", -p, SUCTION)):
         if (acts := part > _PRESSURE_SHOWN * peak).any():
             label = f"applied {name}, up to {part.max():.3g} ρU²"
             shown.append(ax.fill_between(x, y, top, acts, color=colour, alpha=0.45, label=label))

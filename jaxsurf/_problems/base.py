@@ -44,6 +44,10 @@ class AbstractProblem(eqx.Module):
         """Without any code of the user's that sees the flow, given the solved pressure in φ."""
         return self
 
+    def _ceiling(self, x: Array, surface: Array) -> Array:
+        """The top of the water at each x: any wall that lies above it there, or else `surface`."""
+        return surface
+
     def _layouts(self, waves: float) -> tuple[tuple[int, ...], list[Layout]]:
         (problem, shape), layouts = _as_batch(self), []
         for index, member in _members(problem, shape):

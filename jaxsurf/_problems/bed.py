@@ -8,16 +8,20 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import xp
 from .._numerics.values import as_real
-from .._parts.channel import Channel, LevelBed, OffCritical
 from .._parts.critical import Critical
 from .._parts.flow import Flow
-from .._parts.part import AbstractBed
-from .._parts.polygon_bed import PolygonBed
-from .._parts.smooth_bed import SmoothBed
+from .._parts.regime import OffCritical
+from .._parts.surfaces.surface import Surface
+from .._parts.walls import bed as beds
+from .._parts.walls.below import WallBelow
+from .._parts.walls.smooth_bed import SmoothBed
+from .._parts.waters.channel import Channel
+from .._shapes.faces import Faces
 from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, cut_up, in_depths
 from .._shapes.profile import Profile, eased
 from .._shapes.shapes import AbstractShape, Shape, as_shape, ready
+from .._shapes.wall import Wall, outline_of
 from .base import AbstractProblem, Requirement, off_critical
 
 
@@ -30,23 +34,29 @@ def ready_bed(shape: Shape) -> AbstractShape:
     return eased(shape) if isinstance(shape, Profile) else ready(shape)
 
 
-def bed_part(bed: Any) -> AbstractBed:
-    """For a shape that is ready, or for 0."""
-    if isinstance(bed, Polygon):
-        x, y = cut_up(bed)
-        return PolygonBed(np.ones(()), xp.diff(x), xp.diff(y), xp.argmax(y), x[xp.argmax(y)])
-    return SmoothBed(guarded(bed)) if isinstance(bed, AbstractShape) else LevelBed()
+def faces_of(shape: Polygon | Wall) -> tuple[Faces, Array, Array]:
+    """The faces that a solve takes, and x and y at their corners."""
+    x, y, *angles = cut_up(shape) if isinstance(shape, Polygon) else outline_of(shape)
+    return Faces.through(x, y, *angles), x, y
 
 
-def over(bed: AbstractBed, froude: Array) -> Flow:
-    return Flow(Channel(ends_supercritical=froude > 1), OffCritical(froude), bed)
+def bed_part(bed: Any, floating: bool = False) -> beds.Bed:
+    """The bed of a shape that is ready, or of 0. It is `floating` if the surface sets the origin."""
+    if isinstance(bed, Polygon | Wall):
+        faces, x, y = faces_of(bed)
+        return WallBelow(np.ones(()), faces, xp.argmax(y), x[xp.argmax(y)], floating)
+    return SmoothBed(guarded(bed)) if isinstance(bed, AbstractShape) else beds.LevelBed()
+
+
+def over(bed: beds.Bed, froude: Array) -> Flow:
+    return Flow(Channel(ends_supercritical=froude > 1), OffCritical(froude), (Surface(), bed))
 
 
 class Bed(AbstractProblem):
     """A stream over a bed that is level far away on both sides.
 
-    `shape` is a smooth function of x, a `Profile` or a `Polygon`, measured from its own upstream
-    level. Lengths are in the upstream depth H, and `froude` is U/√(gH), above or below 1.
+    `shape` is a smooth function of x, a `Profile`, a `Polygon` or a `Wall`, measured from its own
+    upstream level. Lengths are in the upstream depth H, and `froude` is U/√(gH), above or below 1.
 
     Examples:
         >>> hump = js.Bed(froude=0.5, shape=lambda x: 0.1 * jnp.exp(-(x**2)))
@@ -70,8 +80,8 @@ class Bed(AbstractProblem):
 class HydraulicFall(AbstractProblem):
     """The flow that goes critical over a bed, as at a weir. Its Froude number is a result.
 
-    `shape` is a smooth function of x, a `Profile` or a `Polygon`, measured from its own upstream
-    level. Lengths are in the upstream depth.
+    `shape` is a smooth function of x, a `Profile`, a `Polygon` or a `Wall`, measured from its own
+    upstream level. Lengths are in the upstream depth.
 
     Examples:
         >>> crump = js.Polygon([-0.6, 0, 1.5], [0, 0.3, 0])
@@ -88,7 +98,9 @@ class HydraulicFall(AbstractProblem):
         return []
 
     def _parts(self) -> Flow:
-        return Flow(Channel(ends_supercritical=np.True_), Critical(), bed_part(self.shape))
+        return Flow(
+            Channel(ends_supercritical=np.True_), Critical(), (Surface(), bed_part(self.shape))
+        )
 
 
 class Weir(HydraulicFall):
@@ -96,7 +108,7 @@ class Weir(HydraulicFall):
 
     def _parts(self) -> Flow:
         regime = Critical(in_critical_depths=np.True_)
-        return Flow(Channel(ends_supercritical=np.True_), regime, bed_part(self.shape))
+        return Flow(Channel(ends_supercritical=np.True_), regime, (Surface(), bed_part(self.shape)))
 
 
 def goes_critical(problem: AbstractProblem) -> bool:

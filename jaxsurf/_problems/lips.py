@@ -7,31 +7,36 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from .._internal.tracing import xp
+from .._internal.tracing import eagerly, known, xp
 from .._numerics.values import as_real, finite
-from .._parts.channel import LevelBed
-from .._parts.critical import Critical, Shooting
+from .._parts.critical import Critical, FreeOutflow, Shooting
 from .._parts.flow import Flow
-from .._parts.nappe import Falling, Nappe
-from .._parts.sluice import FreeOutflow, Outflow, Sluice
-from .._shapes.polygon import Polygon, cut_up, in_depths
+from .._parts.surfaces.jet import Jet
+from .._parts.surfaces.underside import UpperSide
+from .._parts.walls.gate import Sluice
+from .._parts.walls.nappe import Nappe
+from .._parts.waters.channel import Falling, Outflow
+from .._shapes.polygon import Polygon
+from .._shapes.wall import Wall
 from .base import AbstractProblem, Requirement, positive
-from .bed import ready_bed
+from .bed import as_bed, bed_part, faces_of, ready_bed
 from .waters import LevelChoice, is_zero
 
 _STEEPEST = math.radians(91)  # so that a difference or a fit may step past upright
 
 
 class Gate(AbstractProblem):
-    """Free flow under a gate on a level bed, with its lip at x = 0. The Froude number is a result.
+    """Free flow under a gate, on a level floor or over a bed. The Froude number is a result.
 
     The water upstream lies under a level lid, which [raises the discharge](lips.md#the-lid)
     slightly. Lengths are in the upstream depth, or in metres for `channel` and `rating`.
 
     Args:
-        opening: The lip's height above the bed.
-        angle: Of the gate to the bed, at its lip, in radians.
-        radius: Of a radial gate. Its pivot is downstream, at a height opening + radius cos(angle).
+        opening: The lip's height, straight above the bed.
+        angle: Of the gate to the horizontal, at its lip, in radians.
+        radius: Of a radial gate. Its pivot is downstream, and radius cos(angle) above the lip.
+        bed: A `Wall` or a `Polygon`, such as a sill or a spillway. None is a level floor.
+        x: Where the lip is.
 
     Examples:
         >>> print(f"{js.solve(js.Gate(0.3)).contraction:.6f}")
@@ -41,35 +46,75 @@ class Gate(AbstractProblem):
     opening: Float[Array, ""]
     angle: Float[Array, ""]
     radius: Float[Array, ""]
+    bed: Any = eqx.field(metadata={"ready": ready_bed})
+    x: Float[Array, ""] | None  # which is None for 0 on a level floor
 
     _in_critical_depths: ClassVar[np.bool_] = np.False_
 
     def __init__(
-        self, opening: ArrayLike, angle: ArrayLike = math.pi / 2, radius: ArrayLike = math.inf
+        self,
+        opening: ArrayLike,
+        angle: ArrayLike = math.pi / 2,
+        radius: ArrayLike = math.inf,
+        *,
+        bed: Wall | Polygon | None = None,
+        x: ArrayLike = 0,
     ) -> None:
         self.opening, self.radius = as_real(opening, "opening", "m"), as_real(radius, "radius", "m")
         self.angle = as_real(angle, "angle")
+        if not (isinstance(bed, Wall | Polygon | None) or is_zero(bed)):
+            raise ValueError(
+                f"bed must be a Wall, a Polygon or None, but got {type(bed).__name__}."
+            )
+        self.bed = as_bed(bed, "bed") if isinstance(bed, Wall | Polygon) else None
+        self.x = None if self.bed is None and is_zero(x) else as_real(x, "x", "m")
+        if self.bed is not None and (seen := known((self.bed, self.x, self.opening))) is not None:
+            _require_clear(*seen)
 
     def _requirements(self) -> list[Requirement]:
         leaning = (self.angle > 0) & (self.angle <= _STEEPEST)
+        placed = [] if self.x is None else [Requirement("x", self.x, finite(self.x), "finite")]
         return [
             positive("opening", self.opening),
             Requirement("angle", self.angle, leaning, "in radians, above 0 and up to π/2, upright"),
             Requirement("radius", self.radius, self.radius > 0, "above 0"),
+            *placed,
         ]
 
     def _parts(self) -> Flow:
-        gate = Sluice(self.opening, self.angle, 1 / self.radius, self._in_critical_depths)
-        return Flow(Outflow(np.True_), FreeOutflow.under(gate), LevelBed(), inlet=gate)
+        bed, x = bed_part(self.bed, floating=True), np.zeros(()) if self.x is None else self.x
+        sill, floor = bed.rise_at(xp.stack([x, np.finfo(float).max]), x)
+        gate = Sluice(
+            self.opening, self.angle, 1 / self.radius, self._in_critical_depths, x, sill, floor
+        )
+        return Flow(Outflow(np.True_), FreeOutflow.under(gate), (Jet(), bed, gate))
+
+    def _ceiling(self, x: Array, surface: Array) -> Array:
+        gate = self._parts().wall_above
+        assert gate is not None
+        (lip_x, lip, _), cos = gate.lip(1.0), xp.cos(self.angle)
+        before = xp.minimum(x - lip_x, 0.0)
+        sin = xp.sin(self.angle) - before / self.radius
+        under, top = sin < 1, cos + lip / self.radius
+        slope = (xp.sin(self.angle) + sin) / (cos + xp.sqrt(1 - xp.where(under, sin, 0.0) ** 2))
+        wall = xp.where(
+            under & (sin**2 < 1 - top**2 + 1e-12), xp.minimum(lip - before * slope, 0.0), 0.0
+        )
+        return xp.where(x < lip_x, wall + 0 * surface, surface)
 
 
-def ceiling(gate: Gate, x: Array) -> Array:
-    """The y of its face or of the lid, at x < 0."""
-    lip, cos = gate.opening - 1, xp.cos(gate.angle)
-    sin = xp.sin(gate.angle) - xp.minimum(x, 0.0) / gate.radius
-    under, top = sin < 1, cos + lip / gate.radius
-    slope = (xp.sin(gate.angle) + sin) / (cos + xp.sqrt(1 - xp.where(under, sin, 0.0) ** 2))
-    return xp.where(under & (sin**2 < 1 - top**2 + 1e-12), xp.minimum(lip - x * slope, 0.0), 0.0)
+def _require_clear(bed: Wall | Polygon, x: np.ndarray, opening: np.ndarray) -> None:
+    """Refuse a known gate whose lip is in its bed, and name the face."""
+    if np.ndim(x) or np.ndim(opening) or not opening <= 0:
+        return
+    with eagerly():
+        corners = bed.x if isinstance(bed, Polygon) else faces_of(bed)[1]
+    face = np.searchsorted(np.maximum.accumulate(corners), x, "right") - 1
+    place = f"face {face}" if 0 <= face < len(corners) - 1 else "the level floor"
+    raise ValueError(
+        f"Gate: the lip is in {place} of the bed, at x = {x:g}. opening must be finite and above "
+        f"0, but got {opening}."
+    )
 
 
 class Overfall(AbstractProblem):
@@ -78,7 +123,7 @@ class Overfall(AbstractProblem):
     Lengths are in the upstream depth, or in metres for `channel` and `rating`.
 
     Args:
-        shape: A `Polygon`, whose last corner is the lip; or 0, a level bed that ends at x = 0.
+        shape: A `Polygon` or a `Wall` that ends at the lip; or 0, a level bed that ends at x = 0.
         froude: U/√(gH) of a supercritical stream. With None the flow goes critical over the bed,
             and this is a result.
 
@@ -93,18 +138,18 @@ class Overfall(AbstractProblem):
 
     _in_critical_depths: ClassVar[np.bool_] = np.False_
 
-    def __init__(self, shape: Polygon | int, froude: ArrayLike | None = None) -> None:
-        if not (isinstance(shape, Polygon) or is_zero(shape)):
+    def __init__(self, shape: Polygon | Wall | int, froude: ArrayLike | None = None) -> None:
+        if not (isinstance(shape, Polygon | Wall) or is_zero(shape)):
             raise ValueError(
-                "shape must be a Polygon that ends at the lip, or 0 for a level bed, but got "
-                f"{type(shape).__name__}."
+                "shape must be a Polygon or a Wall that ends at the lip, or 0 for a level bed, but "
+                f"got {type(shape).__name__}."
             )
-        if froude is None and not isinstance(shape, Polygon):
+        if froude is None and is_zero(shape):
             raise ValueError(
                 "A level bed needs a froude above 1. With none, its stream would be exactly "
                 "critical, and would never settle upstream."
             )
-        self.shape = in_depths(shape) if isinstance(shape, Polygon) else LevelChoice()
+        self.shape = as_bed(shape) if isinstance(shape, Polygon | Wall) else LevelChoice()
         self.froude = None if froude is None else as_real(froude, "froude")
 
     def _requirements(self) -> list[Requirement]:
@@ -114,13 +159,13 @@ class Overfall(AbstractProblem):
         return [Requirement("froude", self.froude, (self.froude > 1) & finite(self.froude), reason)]
 
     def _parts(self) -> Flow:
-        shaped = isinstance(self.shape, Polygon)
-        x, y = cut_up(self.shape if shaped else Polygon(np.array([-1, 0]), np.zeros(2)))
-        bed = Nappe(np.ones(()), xp.diff(x), xp.diff(y), np.array(len(x) - 1), x[-1])
+        shaped = isinstance(self.shape, Polygon | Wall)
+        faces, x, _ = faces_of(self.shape if shaped else Polygon(np.array([-1, 0]), np.zeros(2)))
+        bed = Nappe(np.ones(()), faces, np.array(len(faces)), x[-1])
         regime = (
             Critical(self._in_critical_depths) if self.froude is None else Shooting(self.froude)
         )
-        return Flow(Falling(np.True_), regime, bed)
+        return Flow(Falling(np.True_), regime, (UpperSide(), bed))
 
 
 class GateInCriticalDepths(Gate):

@@ -7,9 +7,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import xp
 from .._numerics.values import as_real, finite
-from .._parts.curved_bed import CurvedBed
 from .._parts.flow import Flow
-from .._parts.polygon_bed import MappedStep, PolygonBed
+from .._parts.walls.below import WallBelow
+from .._parts.walls.steps import CurvedBed, MappedStep
+from .._shapes.faces import Faces
 from .base import AbstractProblem, Requirement, off_critical, positive
 from .bed import over
 
@@ -115,7 +116,9 @@ def _submerged(froude: Array, height: Array) -> Requirement:
     return Requirement("height", height, holds, reason)
 
 
-def _faces(height: Array, runs: list, rises: list[float]) -> PolygonBed:
+def _faces(height: Array, runs: list, rises: list[float]) -> WallBelow:
     """Faces in units of `height`, which is negative for their mirror image. One ends at x = 0."""
     sign, one = xp.where(height < 0, -1.0, 1.0), np.ones((), int)
-    return PolygonBed(sign * height, xp.array(runs), sign * xp.array(rises), one, np.zeros(()))
+    return WallBelow(
+        sign * height, Faces(xp.array(runs), sign * xp.array(rises)), one, np.zeros(())
+    )

@@ -1,17 +1,24 @@
-"""Deep water leaving a semi-infinite flat plate."""
+"""Deep water leaving a semi-infinite flat plate, or the hull of a stern."""
 
 import math
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.tracing import xp
 from .._numerics.values import as_real, finite
-from .._parts.deep import DeepWater
-from .._parts.edge import Edge
 from .._parts.flow import Flow
-from .._parts.part import GivenFroude
+from .._parts.regime import GivenFroude
+from .._parts.surfaces.jet import Jet
+from .._parts.walls.above import Hull
+from .._parts.waters.deep import DeepWater
+from .._shapes.faces import Faces
+from .._shapes.polygon import Polygon
+from .._shapes.wall import Wall
 from .base import AbstractProblem, Requirement, positive
+from .bed import faces_of, ready_bed
 
 
 class Plate(AbstractProblem):
@@ -41,5 +48,46 @@ class Plate(AbstractProblem):
         return [Requirement("froude", self.froude, holds, reason)]
 
     def _parts(self) -> Flow:
-        edge = Edge(np.array(1.0 if self.raised else -1.0))
-        return Flow(DeepWater(), GivenFroude(self.froude), inlet=edge)
+        no_faces = Faces(np.zeros(0), np.zeros(0))
+        return _behind(Hull(no_faces, np.array(1j if self.raised else -1j)), self.froude)
+
+
+class Stern(AbstractProblem):
+    """Deep water leaving the end of a [hull](walls.md#sterns), which is level before its first point.
+
+    y = 0 is the mean level downstream, and `drag` is the wave resistance. Lengths are in any unit L,
+    such as the draught. A mesh for it starts at φ = 0, at the hull's end.
+
+    Args:
+        froude: U/√(gL).
+        hull: A `Wall` or a `Polygon`. A level one at y = −1 is `Plate(raised=False)`.
+
+    Examples:
+        >>> hull = js.Wall(lambda p: (4 * (p - 1), 0.2 * p**2 - 1))
+        >>> print(f"{js.solve(js.Stern(3, hull)).drag:.5f}")
+        0.05676
+    """
+
+    froude: Float[Array, ""]
+    hull: Any = eqx.field(metadata={"ready": ready_bed})
+
+    def __init__(self, froude: ArrayLike, hull: Wall | Polygon) -> None:
+        if not isinstance(hull, Wall | Polygon):
+            raise ValueError(f"hull must be a Wall or a Polygon, but got {type(hull).__name__}.")
+        self.froude, self.hull = as_real(froude, "froude"), hull
+
+    def _requirements(self) -> list[Requirement]:
+        return [positive("froude", self.froude)]
+
+    def _parts(self) -> Flow:
+        faces, x, y = faces_of(self.hull)
+        return _behind(Hull(faces, x[0] + 1j * y[0]), self.froude)
+
+    def _ceiling(self, x: Array, surface: Array) -> Array:
+        faces, corners, heights = faces_of(self.hull)
+        hull = heights[0] - faces.mirrored().points().highest_at(x - corners[0])
+        return xp.where(x < corners[-1], hull + 0 * surface, surface)
+
+
+def _behind(hull: Hull, froude: Array) -> Flow:
+    return Flow(DeepWater(), GivenFroude(froude), (Jet(), hull))

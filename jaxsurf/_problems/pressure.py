@@ -8,8 +8,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._numerics.values import as_real, finite, replace
 from .._parts.flow import Flow
-from .._parts.forced import ForcedSurface
-from .._parts.pressure import AppliedPressure
+from .._parts.surfaces.forced import ForcedSurface
+from .._parts.surfaces.pressure import AppliedPressure
 from .._shapes.forcing import Forcing, as_forcing, ready_forcing
 from .._shapes.guarded import guarded
 from .._shapes.profile import Profile

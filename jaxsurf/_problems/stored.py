@@ -7,19 +7,25 @@ from typing import Any
 import numpy as np
 
 from .._numerics.values import replace
+from .._shapes.faces import SHARES
 from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, pieces_of, with_pieces
 from .._shapes.profile import Profile
 from .._shapes.section import Body, Section, is_scaled, unscaled
 from .._shapes.shapes import Gaussian, trace
 from .._shapes.survey import survey
+from .._shapes.wall import Outline, Wall, outline_of, require_few, wall_of
 from .base import AbstractProblem
 from .table import PROBLEMS
 
 _SHAPE_STRIDE = 8  # of the survey's samples, which leaves 4097
 _KINDS = {entry.kind.__name__: entry.kind for entry in PROBLEMS}
 _PLACING = ("depth", "angle", "chord", "x")
-_FOLDERS = {"shape": "shape", "bed": "bed_shape"}  # `bed/` holds the bed that was computed
+_FOLDERS = {
+    "shape": "shape",
+    "bed": "bed_shape",
+    "hull": "shape",
+}  # `bed/` holds the bed that was computed
 
 
 def public_kind(problem: AbstractProblem) -> type[AbstractProblem]:
@@ -36,6 +42,10 @@ def problem_arrays(problem: AbstractProblem) -> tuple[dict[str, Any], dict[str, 
             continue
         if isinstance(value, Body | tuple):
             more["bodies"] = _body_header(value, arrays)
+        elif isinstance(value, Wall):
+            arrays |= {
+                f"{_FOLDERS[name]}/{key}": v for key, v in outline_of(value)._asdict().items()
+            }
         elif callable(value):
             if isinstance(value, Polygon):
                 polygons[name] = pieces_of(value)
@@ -65,6 +75,14 @@ def _rebuilt_body(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Body 
     return bodies if header["listed"] else bodies[0]
 
 
+def _rebuilt_wall(outline: Outline) -> Wall:
+    x, y, angles = outline
+    if not (x.ndim == 1 and x.shape == y.shape and angles.shape == (len(x) - 1, len(SHARES))):
+        raise ValueError("the arrays of its wall do not agree")
+    require_few(len(angles))
+    return wall_of(outline)
+
+
 def _samples(shape: Any) -> tuple[Any, Any]:
     if isinstance(shape, Profile | Polygon):
         return shape.x, shape.y
@@ -74,8 +92,13 @@ def _samples(shape: Any) -> tuple[Any, Any]:
 
 def rebuilt_problem(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> AbstractProblem:
     fields = {key.removeprefix("problem/"): arrays[key] for key in arrays if "problem/" in key}
+    names = {field.name for field in dataclasses.fields(_KINDS[header["problem"]])}
     for name, folder in _FOLDERS.items():
-        if any(key.startswith(f"{folder}/") for key in arrays):
+        if name in names and f"{folder}/angles" in arrays:
+            fields[name] = _rebuilt_wall(
+                Outline(*(arrays[f"{folder}/{key}"] for key in Outline._fields))
+            )
+        elif name in names and any(key.startswith(f"{folder}/") for key in arrays):
             kind = Polygon if name in header.get("polygons", ()) else Profile
             fields[name] = kind(arrays[f"{folder}/x"], arrays[f"{folder}/y"])
     if "bodies" in header:

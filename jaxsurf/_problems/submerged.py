@@ -10,9 +10,9 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import xp
 from .._numerics.values import as_real, finite
-from .._parts.bodies import Bodies
+from .._parts.bodies.bodies import Bodies
 from .._parts.flow import Flow
-from .._parts.part import Surface
+from .._parts.surfaces.surface import Surface
 from .._shapes.section import Body, map_of, ready_bodies
 from .._shapes.shapes import Shape
 from .base import AbstractProblem, Requirement, positive
@@ -81,4 +81,4 @@ class Submerged(AbstractProblem):
         terms = terms * (chords * xp.exp(-1j * angles))[:, None]
         flow = under(self.froude, self.bed, Surface())
         part = Bodies(flow.water, flow.bed, terms, x - 1j * depths, chords, sharp, errors)
-        return dataclasses.replace(flow, surface=part)
+        return dataclasses.replace(flow, boundaries=(part, *flow.boundaries[1:]))

@@ -6,7 +6,7 @@ from .base import AbstractProblem
 from .bed import Bed, HydraulicFall
 from .lips import Gate, Overfall
 from .obstacles import CurvedStep, Step, Triangle
-from .plate import Plate
+from .plate import Plate, Stern
 from .pressure import Pressure
 from .submerged import Submerged
 
@@ -90,4 +90,5 @@ PROBLEMS = (
     Entry(Submerged),
     Entry(Gate),
     Entry(Overfall),
+    Entry(Stern),
 )

@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.tracing import is_traced
-from .._parts.deep import DeepWater
 from .._parts.flow import Flow
-from .._parts.part import GivenFroude, Surface
+from .._parts.regime import GivenFroude
+from .._parts.surfaces.surface import Surface
+from .._parts.waters.deep import DeepWater
 from .._shapes.shapes import Shape
 from .base import Requirement, off_critical, positive
 from .bed import as_bed, bed_part, over
@@ -28,8 +29,9 @@ def froude_over(froude: Array, bed: object) -> Requirement:
 
 def under(froude: Array, bed: object, surface: Surface) -> Flow:
     if bed is None:
-        return Flow(DeepWater(), GivenFroude(froude), surface=surface)
-    return dataclasses.replace(over(bed_part(bed).under_pressure(), froude), surface=surface)
+        return Flow(DeepWater(), GivenFroude(froude), (surface,))
+    part = bed_part(bed, floating=True)
+    return dataclasses.replace(over(part, froude), boundaries=(surface, part))
 
 
 def bed_or_level(bed: Any) -> Any:

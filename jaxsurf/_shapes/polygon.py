@@ -12,11 +12,13 @@ from .._internal.entry import entry_point
 from .._internal.tracing import is_traced, known, xp
 from .._numerics.values import as_real, as_scale, replace
 from .._wording import InputError, phrase, warn
+from .fillets import with_fillets
 from .profile import Profile
 from .projection import rounding
 from .shapes import AbstractShape
 from .smoothing import smooth
 from .straightening import MOST_CORNERS, ROUND_OFF, corners_among, moved_by
+from .wall import Wall
 
 _LONGEST_FACE = 6.0  # depths; the rule along a longer one could miss the waves above it
 _PIECES_AT_ONCE = 4  # their count is a multiple of this, so that most weirs share compiled code
@@ -97,6 +99,15 @@ class Polygon(AbstractShape):
     def smoothed(self, length: ArrayLike) -> Profile:
         """A `Profile` with the corners rounded over about `length`, in the units of x."""
         return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))
+
+    @entry_point
+    def rounded(self, radius: ArrayLike) -> Wall:
+        """The `Wall` with an arc at each corner, which is tangent to the faces on both sides.
+
+        `radius` is one number, or one for each corner, where 0 leaves that corner sharp. The first
+        and last corners are those with the level floors.
+        """
+        return with_fillets(self.x, self.y, radius)
 
     def _span(self) -> tuple[float, float]:
         margin = 0.01 * (np.ptp(np.asarray(self.x)) or 1.0)

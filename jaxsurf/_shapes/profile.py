@@ -12,11 +12,11 @@ from jaxtyping import Array, ArrayLike, Float
 from .._internal.compiling import brief_jit
 from .._internal.deferred import sealed
 from .._internal.entry import entry_point
-from .._internal.tracing import known
+from .._internal.tracing import eagerly, known
 from .._mesh.ends import smooth_step
 from .._numerics.values import as_real, as_scale
 from .projection import rounding
-from .shapes import AbstractShape
+from .shapes import AbstractShape, value_and_slope
 from .smoothing import smooth
 
 _FEWEST_KNOTS = 1024  # to which samples are padded; most surveys have fewer, and share a program
@@ -94,7 +94,7 @@ class Profile(AbstractShape):
         return Profile(*smooth(self.x, self.y, as_scale(length, "length", "m")))
 
     def _ready(self) -> "_Spline":
-        return _spline(*_padded(self))
+        return spline_through(self.x, self.y)
 
     def _span(self) -> tuple[float, float]:
         return float(self.x[0]), float(self.x[-1])
@@ -135,15 +135,20 @@ class _Spline(AbstractShape):
         return float(self.x[0]), float(self.x[-1])
 
 
-def _padded(profile: Profile) -> tuple[Array, Array, int]:
+def spline_through(x: Array, y: Array) -> _Spline:
+    """The cubic spline through samples whose x rise."""
+    return _spline(*_padded(x, y))
+
+
+def _padded(x: Array, y: Array) -> tuple[Array, Array, int]:
     """x and y with their last samples repeated up to one of a few sizes, and their true count.
 
     Surveys then share compiled code.
     """
-    count = len(profile.x)
+    count = len(x)
     size = max(4 ** math.ceil(math.log(count, 4) + 1e-9), _FEWEST_KNOTS)
     index = np.minimum(np.arange(size), count - 1)
-    return profile.x[index], profile.y[index], count
+    return x[index], y[index], count
 
 
 @sealed
@@ -236,6 +241,15 @@ def spline_samples(profile: Profile) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return eased(profile)._samples()
 
 
+def easing_of(profile: Profile) -> np.ndarray:
+    """How far easing its ends moves a known profile, at 4097 points along it."""
+    points = np.linspace(float(profile.x[0]), float(profile.x[-1]), 4097)
+    with eagerly():
+        bed = eased(profile)
+        solved, spline = (np.asarray(value_and_slope(one, points)[0]) for one in (bed, bed.spline))
+    return solved - spline
+
+
 def highest(profile: Profile) -> float:
     """Of the spline through known samples, which may peak between them."""
     x, y, slopes = spline_samples(profile)
@@ -245,7 +259,7 @@ def highest(profile: Profile) -> float:
 
 def eased(profile: Profile) -> Eased:
     """A bed from samples. An end that slopes is blended to level within the samples."""
-    return _eased(*_padded(profile))
+    return _eased(*_padded(profile.x, profile.y))
 
 
 @sealed

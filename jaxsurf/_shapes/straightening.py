@@ -7,18 +7,23 @@ ROUND_OFF = 1e-6  # of the range of heights
 _MOST_ROUNDING = 1e-3  # of the same; a last decimal place that is coarser may be the true steps
 
 
-def corners_among(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
-    """Their indices, by Douglas and Peucker's method; or None, if a polygon cannot have so many.
+def rounding_of(x: np.ndarray, y: np.ndarray) -> float:
+    """How far some samples may be from their true places, by their last decimal place."""
+    limits = (np.ptp(y) or np.ptp(x)) * np.array([ROUND_OFF, _MOST_ROUNDING])
+    return float(np.clip(_last_place(np.append(x, y)), *limits))
 
-    A face is straight if it is so to within the last decimal place of the samples.
-    """
+
+def corners_among(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+    """The indices of a polygon's corners; or None, if a polygon cannot have so many."""
+    return corners_within(x, y, rounding_of(x, y), MOST_CORNERS)
+
+
+def corners_within(x: np.ndarray, y: np.ndarray, tolerance: float, most: int) -> np.ndarray | None:
+    """At most so many samples whose chords pass near the rest, by Douglas and Peucker's method."""
     z, kept, spans = x - x[0] + 1j * (y - y[0]), [0], [(0, len(x) - 1)]
-    tolerance = np.clip(
-        _last_place(np.append(x, y)), *np.ptp(y) * np.array([ROUND_OFF, _MOST_ROUNDING])
-    )
-    while spans and len(kept) + len(spans) <= 2 * MOST_CORNERS:
+    while spans and len(kept) + len(spans) <= 2 * most:
         low, high = spans.pop()
-        off = _off_the_face(z[low : high + 1], z[low], z[high])
+        off = off_the_face(z[low : high + 1], z[low], z[high])
         if off.max() > tolerance:
             middle = low + int(np.argmax(off))
             spans += [(middle, high), (low, middle)]
@@ -29,9 +34,9 @@ def corners_among(x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
     # A split may fall anywhere along a face that is parallel to its chord.
     for i in range(len(kept) - 2, 0, -1):
         low, high = kept[i - 1], kept[i + 1]
-        if _off_the_face(z[low : high + 1], z[low], z[high]).max() <= tolerance:
+        if off_the_face(z[low : high + 1], z[low], z[high]).max() <= tolerance:
             del kept[i]
-    return np.array(kept) if len(kept) <= MOST_CORNERS else None
+    return np.array(kept) if len(kept) <= most else None
 
 
 def could_be_corners(x: np.ndarray, y: np.ndarray) -> bool:
@@ -43,10 +48,10 @@ def moved_by(x: np.ndarray, y: np.ndarray, corners: np.ndarray) -> float:
     """The greatest distance of a sample from the faces between these corners."""
     z = x - x[0] + 1j * (y - y[0])
     face = np.minimum(np.searchsorted(corners, np.arange(len(x)), "right"), len(corners) - 1)
-    return float(_off_the_face(z, z[corners[face - 1]], z[corners[face]]).max())
+    return float(off_the_face(z, z[corners[face - 1]], z[corners[face]]).max())
 
 
-def _off_the_face(z: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+def off_the_face(z: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     share = np.real((z - start) * np.conj(end - start)) / (abs(end - start) ** 2 + 1e-300)
     return abs(z - start - np.clip(share, 0, 1) * (end - start))
 

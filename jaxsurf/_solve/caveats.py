@@ -6,7 +6,7 @@ import math
 from jaxtyping import Array
 
 from .._parts.flow import Flow
-from .._parts.part import Advised
+from .._parts.part import Boundary
 from .._wording import option, warn
 from .explain import has_a_shape
 from .measure import MOST_ERROR, Measured
@@ -23,12 +23,12 @@ class Caveat(enum.IntFlag):
 
 def doubts_of(flow: Flow) -> list[str]:
     """Notes on a flow that may not be what its user meant. The numbers are known."""
-    return [doubt for part in flow.parts if (doubt := part.doubt())]
+    return [doubt for one in flow.boundaries if (doubt := one.doubt())]
 
 
 def may_be_doubted(flow: Flow) -> bool:
     """Whether a flow of this kind could have any doubts, whatever its numbers."""
-    return any(type(part).doubt is not Advised.doubt for part in flow.parts)
+    return any(type(one).doubt is not Boundary.doubt for one in flow.boundaries)
 
 
 def caveats_of(measured: Measured, error: Array | float, tol: float) -> Caveat:

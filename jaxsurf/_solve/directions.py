@@ -26,7 +26,7 @@ from .._mesh.stencils import Nodes
 from .._numerics.implicit import nan_unless_zero
 from .._numerics.interpolation import interpolate
 from .._parts.flow import Flow
-from .._parts.part import Part
+from .._parts.part import Boundary
 from .._parts.records import Sampled, State
 from .._shapes.shapes import AbstractShape, Slope, is_a_formula, is_opaque
 from .._shapes.survey import REACH
@@ -60,14 +60,14 @@ class Direction(AbstractShape):
 class Moving(NamedTuple):
     """A shape that is being differentiated."""
 
-    part: int  # which of the flow's parts reads it
+    part: int  # which of the flow's boundaries reads it
     leaves: tuple[int, ...]  # which of its own leaves move
 
 
 def moving_shapes(flow: Flow, moves: list[bool]) -> Iterator[Moving]:
     """The flow's shapes that have derivatives, given which of its leaves do."""
     moved = {id(leaf) for leaf, flag in zip(jax.tree.leaves(flow), moves, strict=True) if flag}
-    for i, part in enumerate(flow.parts):
+    for i, part in enumerate(flow.boundaries):
         if part.sampled is None or is_opaque(part.sampled.shape):
             continue
         own = jax.tree.leaves(part.sampled.shape)
@@ -87,7 +87,7 @@ def changes_of(leaf: Array) -> np.ndarray:
 
 
 @brief_jit
-def places_read(part: Part, flow: Flow, grid: AbstractGrid, state: State) -> Nodes:
+def places_read(part: Boundary, flow: Flow, grid: AbstractGrid, state: State) -> Nodes:
     return part.sampled_at(flow.stream(grid, state))
 
 
@@ -135,7 +135,7 @@ def _unresolved_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     by_leaf = dict(zip(map(id, jax.tree.leaves(flow)), changes, strict=True))
     total, count = jnp.zeros(()), 0
     for moving in moving_shapes(flow, [not isinstance(one, SymbolicZero) for one in changes]):
-        part = flow.parts[moving.part]
+        part = flow.boundaries[moving.part]
         for leaf, lost in _plainly_lost(part, moving.leaves, flow, grid, state):
             weights = np.sqrt(2.0 + count + np.arange(np.size(leaf)))  # so that they do not cancel
             total += weights @ jnp.where(lost, by_leaf[id(leaf)].ravel(), 0.0)
@@ -144,7 +144,7 @@ def _unresolved_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def _plainly_lost(
-    part: Part, moving: tuple[int, ...], flow: Flow, grid: AbstractGrid, state: State
+    part: Boundary, moving: tuple[int, ...], flow: Flow, grid: AbstractGrid, state: State
 ) -> Iterator[tuple[Array, Array]]:
     """Each small leaf that moves, and whether the mesh fails the direction of each number in it."""
     assert part.sampled is not None

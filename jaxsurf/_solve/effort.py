@@ -17,7 +17,7 @@ from .._mesh.mesh import Mesh
 from .._numerics.newton import NewtonKrylov
 from .._numerics.stats import Stats
 from .._parts.flow import Flow
-from .._parts.forced import unknowns_in
+from .._parts.surfaces.forced import unknowns_in
 from .._wording import phrase, warn
 from .memory import needed_bytes
 from .status import ConvergenceError
@@ -96,7 +96,11 @@ def noting(
     outer = _account.get() or _Account()
     why = f"it needs {mesh.n:,} nodes, because {cause}"
     if (scalars := flow.scalar_count) > 2 * _SCALARS_PER_STEP:
-        whose = "the forcing's own" if unknowns_in(flow.blank_on(1)) else "a polygon's faces"
+        whose = (
+            "the forcing's own"
+            if unknowns_in(flow.blank_on(1))
+            else "a wall's or a polygon's faces"
+        )
         why = f"it has {scalars} unknowns besides its nodes', such as {whose}"
     account = _Account(outer, outer.limit, why, mesh.n)
     if (expected := USUAL_STEPS * per_step(flow, mesh, solver)) > PATIENCE:

@@ -54,6 +54,7 @@ def errors_of(
     )
     length = np.inf if fine.result.too_short else _LENGTH_MARGIN * float(length)
     least = float(round_off(fine.result.figures, fine.result.state))
+    spacing = math.hypot(spacing, fine.diagnosis.truncation if fine.converged else 0.0)
     if (bodies := fine.result.bodies) is not None and fine.converged:
         # Every check grid has the same sheets and the same maps.
         spacing, least = math.hypot(spacing, bodies.truncation), math.hypot(least, bodies.map_error)

@@ -6,13 +6,13 @@ from .._mesh.mesh import grid_of
 from .._numerics.far_field import FarFieldSchur
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
-from .._parts.forced import ForcedSurface, unknowns_in
 from .._parts.hydraulics import choked_range
-from .._parts.part import AbstractWeir
-from .._parts.pressure import AppliedPressure
 from .._parts.records import State
-from .._parts.smooth_bed import SmoothBed
+from .._parts.surfaces.forced import ForcedSurface, unknowns_in
+from .._parts.surfaces.pressure import AppliedPressure
 from .._parts.system import Approach
+from .._parts.walls.bed import AbstractWeir
+from .._parts.walls.smooth_bed import SmoothBed
 from .._shapes.shapes import Gaussian
 from .._wording import can_pass, option
 from .folds import is_at_a_fold

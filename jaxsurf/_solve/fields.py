@@ -138,7 +138,8 @@ def _locate(solved: Solved, lip_x: Array | None, x: Array, y: Array) -> _Located
     rise = grid.streamline(state.tau, state.theta)[1]
     slack = 1e-5 + 4 * jnp.ptp(ys - rise[free]) + 10 * flow.describe(grid, state).mismatch
     wet = wanted & (miss < slack) & (jnp.real(w) <= flow.water.followed_to(grid))
-    corners = flow.bed.sharp_corners(flow.stream(grid, state))
+    stream = flow.stream(grid, state)
+    corners = jnp.hstack([one.sharp_corners(stream) for one in flow.boundaries])
     singular = wanted & (jnp.abs(z[:, None] - corners[None, :]).min(axis=1) < _AT_A_CORNER)
     return _Located(w, wet & ~singular, singular, last)
 
@@ -153,7 +154,8 @@ def _points(solved: Solved, x: Array, y: Array, last: Array, wanted: Array) -> P
 def _marks(solved: Solved, grid: AbstractGrid, interior: Interior, shift: Point) -> list[Array]:
     """w, z and Ω at the surface's nodes, and at any landmarks."""
     flow, state = solved.flow, solved.state
-    w = jnp.append(flow.inlet.landmarks(state), flow.bed.landmarks(flow.stream(grid, state)))
+    stream = flow.stream(grid, state)
+    w = jnp.hstack([one.landmarks(stream) for one in flow.boundaries])
     places, omegas = lax.complex(solved.x, solved.y), lax.complex(state.tau, -state.theta)
     marks = [grid.nodes.astype(complex), places, omegas]
     if not len(w):

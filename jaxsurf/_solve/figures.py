@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.tracing import xp
-from .._parts.bodies import LEAST_LIFT, Bodies
+from .._parts.bodies.bodies import LEAST_LIFT, Bodies
 from .._parts.flow import Flow
-from .._parts.forced import unknowns_in
-from .._parts.nappe import Nappe
 from .._parts.records import Immersed, State
-from .._parts.sluice import Sluice
+from .._parts.surfaces.forced import unknowns_in
+from .._parts.walls.below import WallBelow
+from .._parts.walls.gate import Sluice
+from .._parts.walls.nappe import Nappe
 from .result import Result
 
 _LEAST = 1e-9  # of an unknown, below which it is taken for 0
@@ -26,7 +27,7 @@ class Figure(NamedTuple):
     # displacement y; of y²/F² for a force, with the bed's own y if that is more; of y over the
     # wavelength, for a number; or of a body's chord, or its square.
     floor: float
-    needs: Literal["bed", "floor", "bodies", "gate", "nappe"] | None = (
+    needs: Literal["bed", "floor", "bodies", "gate", "sill", "nappe"] | None = (
         None  # what a flow must have, to have it
     )
     may_lack: bool = False  # whether a solved flow may have NaN for it
@@ -51,13 +52,16 @@ FIGURES = {
     "contraction": Figure("number", 0.0, "gate"),
     "drowning_depth": Figure("length", 0.0, "gate"),
     "brink_depth": Figure("length", 0.0, "nappe", may_lack=True),
+    "gate_force": Figure("force", 1e-2, "sill"),  # on a level floor, the drag gives it
 }
 
 
 def figure_names(flow: Flow) -> list[str]:
     bed, nappe = flow.water.lowest_psi > -np.inf, isinstance(flow.bed, Nappe)
     has = {"bed": bed, "floor": bed and not nappe, "nappe": nappe}
-    has |= {"bodies": isinstance(flow.surface, Bodies), "gate": isinstance(flow.inlet, Sluice)}
+    gate = isinstance(flow.wall_above, Sluice)
+    has |= {"bodies": isinstance(flow.surface, Bodies), "gate": gate}
+    has["sill"] = gate and isinstance(flow.bed, WallBelow)
     return [name for name, figure in FIGURES.items() if figure.needs is None or has[figure.needs]]
 
 

@@ -64,7 +64,7 @@ def length_error(
         + false_drag / scale["drag"]
         + _missed_crest(flow, grid, seen, train, figures) / scale["max_height"]
         + round_off(figures, state)
-        + flow.inlet.error(k * (phi[1] - phi[0]))
+        + (flow.wall_above.error(k * (phi[1] - phi[0])) if flow.wall_above else 0.0)
     )
     if seen.bed is None:
         return error
@@ -169,7 +169,7 @@ def _disturbed_tails(
         -xp.where(phi < low, (low - phi) / before, xp.maximum(phi - high, 0.0) / after)
     )
     bent = (grid.weights * flow.water.damping(grid)) @ (felt * abs(theta)) / height
-    return bent + (not flow.inlet.walled) * xp.where(fast[0], *_HELD_DOWN) * before * inlet
+    return bent + (not flow.wall_above) * xp.where(fast[0], *_HELD_DOWN) * before * inlet
 
 
 def _unsettled_level(

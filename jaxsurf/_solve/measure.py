@@ -37,6 +37,7 @@ class Diagnosis(NamedTuple):
     crest: Array  # the highest, over the height at which it would stagnate
     blockage: Array
     forced: tuple[Array, Array]
+    truncation: Array  # the part from a curved wall's own nodes, which every check grid shares
     length: Array | None = None  # the part of `error` from the domain's length, if it is checked
 
 
@@ -134,7 +135,7 @@ def result_of(
     if seen.lip is not None and "brink_depth" in names:
         brink = elevation(seen.x, seen.y, state.theta, seen.lip.x[0])
         figures["brink_depth"] = brink - seen.lip.y[0]
-    figures |= seen.figures
+    figures |= {name: value for name, value in seen.figures.items() if name in names}
     if (bodies := seen.bodies) is not None:
         figures |= {"lift": xp.sum(bodies.lift), "moment": xp.sum(bodies.moment + bodies.carried)}
         bodies = bodies._replace(
@@ -157,7 +158,7 @@ def _diagnose(
         seen.roughness,
         # Waves that the mesh cannot hold leave no trace in the spectrum, so look for them as well.
         grid.wave_error(flow.wavenumber(state)),
-        jnp.where(stalled, 0.0, seen.mismatch),
+        jnp.where(stalled, 0.0, jnp.maximum(seen.mismatch, seen.truncation)),
     ]
     error = spacing = jnp.max(jnp.stack(errors))
     if seen.bodies is not None:
@@ -179,4 +180,8 @@ def _diagnose(
         Status.wrong_regime: jnp.logical_not(flow.water.ends_in_regime(froude, state.tau)),
     }
     status = jnp.select(list(causes.values()), [int(status) for status in causes], 0)
-    return state, seen, Diagnosis(status, error, spacing, 1 - slowest, seen.blockage, seen.forced)
+    return (
+        state,
+        seen,
+        Diagnosis(status, error, spacing, 1 - slowest, seen.blockage, seen.forced, seen.truncation),
+    )

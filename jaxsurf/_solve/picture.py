@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from .._internal.compiling import jit
-from .._internal.tracing import eagerly
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._parts.flow import Flow
-from .._parts.forced import unknowns_in
+from .._parts.records import UNBOUNDED
+from .._parts.surfaces.forced import unknowns_in
 from .._plots.flow import Curve, Picture
 from .._problems.base import flow_of, prepared
 from .contents import Contents, applied_pressure
@@ -20,6 +20,8 @@ from .result import Result
 
 _STREAMLINES = 7  # more would hide the water's colour
 _POINTS = 384  # along a streamline or the bed: about one for each two pixels
+_WAVES_SHOWN = 2.5  # behind a stern; with more, its hull would be too short to see
+_NO_SUCTION = 1e-3  # over ρU²; the pressure at a lip is 0, but for its error
 _BATCH = 32  # points at once, which bounds the memory
 
 
@@ -31,9 +33,14 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         raise ValueError("bed_pressure needs a flow of finite depth, and makes its own axes.")
     surface: Curve = np.asarray(result.x + 1j * result.y)[free]
     bed: Curve | None = None
+    suction: Curve | None = None  # unless a corner makes the pressure infinite
     if result.bed is not None:
-        bed = np.asarray([1, 1j] @ np.array(result.bed.under(free, result.x[free])), np.complex128)
-    view, bodies = _view(surface, bed, flow.inlet.walled), None
+        line = result.bed.under(free)
+        bed = np.asarray(line.x + 1j * line.y)
+        if line.pressure is not None and np.min(line.pressure) > UNBOUNDED:
+            suction = np.where(np.asarray(line.pressure) < -_NO_SUCTION, bed, np.nan)
+    walled = flow.wall_above is not None
+    view, bodies = _view(surface, bed, walled), None
     # With no bed, down to where the waves have fallen to a seventh.
     depth, count = (
         1.0 if bed is not None else 2 * float(result.figures["froude"]) ** 2,
@@ -45,12 +52,18 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         view, deepest = _view_of_bodies(surface, outlines, float(result.figures["wavelength"]))
         depth, count, streamlines = 1.0 if bed is not None else deepest, 2 * count + 1, True
     lip = None if result.lip is None else np.asarray(result.lip.x + 1j * result.lip.y)
-    under_a_gate, load = lip is not None and flow.inlet.walled, None
+    under_a_gate, load = lip is not None and bed is not None and walled, None
     if result.lip is not None and lip is not None and bed is not None:
         view = _view_of_a_lip(surface, bed, lip, under_a_gate)
         if under_a_gate:
-            bed, head = view - 1j, result.lip.pressure * result.figures["froude"] ** 2
+            head = result.lip.pressure * result.figures["froude"] ** 2
             load = lip + 1j * np.exp(1j * np.angle(np.gradient(lip))) * head
+
+            bed = np.r_[
+                min(view[0], bed[0].real) - 1j, bed, max(view[1], bed[-1].real) + 1j * bed[-1].imag
+            ]
+    elif lip is not None:
+        view = _view_of_a_stern(surface, lip, float(result.figures["wavelength"]))
 
     lines, on_bed = np.zeros((0, 0), np.complex128), None
     if streamlines:
@@ -59,11 +72,10 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         # Evenly along the surface, since slow water covers much of it in little φ.
         along = np.linspace(low + 1.3 * min(view[0] - surface[0].real, 0.0), high, _POINTS)
         along = np.interp(along, arc, phi) + np.minimum(along, 0.0)
-        if under_a_gate:
-            with eagerly():
-                along = np.linspace(
-                    np.real(flow.inlet.landmarks(result.state)).min(), phi[-1], _POINTS
-                )
+        if lip is not None and walled:
+            # φ gathers toward a lip, by about the logarithm of the speed's rise.
+            start = view[0] - lip[-1].real - 2 * abs(result.state.tau[0]) - 1
+            along = np.linspace(start, along[-1] if bed is None else phi[-1], _POINTS)
         w = along[None, :] - 1j * depth * np.arange(1, count + 1)[:, None] / (count + 1)
         lines = np.asarray(_positions(flow, mesh, result, w.ravel())).reshape(w.shape)
     if bed_pressure and bed is not None:
@@ -71,6 +83,13 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         # A hair above the polyline, which cuts the corners of a curved bed.
         y = np.interp(x, bed.real, bed.imag) + 1e-3 * (not under_a_gate)
         on_bed = x, np.asarray(fields_at(flow, mesh, result, x, y).pressure)
+        if result.bed is not None and suction is not None and not result.bed.on_nodes:
+            # A wall's own points gather where its pressure changes quickly.
+            wall = result.bed.x[1:-1], np.asarray(result.bed.pressure)[1:-1]
+            sides = x < wall[0].min(), x > wall[0].max()
+            on_bed = tuple(
+                np.r_[v[sides[0]], own, v[sides[1]]] for v, own in zip(on_bed, wall, strict=True)
+            )
     if under_a_gate:  # a thin jet is level long before the edge of the picture
         surface = np.append(surface, max(view[1], surface[-1].real) + 1j * surface[-1].imag)
     return Picture(
@@ -79,7 +98,7 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         view=view,
         surface=surface,
         bed=bed,
-        walled=flow.inlet.walled,
+        walled=walled,
         applied=applied_pressure(result)[free],
         streamlines=lines,
         bed_pressure=on_bed,
@@ -87,6 +106,7 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         bodies=bodies,
         lip=lip,
         load=load,
+        suction=suction,
     )
 
 
@@ -109,11 +129,20 @@ def _view_of_bodies(surface: Curve, outlines: Curve, wavelength: float) -> tuple
 
 def _view_of_a_lip(surface: Curve, bed: Curve, lip: Curve, under_a_gate: bool) -> np.ndarray:
     if under_a_gate:
-        return np.array([lip.real.min() - 1.2, max(lip.real.max(), 0.0) + 1.3])
+        shaped = np.r_[lip.real, bed.real[1:-1]]
+        return np.array([shaped.min() - 1.2, shaped.max() + 1.3])
     head, sloping = -lip[0].imag, bed.real[1:][abs(np.diff(bed.imag)) > 0]
     right = max(surface.real.max(), lip.real.max())
     left = min(sloping.min(initial=np.inf), lip.real.min())
     return np.array([max(left - 1 - abs(head), surface[0].real), right + 0.2 * abs(head)])
+
+
+def _view_of_a_stern(surface: Curve, hull: Curve, wavelength: float) -> np.ndarray:
+    """The range of x that holds the hull and the first few waves."""
+    right = min(
+        hull[-1].real + _WAVES_SHOWN * np.nan_to_num(wavelength, nan=np.inf), surface[-1].real
+    )
+    return np.array([hull.real.min() - 0.12 * (right - hull.real.min()), right])
 
 
 def _view(surface: Curve, bed: Curve | None, walled: bool) -> np.ndarray:

@@ -12,11 +12,12 @@ from .._internal.tracing import known, on_device, on_host, xp
 from .._mesh.mesh import Mesh, free_nodes, grid_of, potentials
 from .._numerics.stats import Stats
 from .._numerics.values import as_real
-from .._parts.forced import unknowns_in
-from .._parts.records import BedLine, Immersed, LipLine
+from .._parts.records import UNBOUNDED, BedLine, Immersed, LipLine
+from .._parts.surfaces.forced import unknowns_in
 from .._plots.flow import plot_flow
 from .._problems.base import AbstractProblem, flow_of, prepared
-from .._problems.lips import Gate, Overfall, ceiling
+from .._problems.lips import Gate, Overfall
+from .._problems.plate import Stern
 from .contents import Contents
 from .elevation import elevation
 from .fields import Fields, fields_at
@@ -182,12 +183,18 @@ class Solution(eqx.Module):
     @property
     def bed_x(self) -> Float[Array, " points"]:
         """Points along the bed under the surface, in H. Deep water has none."""
-        return self._bed("bed_x").under(free_nodes(self.mesh), self.x)[0]
+        return self._bed("bed_x").x
 
     @property
     def bed_y(self) -> Float[Array, " points"]:
         """Their heights. The upstream bed is at y = −1."""
-        return self._bed("bed_y").under(free_nodes(self.mesh), self.x)[1]
+        return self._bed("bed_y").y
+
+    @property
+    def bed_pressure(self) -> Float[Array, " points"]:
+        """The gauge pressure there, over ρU². It is −∞ at a convex corner."""
+        line = self._bed("bed_pressure")
+        return self.pressure(line.x, line.y) if line.pressure is None else _unbounded(line.pressure)
 
     @property
     def obstacle_height(self) -> Float[Array, ""]:
@@ -208,7 +215,7 @@ class Solution(eqx.Module):
     def _bed(self, name: str) -> BedLine:
         if self._result.bed is None:
             raise AttributeError(f"A flow in deep water has no {name}.")
-        return self._result.bed
+        return self._result.bed.under(free_nodes(self.mesh))
 
     @property
     def contraction(self) -> Float[Array, ""]:
@@ -236,6 +243,27 @@ class Solution(eqx.Module):
     def gate_pressure(self) -> Float[Array, " points"]:
         """The gauge pressure there, over ρU²."""
         return self._lip("gate_pressure", Gate).pressure
+
+    @property
+    def gate_force(self) -> Float[Array, ""]:
+        """The water's whole horizontal force on a `Gate` alone, over ρU²H."""
+        lip = self._lip("gate_force", Gate).y[..., -1]
+        return self._result.figures.get("gate_force", self.drag + (lip / self.froude) ** 2 / 2)
+
+    @property
+    def hull_x(self) -> Float[Array, " points"]:
+        """Points along the hull of a `Stern`, in L."""
+        return self._lip("hull_x", Stern).x
+
+    @property
+    def hull_y(self) -> Float[Array, " points"]:
+        """Their heights."""
+        return self._lip("hull_y", Stern).y
+
+    @property
+    def hull_pressure(self) -> Float[Array, " points"]:
+        """The gauge pressure there, over ρU². It is −∞ at a convex corner."""
+        return _unbounded(self._lip("hull_pressure", Stern).pressure)
 
     @property
     def brink_depth(self) -> Float[Array, ""]:
@@ -279,7 +307,7 @@ class Solution(eqx.Module):
 
     @entry_point
     def elevation(self, x: ArrayLike) -> Array:
-        """y at any x; the highest, where the surface overhangs. Before a gate it is the wall's.
+        """y at any x; the highest, where the surface overhangs. Before a lip it is the wall's.
 
         Downstream of the computed waves it is NaN. `Mesh.auto(problem, min_waves=…)` computes more.
         """
@@ -288,9 +316,7 @@ class Solution(eqx.Module):
         xs, ys, theta = on_host((result.x, result.y, result.state.theta))
         x = as_real(x, "x")
         heights = elevation(xs[:stop], ys[:stop], theta[free_nodes(self.mesh)], x)
-        if isinstance(self.problem, Gate):
-            heights = xp.where(x < 0, ceiling(self.problem, x) + 0 * ys[0], heights)
-        return on_device(heights)
+        return on_device(self.problem._ceiling(x, heights))
 
     def plot(
         self, ax: Any = None, *, streamlines: bool = False, bed_pressure: bool = False
@@ -318,10 +344,16 @@ class Solution(eqx.Module):
         return f"Solution({type(self.problem).__name__}, {self.status}, n={self.mesh.n}, {text})"
 
 
+def _unbounded(pressure: Array) -> Array:
+    return jnp.where(pressure == UNBOUNDED, -jnp.inf, pressure)
+
+
 def lip_columns(problem: AbstractProblem) -> tuple[str, ...]:
     """What a `.csv` file has besides the surface."""
     if isinstance(problem, Gate):
         return "gate_x", "gate_y", "gate_pressure"
+    if isinstance(problem, Stern):
+        return "hull_x", "hull_y", "hull_pressure"
     return ("lower_x", "lower_y") if isinstance(problem, Overfall) else ()
 
 

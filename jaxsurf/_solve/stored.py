@@ -18,8 +18,8 @@ from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import Mesh, chosen, design_of, grid_of
 from .._numerics.stats import Stats
 from .._parts.flow import Description, Flow
-from .._parts.forced import is_of_a_forcing
 from .._parts.records import BedLine, Immersed, LipLine, State
+from .._parts.surfaces.forced import is_of_a_forcing
 from .._problems.base import AbstractProblem, flow_of, prepared
 from .._problems.stored import problem_arrays, rebuilt_problem
 from .contents import Contents
@@ -28,7 +28,7 @@ from .result import Result
 from .status import Status
 from .waves import Waves
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The keys are written out here, so that renaming a field in the package cannot change the format.
 _WAVES = ("amplitude", "wavelength", "steepness", "count")
 _STATS = ("newton_steps", "linear_solves", "gmres_iterations", "factorisations", "residual")
@@ -70,6 +70,7 @@ def _arrays(contents: Contents) -> Arrays:
     arrays |= {f"stats/{name}": contents.stats[name] for name in _STATS}
     if result.bed is not None:
         arrays |= {"bed/x": result.bed.x, "bed/y": result.bed.y}
+        arrays |= {} if result.bed.pressure is None else {"bed/pressure": result.bed.pressure}
     if result.bodies is not None:
         arrays |= {f"bodies/{name}": getattr(result.bodies, name) for name in _BODIES}
     if result.lip is not None:
@@ -118,12 +119,14 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
         shapes = {name: getattr(bodies, name).shape for name in _BODIES}
         bodies = Immersed(**{n: take(f"bodies/{n}", shapes[n], finite=True) for n in _BODIES})
     if lip is not None:
-        lip = LipLine._make(take(f"lip/{name}", lip.x.shape, finite=True) for name in _LIP)
+        shape = (max(arrays["lip/x"].size, 2),)
+        lip = LipLine._make(take(f"lip/{name}", shape, finite=True) for name in _LIP)
     figures = {name: take(name, finite=not FIGURES[name].may_lack) for name in names}
     if bed is not None:
         shape = (mesh.n if bed.on_nodes else max(arrays["bed/x"].size, 2),)
         line = (take(key, shape, finite=True) for key in ("bed/x", "bed/y"))
-        bed = BedLine(*line, on_nodes=bed.on_nodes)
+        pressure = take("bed/pressure", shape, finite=True) if "bed/pressure" in arrays else None
+        bed = BedLine(*line, pressure, on_nodes=bed.on_nodes)
     most, count = arrays["waves/amplitude"].size, take("waves/count", kind="i")
     if not 0 <= count <= most or figures["froude"] <= 0:
         raise ValueError("waves/count or froude is out of its range")

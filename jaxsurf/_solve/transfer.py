@@ -56,7 +56,10 @@ def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
     alike = {
         n: old_state.scalars[n] for n, value in state.scalars.items() if sizes.get(n) == value.shape
     }
-    shared = {name: old_state.fields[name] for name in state.fields if name in old_state.fields}
+    rows = {name: value.shape[:-1] for name, value in old_state.fields.items()}
+    shared = {
+        n: old_state.fields[n] for n, v in state.fields.items() if rows.get(n) == v.shape[:-1]
+    }
     if len(alike) + len(shared) < len(state.scalars) + len(state.fields):
         state = flow.rest(grid)
     state = on_host(state).adding(**alike)
@@ -79,6 +82,6 @@ def transfer(flow: Flow, guess: Guess, grid: AbstractGrid) -> Vector:
         onward = guess.grid.at(xp.stack(old_state[:2]), phi - (whole + 1) * back)
         surface += smooth_step(waves - whole)[None, :] * (onward - surface)
     state = State(surface[0], surface[1], state.fields | shared, state.scalars)
-    for part in flow.parts if shared else ():
+    for part in flow.boundaries if shared else ():
         state = part.carried(state, guess.grid, grid)
     return pack(state)

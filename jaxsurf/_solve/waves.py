@@ -12,8 +12,8 @@ from .._mesh.grid import AbstractGrid
 from .._numerics.control import may_be
 from .._numerics.interpolation import polynomials
 from .._parts.flow import Description, Flow
-from .._parts.part import AbstractWater
 from .._parts.records import State
+from .._parts.waters.water import AbstractWater
 
 UNMEASURED = 0.15  # of the free part behind the forcing, before the stretch that is measured
 _GENTLE = 0.01  # the second harmonic over the first, below which three harmonics give the height

@@ -15,8 +15,8 @@ from .._mesh.layout import PART_FOCI, Layout
 from .._mesh.mesh import grid_of
 from .._numerics.newton import NewtonKrylov
 from .._parts.flow import Flow
-from .._parts.pressure import RADIANS
 from .._parts.records import Sampled
+from .._parts.surfaces.pressure import RADIANS
 from .._shapes.shapes import AbstractShape, span_of
 from .._shapes.survey import STRIDE, Survey, survey, upright
 from .._wording import warn
@@ -73,7 +73,7 @@ def _lacks(flow: Flow, moving: Sequence[Moving], found: Found) -> Iterator[Lack]
     if result.figures["amplitude"] != 0:  # whatever makes waves must lie before they are measured
         stop = diagnosis.forced[1] + UNMEASURED * (stop - diagnosis.forced[1])
     for index, leaves in moving:
-        part = flow.parts[index]
+        part = flow.boundaries[index]
         assert part.sampled is not None
         places = np.asarray(places_read(part, flow, grid, result.state))
         window = np.interp(np.array([grid.ends.start, stop]), grid.nodes, places)

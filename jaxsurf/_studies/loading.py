@@ -9,11 +9,11 @@ import numpy as np
 from .._files.archive import read_arrays
 from .._internal.settings import require_float64
 from .._internal.tracing import eager
-from .._solve.format_1 import migrated
+from .._solve import format_1, format_2
 from .._solve.solution import Solution
 from .._solve.stored import FORMAT_VERSION, checked, contents_from
 from .channel.flow import HEADING, UNITS, WIDTH, ChannelFlow
-from .channel.sheet import FLOOR, STOP, Sheet, Whole
+from .channel.sheet import BEYOND, FLOOR, STOP, Sheet, Whole
 
 
 @eager
@@ -36,7 +36,8 @@ def load(path: str | os.PathLike) -> Any:
             raise ValueError(f"its format_version is {version}")
         if version <= FORMAT_VERSION:
             header = json.loads(arrays.pop("header").item())
-            header, arrays = migrated(header, arrays) if version < 2 else (header, arrays)
+            for older in (format_1, format_2)[version - 1 :]:
+                header, arrays = older.migrated(header, arrays)
             return _with_units(Solution(*contents_from(header, arrays)), arrays)
     except (KeyError, TypeError, ValueError, IndexError, OverflowError, RecursionError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -64,5 +65,8 @@ def _with_units(solution: Solution, arrays: dict[str, Any]) -> Solution | Channe
         stop, floor = checked(arrays, STOP, (2,)), checked(arrays, FLOOR)
         if not (np.isfinite([*stop, floor]).all() and floor < 0):
             raise ValueError("its sheet/ is out of range")
-        sheet = Sheet.on(solution, stop, floor)
+        beyond = (
+            checked(arrays, BEYOND, (4, arrays[BEYOND].size // 4)) if BEYOND in arrays else None
+        )
+        sheet = Sheet.on(solution, stop, floor, beyond)
     return ChannelFlow(solution, depth, gravity, density, x, y, heading, sheet, width)

@@ -19,7 +19,7 @@ import jaxsurf as js
 from jaxsurf._internal import cache, cache_keys, compiling, recent
 from jaxsurf._internal.cache import cache_folder
 from jaxsurf._internal.private import private_folder
-from jaxsurf._parts import forced
+from jaxsurf._parts.surfaces import forced
 from jaxsurf._shapes import forcing
 from jaxsurf._shapes.forcing import ready_forcing
 from jaxsurf._shapes.shapes import ready, value_and_slope

@@ -11,9 +11,9 @@ from experiments.paper import exact
 from jaxsurf._mesh.mesh import chosen, grid_of
 from jaxsurf._numerics.bordered import BorderedJacobian
 from jaxsurf._numerics.krylov import gmres
-from jaxsurf._parts.channel import AcrossKernel, ChannelKernel
-from jaxsurf._parts.deep import DeepKernel
 from jaxsurf._parts.system import System, pack
+from jaxsurf._parts.waters.channel import AcrossKernel, ChannelKernel
+from jaxsurf._parts.waters.deep import DeepKernel
 from jaxsurf._solve.solution import guess_from
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

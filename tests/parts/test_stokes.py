@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from experiments.paper import exact
-from jaxsurf._parts import stokes
-from jaxsurf._parts.deep import DeepWater
+from jaxsurf._parts.waters import stokes
+from jaxsurf._parts.waters.deep import DeepWater
 
 
 @pytest.mark.parametrize(("near", "far"), [(0.03, 0.031), (0.1, 0.104), (0.118, 0.122)])

@@ -59,7 +59,7 @@ def test_a_stream_that_ends_on_the_other_side_of_critical_is_no_solution():
         guess_from(fall),
         flow_of(prepared(js.Bed(froude=fall.froude, shape=sill(0.03).shape))),
     )
-    scalars = {name: guess.state.scalars[name] for name in ("level", "stretch")}
+    scalars = {name: guess.state.scalars[name] for name in ("level", "bed.extents")}
     run = Continuation.arrived(pack(guess.state._replace(scalars=scalars)), fall.stats)
     assert measure(flow, guess.grid, run).diagnosis.status == js.Status.wrong_regime
 

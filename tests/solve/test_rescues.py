@@ -6,7 +6,7 @@ from flows import patch
 
 import jaxsurf as js
 from jaxsurf._numerics import continuation
-from jaxsurf._parts.far_waves import DeepFarWaves
+from jaxsurf._parts.waters.far_waves import DeepFarWaves
 from jaxsurf._solve import advance, levels, reach, refine, search
 
 _WORSE = 1.25  # times the work, or the error

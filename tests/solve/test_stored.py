@@ -137,7 +137,7 @@ def test_the_stray_array_of_numpy_2_0_is_passed_over_and_never_written(tmp_path)
     assert_same(loaded, js.load(STORED / "pressure.npz"))
     loaded.save(tmp_path / "again.npz")
     with np.load(tmp_path / "again.npz") as again:
-        assert "allow_pickle" not in again and again["format_version"] == 2
+        assert "allow_pickle" not in again and again["format_version"] == 3
 
 
 def test_a_failed_solve_of_two_million_nodes_opens(tmp_path):

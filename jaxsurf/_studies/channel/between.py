@@ -17,6 +17,7 @@ from ..._wording import kind_of
 
 _STRIDE = 8  # rows
 _MARGIN = 10.0  # a resonance that is narrower than a gap shows about a tenth of itself at the ends
+_ROUGH = 1e-2  # of its size: the doubt that is allowed in a figure such as the least pressure
 _POINTS, _FEWER_POINTS = 8, 6  # of the interpolant, and of those that check it
 
 
@@ -27,8 +28,13 @@ class Row(NamedTuple):
     notes: list[str]
 
 
-def rows_at(logs: np.ndarray, solve: Callable[[int], Row], tol: float) -> Iterator[tuple[int, Row]]:
-    """Each row of a rating with its index, given the rising logarithms that it is smooth in."""
+def rows_at(
+    logs: np.ndarray, solve: Callable[[int], Row], tol: float, rough: np.ndarray | bool = False
+) -> Iterator[tuple[int, Row]]:
+    """Each row of a rating with its index, given the rising logarithms that it is smooth in.
+
+    `rough` marks any figures that the error estimate does not cover.
+    """
     solved: dict[int, Row] = {}
     wanted = sorted({*range(0, len(logs), _STRIDE), *range(len(logs))[-1:]})
     finished = set(wanted)
@@ -41,7 +47,7 @@ def rows_at(logs: np.ndarray, solve: Callable[[int], Row], tol: float) -> Iterat
             gap = range(low + 1, high)
             if not gap:
                 continue
-            if (rows := _interpolated(logs, solved, gap, tol)) is None:
+            if (rows := _interpolated(logs, solved, gap, tol, rough)) is None:
                 wanted.append((low + high) // 2)
             else:
                 yield from zip(gap, rows, strict=True)
@@ -50,12 +56,15 @@ def rows_at(logs: np.ndarray, solve: Callable[[int], Row], tol: float) -> Iterat
 
 
 def _interpolated(
-    logs: np.ndarray, solved: dict[int, Row], gap: range, tol: float
+    logs: np.ndarray, solved: dict[int, Row], gap: range, tol: float, rough: np.ndarray | bool
 ) -> list[Row] | None:
     """The rows in a gap, if the solved rows around it are alike and give them to `tol`."""
     nearest = _around(sorted(solved), gap)
     rows = [solved[i] for i in nearest]
-    kinds = {(row.status, *map(kind_of, row.notes), *np.isnan(row.figures)) for row in rows}
+    kinds = {
+        (row.status, *map(kind_of, row.notes), *np.isnan(row.figures), *np.isinf(row.figures))
+        for row in rows
+    }
     if len(rows) < _POINTS or len(kinds) > 1:
         return None
 
@@ -64,6 +73,7 @@ def _interpolated(
         return scipy.interpolate.KroghInterpolator(logs[points], identity)(logs[gap])
 
     known = np.array([row.figures for row in rows])
+    endless, known = known[0], np.where(np.isinf(known), np.nan, known)
     best = weights(nearest)
     figures = best @ known
     runs = np.lib.stride_tricks.sliding_window_view(nearest, _FEWER_POINTS).tolist()
@@ -71,9 +81,11 @@ def _interpolated(
     doubt = _MARGIN * np.max(abs(rougher - figures), axis=0)
     own_errors = np.array([[row.error] for row in rows]) * abs(known)
     misses = (doubt + abs(best) @ own_errors) / (abs(figures) + 1e-300)
-    errors = np.max(misses, axis=1, where=~np.isnan(figures), initial=0.0)
-    if np.isnan(known).all() or not np.all(errors <= tol):
+    errors = np.max(misses, axis=1, where=~(np.isnan(figures) | rough), initial=0.0)
+    strays = rough & (doubt > _ROUGH * np.max(abs(known), axis=0) + 1e-9)
+    if np.isnan(known).all() or strays.any() or not np.all(errors <= tol):
         return None
+    figures = np.where(np.isinf(endless), endless, figures)
     before = solved[gap.start - 1]
     return [before._replace(figures=f, error=e) for f, e in zip(figures, errors, strict=True)]
 

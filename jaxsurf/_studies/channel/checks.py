@@ -10,9 +10,8 @@ from ..._numerics.newton import NewtonKrylov
 from ..._parts.flow import Flow
 from ..._parts.hydraulics import critical_froude
 from ..._problems.base import AbstractProblem, flow_of, prepared
-from ..._shapes.profile import Profile, eased
+from ..._shapes.profile import Profile, eased, easing_of
 from ..._shapes.ripples import HOPELESS_PHASE
-from ..._shapes.shapes import value_and_slope
 from ..._shapes.survey_checks import (
     Noise,
     if_corners,
@@ -47,7 +46,7 @@ class Site(NamedTuple):
     depth: float
     given: bool
     falls: bool  # whether it goes critical; if the depth is given too, the discharge means nothing
-    straight: bool  # whether the samples are corners
+    straight: bool  # whether the samples are corners, or points along a wall
 
     @property
     def can_spill(self) -> bool:
@@ -135,16 +134,11 @@ class Site(NamedTuple):
     def note_changes(self, shape: Profile) -> None:
         """Say where the bed that is solved differs from `shape`, the samples in depths."""
         unit, y = self.depth, np.asarray(shape.y)
-        points = np.linspace(float(shape.x[0]), float(shape.x[-1]), 4097)
-        with eagerly():
-            bed = eased(shape)
-            spline = np.asarray(value_and_slope(bed.spline, points)[0])
-            solved = np.asarray(value_and_slope(bed, points)[0])
-        moved = abs(solved - spline).max()
+        moved = abs(easing_of(shape)).max()
         if moved > _NOTED_EASING * np.ptp(y):
             warn(
                 f"The bed's ends are not level, so they were eased to level over the last "
-                f"{amount(unit * np.asarray(bed.lengths).max(), 'm', '.3g')}. That moves it by up "
+                f"{amount(unit * np.asarray(known(eased(shape).lengths)).max(), 'm', '.3g')}. That moves it by up "
                 f"to {amount(unit * moved, 'm', '.2g')}."
             )
 

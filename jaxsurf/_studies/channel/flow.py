@@ -26,6 +26,7 @@ from ..._solve.stored import save
 from ..._solve.waves import Waves
 from .scaling import over_the_crest, times, with_still_water
 from .sheet import Sheet, Whole
+from .suction import ATMOSPHERE, VAPOUR, Suction, suction_along
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 # Its keys in a stored file.
 UNITS = ("units/upstream_depth", "units/gravity", "units/density", "units/x", "units/y")
+SUCTION = "least_pressure", "least_pressure_x", "cavitation_index", "cavitation_x"
 HEADING, WIDTH = "units/heading", "units/width"
 
 
@@ -139,6 +141,36 @@ class ChannelFlow(eqx.Module):
         return self._place(0.0, self._solution.bed_y)[1][..., self._followed.on_bed]
 
     @property
+    def bed_pressure(self) -> Array:
+        """The gauge pressure there, in pascals. It is −∞ at a convex corner."""
+        return times(self._solution.bed_pressure, self._stress)[..., self._followed.on_bed]
+
+    @property
+    def least_pressure(self) -> Array:
+        """The [least gauge pressure](walls.md#suction) on the bed, in pascals."""
+        return times(self._suction.pressure.value, self._stress)
+
+    @property
+    def least_pressure_x(self) -> Array:
+        """Where the pressure is least, in metres."""
+        return self._place(self._suction.pressure.x, 0.0)[0]
+
+    @property
+    def cavitation_index(self) -> Array:
+        """The least (p − p_vapour)/(ρV²/2) on the bed, at sea level and 20 °C."""
+        return self._suction.index.value
+
+    @property
+    def cavitation_x(self) -> Array:
+        """Where that index is least, in metres."""
+        return self._place(self._suction.index.x, 0.0)[0]
+
+    @property
+    def _suction(self) -> Suction:
+        line = self._followed.along_the_bed(self._solution)
+        return suction_along(*line, self.froude, (ATMOSPHERE - VAPOUR) / self._stress)
+
+    @property
     def max_height(self) -> Array:
         """The largest y, in metres."""
         return self._place(0.0, self._solution.max_height)[1]
@@ -155,13 +187,16 @@ class ChannelFlow(eqx.Module):
 
     @property
     def force(self) -> Array:
-        """The water's whole horizontal force on the bed or gate, in newtons for each metre."""
+        """The water's whole horizontal force on the bed and any gate, in newtons for each metre."""
         solution, weight = self._solution, self._density * self._gravity * self._depth**2
-        gate, drag = isinstance(self.problem, Gate), self._followed.far(solution, "drag")
-        ends = (
-            (solution.gate_y[..., -1], 0.0) if gate else (-1.0, self._followed.floor_of(solution))
-        )
-        return times(with_still_water(self.froude, drag, *ends), weight)
+        drag, floor = self._followed.far(solution, "drag"), self._followed.floor_of(solution)
+        lip = solution.gate_y[..., -1] if isinstance(self.problem, Gate) else 0.0
+        return times(with_still_water(self.froude, drag, floor, lip), weight)
+
+    @property
+    def gate_force(self) -> Array:
+        """The part of that force that is on a gate."""
+        return times(self._solution.gate_force, self._stress * self._depth)
 
     @property
     def discharge(self) -> Array:
@@ -178,11 +213,13 @@ class ChannelFlow(eqx.Module):
     def discharge_coefficient(self) -> Array:
         """q / (√g H^1.5), where H is the `head`. It is NaN unless the flow goes critical.
 
-        For a gate it is q / (opening √(2g · upstream_depth)).
+        For a gate it is q / (opening √(2gh)), where h is the level over the bed under its lip.
         """
         problem = self.problem
         if isinstance(problem, Gate):
-            return times(self.froude, 2**-0.5 / jnp.where(self.converged, problem.opening, 1.0))
+            opening = jnp.where(self.converged, problem.opening, 1.0)
+            level = opening - jnp.where(self.converged, self._solution.gate_y[..., -1], 0.0)
+            return times(self.froude, (2 * level) ** -0.5 / opening)
         if not (
             goes_critical(problem) or (isinstance(problem, Overfall) and problem.froude is None)
         ):
@@ -267,14 +304,19 @@ class ChannelFlow(eqx.Module):
         return times(x, self._heading / self._depth), times(y, 1 / self._depth)
 
     def __repr__(self) -> str:
-        figures = known(channel_figures(self))
-        if figures is None or np.ndim(self.upstream_depth):
+        if known(self) is None or np.ndim(self.upstream_depth):
             return "ChannelFlow(traced or batched)"
+        figures = known(channel_figures(self, suction=False))
         text = ", ".join(f"{name}={value:.7g}" for name, value in figures.items())
         return f"ChannelFlow({text})"
 
 
-def channel_figures(flow: ChannelFlow) -> dict[str, Any]:
+def has_a_wall(structure: object) -> bool:
+    """Whether a structure has a bed of its own shape, and so a least pressure worth giving."""
+    return not isinstance(structure, Gate) or structure.bed is not None
+
+
+def channel_figures(flow: ChannelFlow, suction: bool = True) -> dict[str, Any]:
     names = (
         "upstream_depth",
         *figures_of(flow._solution),
@@ -282,8 +324,14 @@ def channel_figures(flow: ChannelFlow) -> dict[str, Any]:
         "head",
         "discharge_coefficient",
         "force",
+        *SUCTION * (suction and has_a_wall(flow.problem)),
     )
     return {name: getattr(flow, name) for name in names}
+
+
+def least_head(flow: ChannelFlow) -> float:
+    """The least pressure of a known flow, in metres of water."""
+    return float(flow.least_pressure) / float(flow._density * flow._gravity)
 
 
 def columns_of(flow: ChannelFlow) -> dict[str, Array]:

@@ -15,35 +15,32 @@ from ..._solve.effort import PATIENCE, USUAL_STEPS, limited, per_step
 from ..._solve.solution import Solution
 from ..._solve.solve import check_arguments, solve
 from ..._solve.status import ConvergenceError
+from .beds import Ground, in_units_of, moved, points_of, samples_of
 from .checks import Site, first_mesh, no_crest
 from .flow import ChannelFlow
 from .given import Given, Options
 from .noisy import solve_over_noise
 from .realism import leaves_out_a_loss, springs_clear, unrealistic
 from .sheet import FEWEST_FOLDS, Cut, Sheet, Whole
+from .suction import sheet_steps
 
 _ROUND_OFF = 1e-9  # of a crest's height, as the difference of two levels on a far datum
 _ON_A_LEVEL_CREST = 5  # times as long may its pieces be, since the stream there has no waves
 
 
 class Posed(NamedTuple):
-    profile: Profile | Polygon
+    profile: Ground
     numbers: Given
     site: Site | None  # unless the numbers are hidden
 
     @classmethod
-    def checked(cls, profile: Profile | Polygon, numbers: Given) -> "Posed":
+    def checked(cls, profile: Ground, numbers: Given) -> "Posed":
         scales = numbers.discharge, numbers.gravity, numbers.critical, numbers.unit
-        if (seen := known((profile.x, profile.y, *scales))) is None:
+        if (seen := known((*samples_of(profile), *scales))) is None:
             return cls(profile, numbers, None)
         kinds = {"given": numbers.has_depth, "falls": numbers.falls}
-        kinds["straight"] = isinstance(profile, Polygon)
+        kinds["straight"] = not isinstance(profile, Profile)
         return cls(profile, numbers, Site(*seen[:2], *map(float, seen[2:]), **kinds))
-
-    @property
-    def rise(self) -> Any:
-        """Of its samples."""
-        return self.numbers.spoilt(self.profile.y - self.profile.y[0])
 
     def work(self, options: Options) -> float:
         """Over the whole bed, if all goes well."""
@@ -104,11 +101,11 @@ class Posed(NamedTuple):
         seen = known((flow, self.profile))
         if seen is None or is_staging():
             return []
-        return [*filter(None, [unrealistic(*seen), self.site and leaves_out_a_loss(self.site)])]
+        return [*filter(None, [*unrealistic(*seen), self.site and leaves_out_a_loss(self.site)])]
 
     def still_water(self, depth: float | None) -> dict[str, float] | None:
         """With no discharge, it stands at the crest's level, and the bed beyond is dry."""
-        y = np.asarray(self.profile.y)
+        y = np.asarray(samples_of(self.profile)[1])
         crest = highest(self.profile) if isinstance(self.profile, Profile) else y.max()
         return held_back(self.numbers, crest - y[0], y[-1] - y[0], depth)
 
@@ -123,10 +120,10 @@ class Posed(NamedTuple):
                 "short, pass Mesh.auto of a HydraulicFall over the whole bed in upstream depths."
             )
         # The unknown depth stretches the bed about the origin, so that had best be its crest.
-        return self.profile.x[np.argmax(self.site.y)]
+        return samples_of(self.profile)[0][np.argmax(self.site.y)]
 
     def _bed(self, origin: Any, cut: Cut | None) -> Any:
-        bed = replace(self.profile, x=self.profile.x - origin, y=self.rise)
+        bed = moved(self.profile, origin, self.numbers.spoilt)
         return bed if cut is None else cut.applied(bed)
 
     def _problem(self, bed: Any, shared: bool = False) -> Any:
@@ -143,19 +140,23 @@ class Posed(NamedTuple):
         unit = self.numbers.solved_depth(solution)
         if not self.numbers.has_depth:
             solved: Any = solution.problem
-            lengths = [length / unit for length in jax.tree.leaves(bed)]
-            shape = jax.tree.structure(solved.shape).unflatten(lengths)
+            shape = jax.tree.structure(solved.shape).unflatten(
+                jax.tree.leaves(in_units_of(bed, unit))
+            )
             # Its constructor would cut the faces up afresh.
             solution = replace(solution, problem=replace(HydraulicFall(shape=shape), shape=shape))
         sheet = Whole()
         if cut is not None:
-            x, y, known_unit = known((self.profile.x - origin, self.rise, unit))
-            stop = cut.stop_on(x / known_unit, y / known_unit - 1)
-            sheet = Sheet.on(solution, stop, self.rise[-1] / unit - 1)
-            ramp = float(known(bed.x[-2]) / known_unit) if cut.ramp else None
+            whole = points_of(self._bed(origin, None))
+            points = whole.placed(1 / unit, 0.0)._replace(y=whole.y / unit - 1)
+            stop = cut.stop_on(*known(points[1:3]))
+            sheet = Sheet.on(solution, stop, points.y[-1], sheet_steps(points, int(cut.stop)))
+            ramp = (
+                float(known((samples_of(bed)[0][-1] - cut.ramp.real) / unit)) if cut.ramp else None
+            )
             if ramp is not None and sheet.folds_to(solution, ramp) < FEWEST_FOLDS:
                 raise ConvergenceError("The stream is too near critical along the crest.")
-        return self.numbers.in_metres(solution, origin, self.profile.y[0], sheet)
+        return self.numbers.in_metres(solution, origin, samples_of(self.profile)[1][0], sheet)
 
 
 def in_shared_pieces(shape: Polygon, critical: float) -> Polygon:

@@ -15,7 +15,7 @@ from ..._solve.progress import progress_bar
 from ..._solve.status import ConvergenceError, Status
 from ..._wording import lacking, option
 from .between import Row, rows_at
-from .flow import ChannelFlow
+from .flow import SUCTION, ChannelFlow, has_a_wall
 from .given import SI, Given, Options, discharge_unit
 from .notes import held_notes, warn_once
 from .posed import Posed
@@ -35,6 +35,7 @@ UNITS = {
     "error_estimate": "1",
 }
 _OF_A_GATE = {"contraction": "1", "downstream_depth": "m", "drowning_depth": "m"}
+_OF_A_WALL = dict(zip(SUCTION, ("Pa", "m", "1", "m"), strict=True))
 _OF_AN_OVERFALL = {"brink_depth": "m"}
 
 
@@ -55,7 +56,8 @@ def rating(
 
     The dataset runs along whichever is given. It has `discharge`, `upstream_depth` and `head` in
     metres, `discharge_coefficient`, `force` and `drag` in newtons for each metre of width,
-    `froude`, `error_estimate`, `converged` and `status`; and
+    `froude`, `error_estimate`, `converged` and `status`; the [least pressure](walls.md#suction)
+    and the cavitation index, with their places; and
     [more for a gate or an overfall](lips.md). The load on the structure is `force`. `drag` leaves
     out what still water at the upstream level would exert.
 
@@ -92,6 +94,8 @@ def rating(
     units = {"discharge": "m²/s" if width is None else "m³/s"} | UNITS
     units |= _OF_A_GATE if isinstance(profile, Gate) else {}
     units |= _OF_AN_OVERFALL if isinstance(profile, Overfall) else {}
+    units |= _OF_A_WALL if has_a_wall(profile) else {}
+    units |= {"gate_force": "N/m"} if isinstance(profile, Gate) and has_a_wall(profile) else {}
     unit, typical = (units | {"depth": "m"})[axis], posed(1.0)
     if depth is None:
         at_rest = typical.still_water(None)
@@ -117,7 +121,9 @@ def rating(
 
     crest = 0.0 if depth is None else (typical.still_water(None) or {}).get("upstream_depth", 0.0)
     if mesh is None:
-        rows = rows_at(np.log(distinct - crest), solved, as_positive(tol, "tol"))
+        rows = rows_at(
+            np.log(distinct - crest), solved, as_positive(tol, "tol"), np.isin(figures, SUCTION)
+        )
     else:  # which has no tolerance for an interpolation to meet
         rows = enumerate(map(solved, range(len(distinct))))
     bar = progress_bar("Rating", len(distinct), unit=" points")
@@ -153,7 +159,7 @@ def _listed(given: Any, name: str, width: float | None) -> np.ndarray:
 
 
 def _at_rest(name: str, still: dict[str, float] | None) -> float:
-    if still is None or name in ("discharge_coefficient", "contraction"):
+    if still is None or name in ("discharge_coefficient", "contraction", *SUCTION[1:]):
         return np.nan
     return still.get(name, 0.0)
 

@@ -2,67 +2,68 @@
 
 import numpy as np
 
-from ..._mesh.mesh import potentials
+from ..._internal.tracing import eagerly
 from ..._parts.hydraulics import depth
 from ..._problems.lips import Overfall
 from ..._shapes.crest import SHARP, Crest
 from ..._shapes.polygon import Polygon
-from ..._shapes.profile import Profile, spline_samples
+from ..._shapes.profile import Profile
 from ..._solve.solution import contents_of
 from ..._wording import amount, phrase, station
+from .beds import Ground, points_of
 from .checks import Site
-from .flow import ChannelFlow, solution_in, stations, stops_short
+from .flow import ChannelFlow, least_head, solution_in, stations
+from .suction import KINK
 
+_DESIGN_LIMIT = -15 * 0.3048  # the least head on a crest, in metres
 _GRAZING = 1e-6  # of the head, which is the error in a nappe
 _GENTLE = 0.05  # a slope, down which a slow stream widens without separating
 _NOTED_DROP = 0.1  # of the depth; behind a lesser one a stream loses under 1% of its velocity head
 
 
-def unrealistic(flow: ChannelFlow, bed: Profile | Polygon) -> str | None:
-    """One note of all that is in doubt."""
-    solution, places = solution_in(flow), []
-    result = contents_of(solution).result
-    if isinstance(bed, Polygon):
-        turns = -np.diff(np.pad(np.arctan2(np.diff(bed.y), np.diff(bed.x)), 1))
-        if isinstance(flow.problem, Overfall):  # whose water does separate at the last
-            turns[-1] = 0.0
-        if turns.max() > SHARP:
-            corner = station(bed.x[np.argmax(turns)])
-            places.append(f"the bed has a sharp edge at {corner} ({np.degrees(turns.max()):.0f}°)")
-    elif result.bed is not None:
-        x, y = np.asarray(result.bed.x), np.asarray(result.bed.y)
-        speed = np.diff(np.asarray(potentials(solution.mesh))) / np.hypot(np.diff(x), np.diff(y))
-        head = float(solution.froude) ** 2 * (1 - speed**2) / 2 - (y[1:] + y[:-1]) / 2
-        head = head[: len(flow.bed_x) - 1]  # past any stop, the bed is bent to level it off
-        least = head.min() * flow.upstream_depth, stations(flow, x[np.argmin(head)])
-        suction, place = min(least, _under_the_sheet(flow, bed)) if stops_short(flow) else least
-        if suction < 0:
-            places.append(
-                f"the pressure on the bed is {amount(-suction, 'm', '.2g')} of water below the "
-                f"atmosphere's at {station(place)}"
+def unrealistic(flow: ChannelFlow, bed: Ground) -> list[str]:
+    """A note of each place where water may separate; and another if it may cavitate."""
+    result, places, notes = contents_of(solution_in(flow)).result, [], []
+    turn, corner = _sharpest_edge(flow, bed)
+    if turn > (SHARP if isinstance(bed, Polygon) else KINK):
+        places.append(
+            f"the bed has a sharp edge at {station(corner)} ({np.degrees(turn):.{0 if turn > SHARP else 3}f}°)"
+        )
+    elif turn <= KINK and (head := least_head(flow)) < 0:
+        place = station(flow.least_pressure_x)
+        places.append(
+            f"the pressure on the bed is {amount(-head, 'm', '.2g')} of water below the "
+            f"atmosphere's at {place}"
+        )
+        if head < _DESIGN_LIMIT:
+            notes.append(
+                f"The least pressure on the bed is a head of {amount(head, 'm', '.3g')}, at {place}. "
+                f"That is below the design limit of {amount(_DESIGN_LIMIT, 'm', '.3g')} for a "
+                "spillway's crest (USACE EM 1110-2-1603), and the water may cavitate. The least "
+                f"cavitation index is {flow.cavitation_index:.2g}, at {station(flow.cavitation_x)}."
             )
     x = np.asarray(result.x)
     if result.lip is None and (run := np.diff(x)).min() < 0:
         places.append(f"the sheet overhangs at {station(stations(flow, x[np.argmin(run)]))}")
     if not places:
-        return None
-    return (
+        return notes
+    return [
         f"Real water may separate from the bed, and potential flow does not: {'; '.join(places)}. "
-        "The flow past there, and the discharge coefficient, may differ from a real one."
-    )
+        "The flow past there, and the discharge coefficient, may differ from a real one.",
+        *notes,
+    ]
 
 
-def _under_the_sheet(flow: ChannelFlow, bed: Profile) -> tuple[float, float]:
-    """The least head on the bed past where the surface stops, and its x, for a thin sheet."""
-    x, y, slopes = spline_samples(bed)
-    angle, upstream = np.arctan(slopes), float(flow.upstream_depth)
-    curvature = np.diff(angle) / np.hypot(np.diff(x), np.diff(y))
-    x, rise, angle = ((v[1:] + v[:-1]) / 2 for v in (x, y - y[0], angle))
-    thickness = depth(float(flow.froude), rise / upstream, True)
-    velocity_head = upstream * (float(flow.froude) / thickness) ** 2 / 2
-    head = upstream * thickness * (np.cos(angle) + 2 * velocity_head * curvature)
-    head = np.where(x > float(flow.bed_x[-1]), head, np.inf)
-    return float(head.min()), float(x[np.argmin(head)])
+def _sharpest_edge(flow: ChannelFlow, bed: Ground) -> tuple[float, float]:
+    """The greatest turn at a convex corner of the bed, and its x."""
+    if isinstance(bed, Profile):
+        return 0.0, 0.0
+    with eagerly():
+        _, x, _, (starts, ends) = points_of(bed)
+    turns = np.append(0.0, ends) - np.append(starts, 0.0)
+    if isinstance(flow.problem, Overfall):  # whose water does separate at the last
+        turns[-1] = 0.0
+    return float(turns.max()), float(x[np.argmax(turns)])
 
 
 def leaves_out_a_loss(site: Site) -> str | None:

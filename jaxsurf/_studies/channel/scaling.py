@@ -12,7 +12,7 @@ from ..._internal.compiling import jit
 @jit
 def times(values: ArrayLike, unit: Array, offset: Array | float = 0.0) -> Array:
     """offset + values · unit. NaN goes round the product, or it would spoil a masked gradient."""
-    gaps = jnp.isnan(values)
+    gaps = ~jnp.isfinite(values)
     product = jnp.where(gaps, 0.0, values) * _each(unit, values)
     return jnp.where(gaps, values, _each(offset, values) + product)
 
@@ -23,10 +23,10 @@ def over_the_crest(froude: Array, obstacle_height: Array) -> Array:
 
 
 @jit
-def with_still_water(froude: Array, drag: Array, low: Array | float, high: Array | float) -> Array:
-    """Over ρgH², on a wall that runs between these y."""
-    below, above = (times(y, jnp.nan_to_num(y)) for y in (low, high))
-    return times(drag, jnp.nan_to_num(froude) ** 2) + (below - above) / 2
+def with_still_water(froude: Array, drag: Array, floor: Array, lip: Array | float) -> Array:
+    """The whole force over ρgH², on a bed that ends at y = `floor` and a gate down to y = `lip`."""
+    below, above = (times(y, jnp.nan_to_num(y)) for y in (floor, lip))
+    return times(drag, jnp.nan_to_num(froude) ** 2) + (1 - below + above) / 2
 
 
 def _each(number: Any, values: Any) -> Any:

@@ -15,14 +15,17 @@ from jaxtyping import Array
 from ..._internal.compiling import brief_jit
 from ..._internal.tracing import eagerly, known, on_host, xp
 from ..._numerics.values import replace
-from ..._parts.channel import Channel
+from ..._parts.waters.channel import Channel
 from ..._plots.flow import Picture
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Levelled, Profile
+from ..._shapes.wall import Outline, Wall, outline_of, wall_of
 from ..._solve.solution import Solution
+from .beds import Ground
 from .checks import Site
+from .suction import under_a_thin_sheet
 
-STOP, FLOOR = "sheet/stop", "sheet/floor"  # its keys in a stored file
+STOP, FLOOR, BEYOND = "sheet/stop", "sheet/floor", "sheet/beyond"  # its keys in a stored file
 FEWEST_FOLDS = 12.0  # between the stop and a ramp
 _CLEAR = 1.0  # critical depths below the crest, from where no later crest could control the stream
 # The e-folds past there at which the surface stops, the bed starts to level off, and it is level.
@@ -71,7 +74,9 @@ class Cut(NamedTuple):
         places = np.interp(np.interp(_FOLDS, folds, distance), along, np.arange(len(z)))
         return [cls(*places.tolist())]
 
-    def applied(self, bed: Profile | Polygon) -> Polygon | Levelled:
+    def applied(self, bed: Ground) -> Polygon | Wall | Levelled:
+        if isinstance(bed, Wall):
+            return wall_of(self._of_a_wall(outline_of(bed)))
         if isinstance(bed, Profile):
             ends = [_at(bed.x, place) for place in (self.levelling, self.level)]
             return Levelled(bed, xp.stack(ends))
@@ -82,6 +87,18 @@ class Cut(NamedTuple):
         x = xp.append(bed.x[: whole + 1], _at(bed.x, place) + np.real(added))
         y = xp.append(bed.y[: whole + 1], _at(bed.y, place) + np.imag(added))
         return replace(bed, x=x, y=y, _pieces=None)
+
+    def _of_a_wall(self, outline: Outline) -> Outline:
+        """The wall keeps its number of faces, so that every cut of it shares one program."""
+        distance, count = known(outline.points().distance), len(outline.angles)
+        corners = distance[:: (len(distance) - 1) // count]
+        start, stop = (_at(distance, place) for place in (self.levelling, self.level))
+        face = min(int(np.searchsorted(corners, start, "right")), count) - 1
+        # A very short last face would be badly integrated.
+        reach = max(start - corners[face], (stop - start) / 2)
+        share = min(reach / (corners[face + 1] - corners[face]), 1.0)
+        cut = outline.up_to(face, share, count - bool(self.ramp))
+        return cut.extended(self.ramp) if self.ramp else cut
 
     def kept(self, site: Site) -> Site:
         """With the samples up to where the bed is level."""
@@ -117,6 +134,10 @@ class Whole(eqx.Module):
         """The "downstream_depth" or the "drag", of the true bed."""
         return getattr(solution, name)
 
+    def along_the_bed(self, solution: Solution) -> tuple[Array, Array, Array]:
+        """x, y and the pressure along the true bed."""
+        return solution.bed_x, solution.bed_y, solution.bed_pressure
+
     def shown(self, solution: Solution, values: Array, *points: Array) -> Array:
         return values
 
@@ -132,14 +153,15 @@ class Sheet(Whole):
 
     stop: Any  # x and y on the bed, past which it is not the true flow
     floor: Any
+    beyond: Any  # the steps of the true bed past the stop, which an older file lacks
     nodes: int = eqx.field(static=True)  # of the surface, and then of the bed, up to the stop
     bed_points: int = eqx.field(static=True)
 
     @classmethod
-    def on(cls, solution: Solution, stop: np.ndarray, floor: Any) -> "Sheet":
+    def on(cls, solution: Solution, stop: np.ndarray, floor: Any, beyond: Any) -> "Sheet":
         lines: Any = known(((solution.x, solution.y), (solution.bed_x, solution.bed_y)))
         counts = (int(np.argmin(np.hypot(x - stop[0], y - stop[1]))) + 1 for x, y in lines)
-        return cls(stop, floor, *counts)
+        return cls(stop, floor, beyond, *counts)
 
     @property
     def on_surface(self) -> slice:
@@ -159,7 +181,19 @@ class Sheet(Whole):
         return jnp.where(self._hides(solution, *points), jnp.nan, values)
 
     def stored(self) -> dict[str, Any]:
-        return {STOP: self.stop, FLOOR: self.floor}
+        beyond = {} if self.beyond is None else {BEYOND: self.beyond}
+        return {STOP: self.stop, FLOOR: self.floor} | beyond
+
+    def along_the_bed(self, solution: Solution) -> tuple[Array, Array, Array]:
+        steps = np.full((4, 1), np.nan) if self.beyond is None else self.beyond
+        near = np.newaxis, self.on_bed
+        x, y, pressure = xp.hstack(
+            [
+                xp.vstack([v[near] for v in on_host(super().along_the_bed(solution))]),
+                on_host(under_a_thin_sheet(steps, solution.froude)),
+            ]
+        )
+        return x, y, pressure
 
     def folds_to(self, solution: Solution, x: float) -> float:
         """By which a disturbance at x has faded at the stop. The numbers are known."""
@@ -190,6 +224,7 @@ class Sheet(Whole):
             view=np.minimum(picture.view, surface.real.max()),
             surface=surface,
             applied=picture.applied[: self.nodes],
+            suction=None if picture.suction is None else picture.suction[: self.bed_points],
             streamlines=np.where(hidden, np.nan, lines),
             bed_pressure=on_bed,
         )

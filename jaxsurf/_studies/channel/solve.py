@@ -10,17 +10,16 @@ from ..._internal.tracing import known
 from ..._mesh.mesh import Mesh
 from ..._numerics.newton import NewtonKrylov
 from ..._problems.lips import Gate, Overfall
-from ..._shapes.polygon import Polygon
-from ..._shapes.profile import Profile
 from ..._solve.effort import PATIENCE, limited
 from ..._solve.status import ConvergenceError
 from ..._wording import amount, lacking, phrase, station, warn
+from .beds import Ground
 from .flow import ChannelFlow, stops_short
 from .given import Given, Options
 from .posed import Posed
 from .posed_lip import PosedLip
 
-Structure = Profile | Polygon | Gate | Overfall
+Structure = Ground | Gate | Overfall
 
 
 @entry_point
@@ -38,7 +37,7 @@ def channel(
 ) -> ChannelFlow:
     """The flow of `discharge` (m² per second) over a bed in metres, from left to right.
 
-    `profile` is a `Profile` or a `Polygon`, or [a `Gate` or an `Overfall`](lips.md) in metres.
+    `profile` is a `Profile`, a `Polygon` or a `Wall`, or [a `Gate` or an `Overfall`](lips.md).
 
     `depth` is the upstream depth in metres. Given only one of `discharge` and `depth`, the flow
     goes critical over the bed, and the other is a result. That is differentiable in the numbers
@@ -71,11 +70,11 @@ def channel(
 def posed_for(structure: Structure, numbers: Given) -> Posed | PosedLip:
     if isinstance(structure, Gate | Overfall):
         return PosedLip.checked(structure, numbers)
-    if isinstance(structure, Profile | Polygon):
+    if isinstance(structure, Ground):
         return Posed.checked(structure, numbers)
     raise ValueError(
-        "profile must be a Profile or a Polygon, as from read_profile(path), or else a Gate or an "
-        f"Overfall, but got {type(structure).__name__}."
+        "profile must be a Profile or a Polygon, as from read_profile(path), or else a Wall, a Gate "
+        f"or an Overfall, but got {type(structure).__name__}."
     )
 
 

@@ -1,0 +1,92 @@
+"""The structure of a `channel` or a `rating` command: a file's bed or an ogee, and any gate."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._numerics.values import as_number, as_positive
+from .._problems.lips import Gate, Overfall
+from .._shapes.polygon import Polygon
+from .._shapes.profile import Profile
+from .._shapes.wall import Wall, drawn_wall
+from .._studies.channel.beds import Ground, samples_of
+from .._wording import station
+from .beds import bed_in
+from .streams import note
+
+_OF_A_FILE = "x_column y_column units reverse soundings smooth overfall".split()
+_OF_A_GATE = "gate_at angle radius".split()
+
+
+@contextlib.contextmanager
+def structure_in(
+    arguments: argparse.Namespace, head_over: Callable[[np.ndarray], float]
+) -> Iterator[Ground | Gate | Overfall]:
+    """The structure in metres, along the stream."""
+    _require_one_structure(arguments)
+    if arguments.file is not None:
+        source = bed_in(arguments, head_over)
+    elif arguments.ogee is not None:
+        source = contextlib.nullcontext(
+            Wall.ogee(*(as_positive(n, "--ogee") for n in arguments.ogee))
+        )
+    else:
+        source = contextlib.nullcontext(None)
+    with source as bed:
+        if arguments.gate is None and bed is not None:
+            yield bed
+        else:
+            assert not isinstance(bed, Overfall)
+            yield _gate_over(bed, arguments)
+
+
+def gate_of(
+    arguments: argparse.Namespace, opening: float, bed: Polygon | Wall | None = None, x: float = 0
+) -> Gate:
+    angle = 90.0 if arguments.angle is None else as_number(arguments.angle, "--angle")
+    if not 0 < angle <= 90:
+        raise ValueError(f"--angle must be above 0 and at most 90 degrees, but got {angle:g}.")
+    radius = math.inf if arguments.radius is None else arguments.radius
+    return Gate(opening, math.radians(angle), radius, bed=bed, x=x)
+
+
+def _gate_over(bed: Ground | None, arguments: argparse.Namespace) -> Gate:
+    if (
+        isinstance(bed, Profile)
+        and (bed := drawn_wall(np.asarray(bed.x), np.asarray(bed.y))) is None
+    ):
+        raise ValueError(
+            "A gate's bed must be a drawing of a few smooth faces, and this one is too rough. Add "
+            "--straight, or --smooth LENGTH."
+        )
+    x = 0.0
+    if arguments.gate_at is not None:
+        x = as_number(arguments.gate_at, "--gate-at") * (-1 if arguments.reverse else 1)
+    elif bed is not None:
+        places, heights = map(np.asarray, samples_of(bed))
+        top = places[heights >= heights.max() - 1e-13 * np.ptp(heights)]
+        x = float(top.min() + top.max()) / 2  # unless that lies between two crests
+        x = x if bed(x) >= heights.max() - 1e-6 * np.ptp(heights) else float(top[0])
+        note(f"The gate is taken to stand on the crest, at {station(x)}. --gate-at moves it.")
+    return gate_of(arguments, as_positive(arguments.gate, "--gate"), bed, x)
+
+
+def _require_one_structure(arguments: argparse.Namespace) -> None:
+    def given(names: list[str]) -> list[str]:
+        values = {name: getattr(arguments, name) for name in names}
+        used = (name for name, value in values.items() if value is not None and value is not False)
+        return [f"--{name.replace('_', '-')}" for name in used]
+
+    if arguments.file is None and arguments.ogee is None and arguments.gate is None:
+        raise ValueError("Give a BED_FILE, or --ogee HEIGHT DESIGN_HEAD, or --gate OPENING.")
+    if arguments.file is not None and arguments.ogee is not None:
+        raise ValueError("Give either a BED_FILE or --ogee, and not both.")
+    if arguments.file is None and (flags := given(_OF_A_FILE)):
+        raise ValueError(f"{flags[0]} is for a BED_FILE, and none was given.")
+    if arguments.gate is None and (flags := given(_OF_A_GATE)):
+        raise ValueError(f"{flags[0]} is for a gate, so add --gate OPENING.")
+    if arguments.gate is not None and arguments.overfall is not None:
+        raise ValueError("A gate's jet must run along its bed, so leave out --overfall.")

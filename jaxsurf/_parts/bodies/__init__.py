@@ -1,0 +1,1 @@
+"""Submerged bodies, which act on the surface as a pressure does."""

@@ -1,0 +1,1 @@
+"""Free surfaces: plain, under a pressure or a forcing, or leaving a lip."""

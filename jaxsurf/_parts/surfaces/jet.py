@@ -1,0 +1,27 @@
+"""A free surface that starts at φ = 0, at the lip of a gate or a hull, and ends level."""
+
+from ..._mesh.interior import Interior, Line
+from ..._mesh.stencils import Midpoints
+from ..part import Induced, Stream
+from ..waters.channel import Across
+from .lip import BeforeTheLip, edge_term
+from .surface import Surface
+
+
+class Jet(Surface):
+    @property
+    def source_depth(self) -> float:
+        return 0.0
+
+    def cauchy_term(self, stream: Stream) -> Midpoints | float:
+        return edge_term(stream.grid, stream.state.theta[1] - stream.state.theta[0])
+
+    def induced(self, stream: Stream, above: bool) -> Induced:
+        grid, theta = stream.grid, stream.angle
+        if above:
+            return (BeforeTheLip.of(stream.kernel, grid, theta.at[-1].set(0.0) - theta[0]),)
+        # The bed goes on upstream of the mesh, so the mesh's own product does not serve.
+        return (Across.of_points(grid.nodes, -grid.weights * theta, 2 * grid.n - 1),)
+
+    def interior(self, stream: Stream) -> list[Interior]:
+        return [Line(stream.kernel, stream.grid, stream.state.tau, stream.angle, onward=0.0)]

@@ -1,0 +1,272 @@
+"""A wall below the water, as the bed of a channel.
+
+z − w is analytic, so x anywhere on the boundary follows from the rise dy of every boundary. With
+outline.py's G, along the same side of the strip or across it,
+
+    x − φ = ∫ G dy along the top − ∫ G dy along the bed + a constant
+
+That places the bed under the surface. If the surface sets the origin, the further unknown
+`bed.offset` moves the bed in φ until its first corner has the right x.
+"""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.tree_util import Partial
+from jaxtyping import Array
+
+from ..._internal.tracing import xp
+from ..._mesh.grid import AbstractGrid
+from ..._mesh.mesh import Mesh
+from ..._numerics.interpolation import maximum
+from ..._numerics.tanh_sinh import running_sums, tanh_sinh
+from ..._numerics.values import replace
+from ..._shapes.faces import Faces, Points
+from ..hydraulics import LongWave, require_submerged
+from ..part import Stream, require_origin
+from ..records import BedLine, Contour, Need, Report, State, Track
+from ..waters.channel import ChannelKernel
+from .bed import AbstractWeir, Bed, obstacle_height
+from .corners import Corners
+from .curves import FEWEST_NODES, node_count
+from .outline import Face
+from .wall import AbstractWall, Drawn, Wall
+
+_AROUND = np.outer(np.geomspace(1e-5, 0.3, 6), np.exp(1j * np.radians([20, 90, 160]))).ravel()
+_SAMPLES = 4097  # along the bed, for long-wave theory
+_FLOOR = 2.0  # depths of it on each side that are sampled too, where that theory is level
+_OVERRUN = 0.1  # of what that theory adds to the bed's length in φ, which is about its error
+_LONGEST_CURVE = 20.0  # in φ: the longest curved face that a wall's fewest nodes resolve
+
+
+def _green(along: Array, across: Array) -> Array:
+    """G at one distance along a side of the strip, less G at another across it."""
+    near = ChannelKernel().antiderivative(jnp.maximum(abs(along), 1e-30))
+    return jnp.maximum(along, 0.0) + near - jax.nn.softplus(jnp.pi * across) / jnp.pi
+
+
+def _own_lag(size: Array, distances: Array, origin: Array, face: Face) -> Array:
+    """What one face adds to x − φ on the floor, since the surface's first node at `origin`.
+
+    Both places are measured in φ from the bed's first corner.
+    """
+    sources, rises = face.distance.ravel(), size * face.lengths * jnp.sin(face.theta)
+    return (
+        -_green(distances[:, None] - sources[None, :], (origin - sources)[None, :]) @ rises.ravel()
+    )
+
+
+def _level_x(stream: Stream, phi: Array) -> Array:
+    """x on the floor at these φ, but for what the bed's own faces add."""
+    sources, rises = map(
+        jnp.hstack, zip(*(r for b in stream.boundaries for r in b.rises(stream)), strict=True)
+    )
+    lags = -_green((stream.grid.start - sources)[None, :], phi[:, None] - sources[None, :]) @ rises
+    return phi + stream.shift() + lags
+
+
+class AbstractWallBelow(AbstractWall, Bed):
+    products_used: ClassVar[int] = 1
+
+    def reported(self, stream: Stream, drawn: Drawn, toe: Array) -> Report:
+        """The report of a bed whose first corner belongs at x = `toe`."""
+        grid, outline = stream.grid, drawn.outline
+        first = outline.corners[0]
+
+        def x_at(phi: Array) -> Array:
+            own = _own_lag(outline.size, phi - first, grid.start - first, drawn.faces)
+            return _level_x(stream, phi) + own
+
+        # The line ends under the ends of the free surface, or where a gate leaves it level.
+        ends = jnp.stack([jnp.minimum(grid.ends.start, first - _FLOOR), grid.ends.stop])
+        x = x_at(jnp.append(first, ends))
+        shift = toe - x[0]
+        beneath = jnp.where(ends >= grid.ends.start, grid.at(stream.abscissa(), ends), x[1:])
+        climb = outline.size * jnp.sum(jnp.exp(drawn.faces.log_step) * drawn.faces.theta)
+        rises = outline.size * jnp.exp(drawn.faces.log_step) * drawn.faces.theta
+
+        def tau_at(phi: Array) -> Array:
+            own = -ChannelKernel()(drawn.faces.phi.ravel()[None, :] - phi[:, None]) @ rises.ravel()
+            return own + sum(term(phi) for term in self.felt(stream))
+
+        tau = tau_at(ends + (beneath - x[1:]) * jnp.exp(jnp.append(0.0, climb)))
+        y = jnp.append(0.0, drawn.rise[-1, -1]) - 1
+        floors = jnp.stack([beneath + shift, y, -jnp.expm1(2 * tau) / 2 - y / stream.froude**2])
+        line = drawn.line(toe + drawn.x, drawn.rise - 1, stream.froude)
+        highest = maximum(drawn.rise.ravel(), jnp.ones(drawn.rise.size, bool))
+        return Report(
+            drag=drawn.drag,
+            shift=shift,
+            blockage=highest,
+            obstacle_height=obstacle_height(highest, jnp.min(drawn.rise)),
+            forced=(first, outline.corners[-1]),
+            bed=BedLine(*jnp.hstack([floors[:, :1], line, floors[:, 1:]]), on_nodes=False),
+        )
+
+
+class WallBelow(AbstractWallBelow, Wall, AbstractWeir):
+    """Corner number `anchor` lies at x = `anchor_x`, and at φ = x unless the bed is `floating`."""
+
+    size: Array  # of the faces, which may be 0
+    faces: Faces
+    anchor: Array
+    anchor_x: Array
+    floating: bool = eqx.field(static=True, default=False)  # whether it has the unknown offset
+
+    def _to_anchor(self, values: Array) -> Array:
+        """The sum over the faces before the anchor."""
+        return values @ (np.arange(len(values)) < self.anchor)
+
+    def geometry(self, unit: Array | float) -> tuple[Faces, Array, Array]:
+        toe = (self.anchor_x - self.size * self._to_anchor(self.faces.runs)) / unit
+        return self.faces, self.size / unit, toe - 1j
+
+    def _points(self, unit: Array | float) -> Points:
+        faces, size, toe = self.geometry(unit)
+        return faces.points().placed(size, xp.real(toe))
+
+    def _at_corners(self, values: Array) -> Array:
+        """Of values at the bed's points, those at the ends of its faces."""
+        return values[:: (len(values) - 1) // len(self.faces)]
+
+    def placed(self, stream: Stream, outline: Corners) -> Corners:
+        anchor = self.anchor_x / stream.unit + stream.state.scalars.get("bed.offset", 0.0)
+        first = anchor - outline.size * self._to_anchor(outline.widths)
+        return replace(outline, first=first, onward=0.0)
+
+    def rest(self, state: State) -> State:
+        return super().rest(state).adding(**{"bed.offset": np.zeros(())} if self.floating else {})
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        if not self.floating:
+            return super().equations(stream)
+        outline, toe = self.outline(stream), jnp.real(self.geometry(stream.unit)[2])
+        lag = Partial(_own_lag, outline.size, jnp.zeros(1), stream.grid.start - outline.first)
+        equations, own = self.fitted(stream, lag)
+        return equations | {"bed.offset": _level_x(stream, outline.first[None])[0] + own - toe}
+
+    def report(self, stream: Stream) -> Report:
+        drawn, (faces, size, toe) = self.drawn(stream), self.geometry(stream.unit)
+        report, drift = self.reported(stream, drawn, jnp.real(toe)), self.drift(stream, drawn)
+        mismatch = jnp.sum(drift) / jnp.sum(faces.lengths())
+        crest = size * jnp.max(faces.points().y)  # even if it is not solved
+        # An error on the way up to the crest is an error in the head over it.
+        rising = np.arange(len(faces)) <= jnp.argmax(jnp.max(drawn.rise, axis=1) > crest - 1e-6)
+        in_head = size * jnp.sum(drift, where=rising) / (1 + stream.froude**2 / 2 - crest)
+        sound = faces.curved | jnp.all(faces.runs >= 0)  # a hidden corner may be out of order
+        return report._replace(
+            drag=jnp.where(sound, report.drag, jnp.nan),
+            blockage=crest,
+            mismatch=mismatch,
+            truncation=mismatch + abs(in_head) if faces.curved else 0.0,
+        )
+
+    def landmarks(self, stream: Stream) -> Array:
+        """Potentials round the most concave corners, where little potential spans much water."""
+        nooks = self.outline(stream).corners[jnp.argsort(-self.faces.turns()[:-1])[:2]]
+        return (nooks[:, None].astype(complex) + _AROUND[None, :] - 1j).ravel()
+
+    def vertices(self) -> Array:
+        points = self._points(1.0)
+        return self._at_corners(points.x + 1j * (points.y - 1))
+
+    def rise_at(self, x: Array, upstream: Array | float) -> Array:
+        return self._points(1.0).highest_at(x)
+
+    def floor(self, stream: Stream, sampled: Callable[..., Contour], over: Array) -> list[Contour]:
+        grid, own = stream.grid, self.outline(stream)
+
+        def pieces(low: Array, high: Array) -> Array:
+            # A floor is cut under each body. Each piece keeps a share, wherever the cuts lie.
+            steps = jnp.diff(jnp.hstack([low, jnp.clip(jnp.sort(over), low, high), high]))
+            return (0.99 * steps + 0.01 * jnp.mean(steps)) / own.size
+
+        before, after = pieces(grid.start, own.first), pieces(own.corners[-1], grid.stop)
+        outline = own.with_floors((before, after)).on_nodes(1 + own.curved)
+        faces = outline.faces(self.felt(stream))
+        # A floor may be many waves long. So the mesh integrates it, less what the corners add.
+        felt = stream.products.across_to_nodes(stream.angle)
+        on_mesh = grid.at(jnp.stack([felt, grid.running(jnp.exp(-felt))]), faces.phi.ravel())
+        felt, run = on_mesh.reshape(2, *faces.phi.shape)
+        climb = own.size * jnp.sum(jnp.exp(faces.log_step) * faces.theta)
+        far = jnp.hstack([1 + 0 * before, 0 * own.widths, jnp.exp(-climb) + 0 * after])[:, None]
+        lengths = outline.size * faces.lengths
+        steps = jnp.stack([lengths * jnp.cos(faces.theta), lengths * jnp.sin(faces.theta)])
+        added = steps.at[0].add(-outline.size * far * jnp.exp(faces.log_step - felt))
+        along = running_sums(added).at[0].add(far * (run - run[:, :1]))
+        x, y = along + jnp.cumsum(along[..., -1:], axis=1) - along[..., -1:]
+        z = lax.complex(grid.start + stream.shift() + x, y - 1)
+        return [Contour(z.ravel(), lax.complex(*steps).ravel(), faces.phi.ravel() - 1j)]
+
+    def track(self, grid: AbstractGrid | None, theory: LongWave) -> Track:
+        points = self._points(theory.unit)
+        held = points.x[0] if theory.gate is None else theory.gate.x  # which it must reach
+        before, after = xp.maximum(xp.stack([points.x[0] - held, held - points.x[-1]]), 0.0)
+        distance = xp.linspace(-_FLOOR - before, points.distance[-1] + _FLOOR + after, _SAMPLES)
+        x, rise = (xp.interp(distance, points.distance, values) for values in points[1:3])
+        x += distance - xp.clip(distance, 0, points.distance[-1])
+        angles = xp.pad(xp.mean(points.angles, axis=0), 1)[
+            xp.searchsorted(points.distance, distance)
+        ]
+        anchor = self._at_corners(points.distance)[self.anchor], self.anchor_x / theory.unit
+        if theory.gate is not None:
+            anchor = xp.interp(held, x, distance), xp.zeros(())
+        return Track(distance, x, rise, angles, anchor)
+
+    def guess(self, grid: AbstractGrid, state: State, track: Track, theory: LongWave) -> State:
+        corners, chords = self._at_corners(self._points(theory.unit).distance), self.faces.chords()
+        ends = xp.interp(corners, track.distance, theory.phi)
+        widths, bend = xp.diff(ends), None
+        if self.faces.curved:
+            t = np.exp(tanh_sinh(node_count(len(chords), grid.n)).log_t)
+            reached = xp.interp(ends[:-1, None] + xp.outer(widths, t), theory.phi, track.distance)
+            bend = self.faces.bend((reached - corners[:-1, None]) / xp.diff(corners)[:, None])
+        state = self.with_unknowns(state, xp.log(widths * theory.unit / (self.size * chords)), bend)
+        offset = {"bed.offset": ends[self.anchor] - self.anchor_x / theory.unit}
+        return state.adding(**offset) if self.floating else state
+
+    def crest(self) -> tuple[float, float]:
+        self.check()
+        rise = self._points(1.0).y
+        return float(rise.max()), float(rise[-1])
+
+    def check(self) -> None:
+        if not np.isfinite(self.faces.lengths()).all():
+            raise ValueError("The wall's numbers are out of their range.")
+
+    def stretch(self, theory: LongWave) -> LongWave:
+        self.check()
+        points, track = self._points(theory.unit), self.track(None, theory)
+        require_submerged(theory.froude, points.x, points.y)
+        phi = track.potential(xp.reciprocal(theory.depths(track.x, track.rise)))
+        crest = points.x[np.argmax(points.y)] if theory.gate is None else theory.gate.x
+        return theory._replace(crest=float(crest), x=track.x, phi=phi)
+
+    def need(self, theory: LongWave) -> Need:
+        corners, track = (
+            self._at_corners(self._points(theory.unit).distance),
+            self.track(None, theory),
+        )
+        ends = np.interp(corners, track.distance, theory.phi)
+        depths, fewest = theory.depths(track.x, track.rise), 0
+        if self.faces.bends is not None:
+            longest = np.max(np.diff(ends) * (np.ptp(self.faces.bends, axis=1) > 1e-9))
+            excess = max(longest / _LONGEST_CURVE, 4 * np.ptp(ends) / FEWEST_NODES, 1.0)
+            fewest = (FEWEST_NODES - 1) * 2 ** math.ceil(math.log2(excess)) + 1
+        return Need(
+            ends[0],
+            ends[-1] + _OVERRUN * abs(np.ptp(ends) - corners[-1]),
+            deepest=depths.max(),
+            shallowest=depths.min(),
+            downstream=depths[-1],
+            fewest=fewest,
+        )
+
+    def adapt(self, mesh: Mesh) -> Mesh:
+        return mesh if self.floating else require_origin(mesh, "obstacle", self.anchor_x)

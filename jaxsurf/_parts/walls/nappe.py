@@ -1,0 +1,212 @@
+"""A wall below the water that ends at a lip, from which the water falls with air on both sides.
+
+The field `turn` is the lower surface's, and has Cauchy's equation. Bernoulli's gives its speed
+directly. Both surfaces integrate with β = +1, as a supercritical stream must, and the unknown
+`whole_turn` takes out the constant that this adds.
+"""
+
+import math
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..._internal.tracing import xp
+from ..._mesh.grid import AbstractGrid
+from ..._mesh.interior import Interior, Line, Mirrored
+from ..._mesh.mesh import Mesh
+from ..._mesh.stencils import Midpoints, Nodes
+from ..._numerics.interpolation import interpolate, polynomials
+from ..._numerics.operators import AbstractInverse
+from ..hydraulics import LongWave
+from ..part import Induced, Stream, require_origin
+from ..records import LipLine, Need, Products, Report, State, Track
+from ..surfaces.lip import (
+    DISTANCES,
+    FEWEST_NODES,
+    BeforeTheLip,
+    edge_tau,
+    edge_term,
+    require_high_order,
+)
+from ..surfaces.underside import BothSurfaces, Turn, Underside, line_under, node_count
+from .below import WallBelow
+from .corners import Corners
+
+# In φ, over the cube of the speed at the lip and F². A body that is thrown at any angle has fallen
+# two heads within 2.6 of these.
+_FLIGHT = 2.8
+_OVERRUN = 1.2  # of the φ along the bed; the stream on a long crest is faster than critical
+_AHEAD = 0.3  # in φ: the stream begins to fall before the lip
+_TIMES = np.linspace(0, 1, 513)  # of a flight, at which the guess is sampled
+
+
+class Nappe(WallBelow):
+    """The anchor is the lip, which lies at φ = 0 whatever its x."""
+
+    products_used: ClassVar[int] = 2
+
+    @property
+    def _angle(self) -> Array:
+        return self.faces.end_angles()[1, -1]
+
+    def _lip(self, unit: Array | float) -> tuple[Array, Array]:
+        return self.anchor_x / unit, xp.sum(self.faces.rises) / unit - 1
+
+    def rest(self, state: State) -> State:
+        state = super().rest(state).with_fields(turn=xp.zeros(node_count(len(state.tau)) - 1))
+        return state.adding(whole_turn=np.zeros(()), level=np.zeros(()))
+
+    def integrals(self, grid: AbstractGrid, products: Products) -> Underside:
+        return Underside(grid, products)
+
+    def placed(self, stream: Stream, outline: Corners) -> Corners:
+        return outline
+
+    def felt(self, stream: Stream) -> Induced:
+        line = _underside(stream).line
+        return *super().felt(stream), BeforeTheLip.of(self.kernel, line, _turn(stream.state))
+
+    def _lower(self, stream: Stream) -> tuple[AbstractGrid, Nodes, Nodes]:
+        """Its nodes, τ and θ."""
+        line, theta = _underside(stream).line, self._angle - _turn(stream.state)
+        cube = jnp.exp(3 * edge_tau(self._lip(stream.unit)[1], stream.froude))
+        cube -= 3 * line.running(line.ends.fading(line.nodes) * jnp.sin(theta)) / stream.froude**2
+        return line, jnp.log(cube) / 3, theta
+
+    def cauchy_term(self, stream: Stream) -> Midpoints:
+        underside, state = _underside(stream), stream.state
+        lower = underside.on_upper(_turn(state)) - state.scalars["whole_turn"]
+        return super().cauchy_term(stream) + lower + self._angle * underside.upper_beyond[0]
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        underside, state, turn = _underside(stream), stream.state, _turn(stream.state)
+        (line, tau, theta), scalars = self._lower(stream), state.scalars
+        own = underside.on_itself(turn) + edge_term(line, turn[1]) - scalars["whole_turn"]
+        upper = underside.from_upper(state.theta) + self._angle * underside.upper_beyond[1]
+        wall = self.outline(stream).departure(line.midpoints)
+        # A low head is a small difference from the sum of the faces' rises. So they give way to
+        # the head as the jet shows it, which is the same once they are right.
+        head, height = stream.froude**2 / 2, self._lip(stream.unit)[1]
+        excess = (height - underside.lip(state[:2], (tau, theta))[1]) / (head - height)
+        rising = jnp.maximum(self.faces.rises, 0.0) / self.faces.lengths()
+        equations = super().equations(stream)
+        return equations | {
+            "bed.extents": equations["bed.extents"] - rising * excess,
+            "turn": line.average(tau) - own - upper - wall - scalars["level"],
+            "whole_turn": scalars["whole_turn"] - line.weights @ turn,
+            "level": state.theta[-1] - theta[-1],
+        }
+
+    def held(self) -> dict[str, Array]:
+        """Pin the faces past the crest during the homotopy, so that the crest stays at its node."""
+        return {"bed.extents": np.arange(len(self.faces)) > xp.argmax(xp.cumsum(self.faces.rises))}
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        return super().preconditioned(stream, BothSurfaces(surface, _underside(stream)))
+
+    def carried(self, state: State, old: AbstractGrid, new: AbstractGrid) -> State:
+        state = super().carried(state, old, new)
+        return _with_turn(new, state, line_under(old).at(_turn(state), line_under(new).nodes))
+
+    def report(self, stream: Stream) -> Report:
+        report, (line, tau, theta) = super().report(stream), self._lower(stream)
+        assert report.bed is not None
+        # Its nodes are drawn in to the free part, and one is moved to the top of any rise.
+        places = line.index(line.nodes * line.ends.stop / line.stop)
+        i = jnp.argmax(interpolate(theta, places) < 0)
+        top = polynomials(theta, places[i][None]).solve(0.0, places[i][None], 2.0)[0]
+        places = places.at[i].set(jnp.where(i > 1, top, places[i]))
+        run, rise = (line.running(jnp.exp(-tau) * part(theta)) for part in (jnp.cos, jnp.sin))
+        x, y = interpolate(jnp.stack([run, rise]), places).at[:, 0].set(0.0)
+        lip = self._lip(stream.unit)
+        bed = report.bed
+        return report._replace(
+            shift=lip[0] - _underside(stream).lip(stream.state[:2], (tau, theta))[0],
+            roughness=line.roughness(_turn(stream.state)),
+            bed=jax.tree.map(lambda values: values[:-1], bed),
+            lip=LipLine(lip[0] + x, lip[1] + y, jnp.zeros_like(x)),
+        )
+
+    def interior(self, stream: Stream) -> list[Interior]:
+        line, tau, theta = self._lower(stream)
+        lower = Line(stream.kernel, line, tau, -theta, onward=-theta[-1])
+        return [*super().interior(stream), Mirrored(lower)]
+
+    def track(self, grid: AbstractGrid | None, theory: LongWave) -> Track:
+        track = super().track(grid, theory)
+        return track._replace(anchor=(track.anchor[0], xp.zeros(())))
+
+    def guess(self, grid: AbstractGrid, state: State, track: Track, theory: LongWave) -> State:
+        """Past the lip, the flight of a body that is thrown from the middle of the stream."""
+        state, froude = super().guess(grid, state, track, theory), theory.froude
+        height, line = self._lip(theory.unit)[1], line_under(grid)
+        rate = xp.exp(xp.interp(0.0, grid.nodes, state.tau))
+        speed = xp.sqrt(1 - (2 * height + 1 / rate) / froude**2)
+        # A stream that is near critical leaves level, and a fast one keeps its direction.
+        launch = self._angle * xp.clip(1 - 1 / (froude**2 * rate**3), 0, 1) ** 2
+        longest = 2 * speed + (3 * grid.stop / froude**2) ** (1 / 3)
+        u, v = speed * xp.cos(launch), speed * xp.sin(launch) - longest * _TIMES
+        flown = froude**2 * (u**2 * (v[0] - v) + (v[0] ** 3 - v**3) / 3)
+
+        def flight(on: AbstractGrid) -> tuple[Array, Array]:
+            weighed = on.start + on.of_order(2).running(on.ends.fading(on.nodes))
+            now, phi = xp.interp(weighed + _AHEAD, flown, v), xp.maximum(on.nodes, 0.0)
+            sprung = 2 / xp.pi * xp.arccos(xp.exp(-xp.pi * phi / 2))  # as from a slot
+            return xp.log(xp.hypot(u, now)), (self._angle - xp.arctan2(now, u)) * sprung
+
+        tau, turn = flight(grid)
+        tau = xp.where(grid.nodes > 0, tau, state.tau)
+        theta = xp.where(grid.nodes > 0, self._angle - turn, state.theta)
+        return _with_turn(grid, state._replace(tau=tau, theta=theta), flight(line)[1])
+
+    def crest(self) -> tuple[float, float]:
+        if (crest := super().crest()[0]) <= 0:
+            raise ValueError(
+                "A stream goes critical over a crest, but this bed never rises above its upstream "
+                "level. Give the supercritical stream that arrives, by its Froude number."
+            )
+        return crest, -math.inf
+
+    def stretch(self, theory: LongWave) -> LongWave:
+        rise, head = self._points(theory.unit).y, 1 + theory.froude**2 / 2 * (not theory.falls)
+        if rise.max() >= head:
+            what = "lip" if rise[-1] == rise.max() else "crest"
+            raise ValueError(
+                f"The {what} is too high for the water to pass: it must be below the "
+                f"{'upstream level' if theory.falls else 'total head'}, at {head:.4g} upstream "
+                f"depths, but is at {rise.max():.4g}."
+            )
+        return super().stretch(theory)
+
+    def need(self, theory: LongWave) -> Need:
+        tau = edge_tau(self._lip(theory.unit)[1], xp.array(theory.froude))
+        flight = float(_FLIGHT * theory.froude**2 * np.exp(3 * tau))
+        need = super().need(theory)
+        fewest = max(need.fewest, FEWEST_NODES)
+        return need._replace(low=_OVERRUN * need.low, high=flight + 1, fewest=fewest)
+
+    def numbers(self, n: int) -> int:
+        return super().numbers(n) + node_count(n) * (2 * len(DISTANCES) + 1500)
+
+    def adapt(self, mesh: Mesh) -> Mesh:
+        return require_origin(require_high_order(mesh), "lip")
+
+
+def _underside(stream: Stream) -> Underside:
+    return stream.products.own["bed"]
+
+
+def _turn(state: State) -> Turn:
+    return xp.append(0.0, state.fields["turn"])
+
+
+def _with_turn(grid: AbstractGrid, state: State, turn: Turn) -> State:
+    """And with the constants that go with it."""
+    constants = {
+        "level": -grid.weights @ state.theta,
+        "whole_turn": line_under(grid).weights @ turn,
+    }
+    return state.with_fields(turn=turn[1:]).adding(**constants)

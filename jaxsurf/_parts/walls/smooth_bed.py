@@ -1,0 +1,174 @@
+"""Any smooth bed that is given in x.
+
+The bed's slope θ_b is a further unknown at each node. With S and T the kernels along and across
+the strip:
+
+    τ_b = ∫ T θ − PV∫ S θ_b        x_b = ∫ exp(−τ_b) cos θ_b dφ        θ_b = arctan y_b′(x_b)
+"""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..._internal.tracing import on_host, xp
+from ..._mesh.grid import AbstractGrid
+from ..._mesh.interior import Interior, Line, Mirrored
+from ..._mesh.layout import PART_FOCI, Density
+from ..._mesh.products import AbstractProduct
+from ..._mesh.stencils import Midpoints, Nodes
+from ..._numerics.interpolation import maximum
+from ..._numerics.operators import AbstractInverse, Triangular
+from ..._shapes.guarded import taken_as_level
+from ..._shapes.shapes import AbstractShape, projected_slope, samples_of, value_and_slope
+from ..._shapes.survey import STRIDE, Survey, require_a_slope, survey, upright, varying_part
+from ..._shapes.survey_checks import require_smooth, straying
+from ..hydraulics import LongWave, require_submerged
+from ..part import Stream
+from ..records import BedLine, Contour, Need, Products, Report, Sampled, State, Track
+from ..waters.channel import ChannelKernel
+from .bed import AbstractWeir, obstacle_height
+
+_RADIANS = 2.5  # a node, at the wavenumber where the spectrum of the bed's slope is negligible
+_TRACK_SAMPLES = 8  # to a cell, since a crest is far shorter in x than in φ
+_CREST = 0.01  # depths: the least head that a track is made for
+_OVERRUN = 0.1  # of what long-wave theory adds to the bed's length in φ, which is about its error
+
+
+class SmoothBed(AbstractWeir):
+    shape: AbstractShape  # its height, on any datum
+
+    products_used: ClassVar[int] = 3
+
+    def integrals(self, grid: AbstractGrid, products: Products) -> AbstractProduct:
+        return grid.cauchy_at_nodes(ChannelKernel())
+
+    def _height(self, x: Array, unit: Array | float) -> tuple[Array, Array]:
+        """In upstream depths, and its slope."""
+        height, slope = on_host(value_and_slope(self.shape, x * unit))
+        return height / unit, slope
+
+    def _along(self, stream: Stream) -> tuple[Nodes, Nodes, Nodes]:
+        """τ, x and the rise."""
+        products, theta = stream.products, stream.state.fields["bed_theta"]
+        tau = products.across_to_nodes(stream.state.theta) - products.own[self.name](theta)
+        x, rise = stream.grid.streamline(tau, theta)
+        return tau, x + stream.shift(), rise
+
+    @property
+    def sampled(self) -> Sampled:
+        return Sampled("bed", self.shape, by_its_slope=True)
+
+    def sampled_at(self, stream: Stream) -> Nodes:
+        return self._along(stream)[1] * stream.unit
+
+    def rest(self, state: State) -> State:
+        return state.with_fields(bed_theta=0 * state.theta)
+
+    def cauchy_term(self, stream: Stream) -> Midpoints:
+        return -stream.products.across(stream.state.fields["bed_theta"])
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        slope = projected_slope(self.shape, self.sampled_at(stream))
+        return {"bed_theta": stream.state.fields["bed_theta"] - jnp.arctan(stream.fraction * slope)}
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        return Triangular(surface, stream.products.across, stream.grid.n)
+
+    def carried(self, state: State, old: AbstractGrid, new: AbstractGrid) -> State:
+        return state.with_fields(bed_theta=old.at(state.fields["bed_theta"], new.nodes))
+
+    def report(self, stream: Stream) -> Report:
+        grid, (tau, x, rise) = stream.grid, self._along(stream)
+        height, everywhere = self._height(x, stream.unit)[0], jnp.ones(grid.n, bool)
+        height -= height[0]
+        highest, lowest = maximum(height, everywhere), -maximum(-height, everywhere)
+        pressure = (1 - height) / stream.froude**2 - jnp.expm1(2 * tau) / 2
+        return Report(
+            drag=-grid.weights @ (jnp.sinh(tau) * jnp.sin(stream.state.fields["bed_theta"])),
+            blockage=highest,
+            obstacle_height=obstacle_height(highest, lowest),
+            roughness=grid.roughness(height),
+            # The slope at the nodes says nothing of a jump between them, but the heights do.
+            mismatch=jnp.max(jnp.abs(rise - height)) / (highest - lowest + 1e-300),
+            forced=varying_part(grid.nodes, height),
+            bed=BedLine(x, height - 1, pressure, on_nodes=True),
+        )
+
+    def interior(self, stream: Stream) -> list[Interior]:
+        tau, theta = self._along(stream)[0], stream.state.fields["bed_theta"]
+        return [Mirrored(Line(stream.kernel, stream.grid, tau, -theta))]
+
+    def _survey(self, unit: float = 1.0) -> Survey:
+        """Above its upstream level, in units of `unit`."""
+        bed = survey(self.shape)
+        return Survey(bed.s / unit, (bed.values - bed.values[0]) / unit, bed.wavenumber * unit)
+
+    def crest(self) -> tuple[float, float]:
+        rise = self._survey().values
+        return float(rise.max()) * (rise.max() > 1e-6 * np.ptp(rise)), float(rise[-1])
+
+    def stretch(self, theory: LongWave) -> LongWave:
+        bed = self._survey(theory.unit)
+        crest = np.argmax(bed.values)
+        require_submerged(theory.froude, bed.s, bed.values)
+        phi = np.cumsum(
+            np.diff(bed.s, prepend=bed.s[0])
+            * np.hypot(1, np.gradient(bed.values, bed.s))
+            / theory.depths(bed.s, bed.values)
+        )
+        return theory._replace(crest=bed.s[crest], x=bed.s, phi=bed.s[0] + phi)
+
+    def need(self, theory: LongWave) -> Need:
+        if samples := samples_of(self.shape):
+            require_smooth(*samples[:2], theory.unit)
+        if fault := upright(self.shape):
+            raise ValueError(
+                f"The bed has {fault[0]} at x = {fault[1]:.6g}, which no mesh can hold. Give a bed "
+                "with corners as a Polygon, or round it."
+            )
+        require_a_slope(self.shape, "bed")
+        bed, (low, high) = self._survey(theory.unit), theory.phi[[0, -1]]
+        depths, slope = (
+            theory.depths(bed.s, bed.values),
+            np.max(abs(np.gradient(bed.values, bed.s))),
+        )
+        # The bed's detail is crowded in φ where the water is slow.
+        wanted = bed.detail() * depths[::STRIDE] * (1 + 2 * slope) / _RADIANS
+        return Need(
+            low,
+            high + _OVERRUN * abs(high - low - np.ptp(bed.s)),
+            Density().meeting(theory.phi[::STRIDE], wanted, PART_FOCI),
+            f"the bed has slopes of {slope:.2g} and detail only "
+            f"{2 * math.pi / bed.wavenumber:.2g} of a depth long",
+            deepest=depths.max(),
+            shallowest=depths.min(),
+            downstream=depths[-1],
+        )
+
+    def doubt(self) -> str | None:
+        samples = samples_of(self.shape)
+        return straying(*samples) if samples else taken_as_level(self.shape, "bed")
+
+    def rise_at(self, x: Array, upstream: Array | float) -> Array:
+        return self.shape(x) - self.shape(upstream)
+
+    def floor(self, stream: Stream, sampled: Callable[..., Contour], over: Array) -> list[Contour]:
+        tau, x, rise = self._along(stream)
+        return [sampled((x, rise - 1, tau, stream.state.fields["bed_theta"]), -1.0)]
+
+    def track(self, grid: AbstractGrid, theory: LongWave) -> Track:
+        # The nodes serve as samples of x. They reach far beyond the bed, since φ outruns x.
+        # More gather about x = 0, where `channel` puts a crest that may be far shorter than a cell.
+        ends = xp.arcsinh(xp.stack([grid.start, grid.stop]) / _CREST)
+        gathered = _CREST * xp.sinh(xp.linspace(ends[0], ends[1], _TRACK_SAMPLES * grid.n))
+        x = xp.sort(xp.append(grid.subdivided(_TRACK_SAMPLES), gathered[1:-1]))
+        height, slope = self._height(x, theory.unit)
+        distance = xp.cumsum(xp.append(0.0, xp.hypot(xp.diff(x), xp.diff(height))))
+        return Track(distance, x, height - height[0], xp.arctan(slope), (0.0, grid.start))
+
+    def guess(self, grid: AbstractGrid, state: State, track: Track, theory: LongWave) -> State:
+        return state.with_fields(bed_theta=state.theta)

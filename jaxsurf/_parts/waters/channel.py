@@ -1,0 +1,215 @@
+"""Water of finite depth, which is a strip of depth 1 in the plane of the potential.
+
+β = −1 holds τ to 0 far upstream, which suits a subcritical stream. A supercritical one has a
+mode that grows downstream, and needs β = +1. That leaves a constant in τ, the unknown `level`,
+whose equation is that the surface ends level.
+"""
+
+import functools
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from ..._internal.tracing import xp
+from ..._mesh.ends import Ends
+from ..._mesh.grid import AbstractGrid, UniformGrid
+from ..._mesh.mesh import DEFAULT_ORDER
+from ..._mesh.products import AbstractCauchyKernel, AbstractKernel
+from ..._mesh.stencils import Midpoints, Nodes
+from ..._numerics.exponentials import exact_weights
+from ..._numerics.interpolation import Interpolation
+from ..._numerics.values import Module
+from ..hydraulics import channel_wavenumber, choking_height
+from ..part import Stream
+from ..records import Products, State
+from .far_waves import AbstractFarWaves, ChannelFarWaves
+from .meshing import AbstractMeshing, ChannelMeshing, NappeMeshing
+from .water import AbstractWater
+
+_NEAREST = 4e-9  # depths; no channel's mesh is so short that its least spacing may be less
+# The kernels' own rates are the multiples of π. The faster ones merge into a geometric run.
+_RATES = np.pi * np.append(np.arange(1.0, 16), np.geomspace(16, 7 / _NEAREST, 72))
+_UNFELT = 16.0  # depths, over which a disturbance falls far below round-off
+_UNSETTLED = 0.02  # of the greatest slope, at the inlet: the error of a mesh that plainly fails
+_CHOKING_SHARE = 0.4  # short obstacles and steep waves choke a flow sooner than long waves do
+
+
+@functools.cache
+def _weights(sign: int) -> np.ndarray:
+    """For 1/(e^{πs} ± 1), from the least spacing of any channel to where it is round-off."""
+    return exact_weights(lambda s: 1 / (np.expm1(np.pi * s) + (1 + sign)), _RATES, _NEAREST, 14.0)
+
+
+class ChannelKernel(AbstractCauchyKernel):
+    """S(s) = (β + coth(πs/2))/2, along one side of the strip, where β is ±1."""
+
+    beta: Array | float = -1.0
+
+    def decaying(self, s: Array) -> Array:
+        exponent = -jnp.pi * jnp.abs(s)
+        return -jnp.sign(s) * jnp.exp(exponent) / jnp.expm1(exponent)
+
+    def constants(self) -> tuple[Array, Array]:
+        return jnp.asarray(self.beta - 1) / 2, jnp.asarray(self.beta + 1) / 2
+
+    def exponentials(self, length: Array) -> tuple[Array, Array]:
+        return jnp.asarray(_RATES), jnp.asarray(_weights(-1))
+
+    def antiderivative(self, s: Array) -> Array:
+        return jnp.log(-jnp.expm1(-jnp.pi * jnp.abs(s))) / jnp.pi
+
+    def smooth_part(self, s: Array) -> Array:
+        x = jnp.pi * s
+        small = x < 1e-2
+        far = jnp.where(small, 1.0, x)
+        series = -x / 2 + x**2 / 24 - x**4 / 2880
+        return np.log(np.pi) + jnp.where(small, series, jnp.log(-jnp.expm1(-far) / far))
+
+    def inside(self, along: Array, below: Array) -> Array:
+        # 1/(e^{πs} − 1), in real arithmetic that neither overflows nor cancels.
+        growth = jnp.expm1(jnp.pi * jnp.minimum(along, 100.0))
+        bend = 2 * jnp.sin(jnp.pi * below / 2) ** 2
+        real, imaginary = growth - (1 + growth) * bend, (1 + growth) * jnp.sin(jnp.pi * below)
+        return lax.complex(real, -imaginary) / (growth**2 + 2 * (1 + growth) * bend)
+
+    def tail(self, along: Array, below: Array) -> Array:
+        big = jnp.maximum(-jnp.pi * along, 0.0)
+        decay = jnp.exp(-jnp.pi * along - big)
+        real = jnp.exp(-big) - decay * jnp.cos(jnp.pi * below)
+        return -(big + jnp.log(lax.complex(real, decay * jnp.sin(jnp.pi * below)))) / jnp.pi
+
+
+class AcrossKernel(AbstractKernel):
+    """T(s) = (tanh(πs/2) − 1)/2, from one side of the strip to the other."""
+
+    def decaying(self, s: Array) -> Array:
+        return jnp.where(s < 0, 1.0, -1.0) * jax.nn.sigmoid(-jnp.pi * jnp.abs(s))
+
+    def constants(self) -> tuple[Array, Array]:
+        return -jnp.ones(()), jnp.zeros(())
+
+    def exponentials(self, length: Array) -> tuple[Array, Array]:
+        return jnp.asarray(_RATES), -jnp.asarray(_weights(1))
+
+    def __call__(self, s: Array) -> Array:
+        return -jax.nn.sigmoid(-jnp.pi * s)
+
+
+class Across(Module):
+    """What one side of the strip adds to τ on the other. That is smooth, and so is interpolated."""
+
+    grid: AbstractGrid
+    tau: Nodes
+
+    @classmethod
+    def of_points(cls, phi: Array, masses: Array, n: int) -> "Across":
+        """From a rule's terms for ∫ θ dφ along a wall, which are shared among n equal steps."""
+        low, high = lax.stop_gradient((jnp.min(phi) - _UNFELT, jnp.max(phi) + _UNFELT))
+        grid = UniformGrid(low, high, Ends(low, high, 0 * low, 0 * low), n, DEFAULT_ORDER)
+        theta = Interpolation.to(grid.index(phi), n).spread(masses, n) / grid.node_spacing
+        return cls(grid, -grid.product(AcrossKernel(), to_nodes=True)(theta))
+
+    def __call__(self, phi: Array) -> Array:
+        return self.grid.at(self.tau, phi)
+
+
+class Channel(AbstractWater):
+    ends_supercritical: Array | np.bool_
+
+    length_name: ClassVar[str] = "H"
+    meshing: ClassVar[AbstractMeshing] = ChannelMeshing()
+    far: ClassVar[AbstractFarWaves] = ChannelFarWaves()
+    lowest_psi: ClassVar[float] = -1.0
+    keeps_its_speed: ClassVar[bool] = False
+
+    @property
+    def kernel(self) -> ChannelKernel:
+        return ChannelKernel(jnp.where(self.ends_supercritical, 1.0, -1.0))
+
+    def products(self, grid: AbstractGrid) -> Products:
+        return Products(
+            along=grid.cauchy(self.kernel),
+            across=grid.product(AcrossKernel()),
+            across_to_nodes=grid.product(AcrossKernel(), to_nodes=True),
+        )
+
+    def rest(self, state: State) -> State:
+        return state.adding(level=np.zeros(()))
+
+    def cauchy_term(self, stream: Stream) -> Array:
+        return stream.state.scalars["level"]
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        state = stream.state
+        return {
+            "level": jnp.where(self.ends_supercritical, state.theta[-1], state.scalars["level"])
+        }
+
+    def wavenumber(self, inertia: Array | float) -> Array:
+        return channel_wavenumber(inertia)
+
+    def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
+        return grid.mean_within(tau, 0.5)[:-1]  # which follows the bed, and not the crests
+
+    def unfolded(self, zeta: Array) -> tuple[Array, Array]:
+        xi = jnp.real(zeta)
+        s = jnp.expm1(jnp.pi * (zeta + (jnp.clip(xi, -_UNFELT, _UNFELT) - xi).astype(zeta.dtype)))
+        return s, jnp.pi * (1 + s)
+
+    def level_at_inlet(self, theta: Nodes) -> Array | bool:
+        return jnp.abs(theta[1]) <= _UNSETTLED * jnp.max(jnp.abs(theta))
+
+    def ends_in_regime(self, froude: Array, tau: Nodes) -> Array:
+        # The troughs of a subcritical stream's waves may be supercritical.
+        slowest = jnp.where(self.ends_supercritical, tau[-1], jnp.min(tau[-len(tau) // 4 :]))
+        return (froude**2 * jnp.exp(3 * slowest) > 1) == self.ends_supercritical
+
+    def limit(self, froude: float, state: State) -> str | None:
+        fastest = froude**2 * np.exp(3 * state.tau[len(state.tau) // 2 :].max())
+        if self.ends_supercritical or fastest < 1:
+            return None
+        return (
+            "nears a train of solitary waves: the stream is so close to critical that the waves' "
+            "troughs are supercritical, and they lengthen without limit"
+        )
+
+    def chokes(self, froude: Array, blockage: Array) -> Array:
+        return blockage > _CHOKING_SHARE * choking_height(froude)
+
+
+class Outflow(Channel):
+    """The water that leaves a gate."""
+
+    slides: ClassVar[bool] = False
+
+    def level_at_inlet(self, theta: Nodes) -> bool:
+        return True
+
+
+class Falling(Channel):
+    """Water that ends in a nappe, which has the unknown `level`, since it never ends level.
+
+    Damping would bend a jet. So the downstream absorber turns gravity off instead.
+    """
+
+    meshing: ClassVar[AbstractMeshing] = NappeMeshing()
+    slides: ClassVar[bool] = False
+
+    def rest(self, state: State) -> State:
+        return state
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        return {}
+
+    def damping(self, grid: AbstractGrid) -> Nodes:
+        return xp.where(grid.nodes < grid.ends.stop, grid.damping, 0.0)
+
+    def gravity(self, grid: AbstractGrid) -> Midpoints:
+        return grid.ends.fading(grid.midpoints)
+
+    def followed_to(self, grid: AbstractGrid) -> Array:
+        return grid.ends.stop + grid.spacing_at(grid.ends.stop)

@@ -1,0 +1,180 @@
+"""What each kind of water makes of its parts' needs: the layout of a first mesh."""
+
+import abc
+import math
+
+import numpy as np
+from jaxtyping import Array
+
+from ..._internal.tracing import xp
+from ..._mesh.layout import Density, Focus, Layout, uniform
+from ..hydraulics import HIDDEN, LongWave, channel_wavenumber, decay_rate
+from ..records import Need
+
+_FREE_WAVES = 16  # after which a shortened mesh too has a window that tells waves from the level
+_ABSORBING_WAVES = 8  # so that a shortened mesh's still damp a wave 3000-fold
+_MARGIN = 1.3  # in F², for what theory gets wrong of the fastest water
+# In deep water.
+_CLEAR_WAVES = 3  # upstream, where the local disturbance falls like 1/φ³
+NEAR_THE_FOLD = (0.12, 0.128)  # in steepness; a train folds at 0.129
+_FOLDING = 0.08  # the steepness, by linear theory, at which a patch's waves are close to their fold
+# In a channel.
+_DECAYS = 24.0  # e-folds of a supercritical tail; the shorter check grid's 17 leave 4e-8
+_CLEAR = 12.0  # depths over which a subcritical disturbance falls below round-off
+_ROUGHLY_CLEAR = 3.0  # the same, to 1e-4; in a slow stream that is still dozens of waves
+_COARSEST = 0.2  # depths between nodes; the coarser check grid's integrals are good to 1e-9
+_OVER_FORCING = 0.1  # the same, where the surface feels the bed's corners from a depth away
+_OVER_A_LIP = 0.125  # the same, with no waves to hold; it leaves about 1e-8
+_UNDER_A_CREST = 0.03  # the same, for the solitary crest of a supercritical stream
+_WEIGHTLESS = 6.0  # depths over which gravity leaves a jet, so slowly that nothing before is moved
+_HOLDING = 6  # nodes to a wave, which the stencils carry past without reflecting it
+_NEAR_CRITICAL = 0.01  # meshes are sized for no closer an approach of F² to 1, or they are endless
+_FAR_SETTLING = 100.0  # depths, which a stream takes only within about 20% of critical
+_CRITICAL_TAIL = 1e-8  # depths, of a level that returns only like 1/φ²
+
+
+class AbstractMeshing(abc.ABC):
+    @abc.abstractmethod
+    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
+        """For a mesh that holds at least so many free waves."""
+
+    @abc.abstractmethod
+    def length_order(self, steepness: float) -> float:
+        """At which a domain's error falls with its length, for waves so steep (or NaN)."""
+
+    @abc.abstractmethod
+    def clearance(self, wavenumber: Array) -> Array | float:
+        """The φ, besides a few waves, in which a disturbance fades enough for a rough solve."""
+
+    def cropped(self, layout: Layout, forced: tuple[Array, Array], wavenumber: float) -> Layout:
+        """Drawn in to few waves, if the water's own clearance holds dozens."""
+        return layout
+
+
+class DeepMeshing(AbstractMeshing):
+    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
+        wavelength = 2 * math.pi / theory.wavenumber
+        cause = f"its waves are {wavelength:.3g} long"
+        if _MARGIN / theory.wavenumber < theory.source_depth / HIDDEN:
+            # The depth of their source is then the only length to be held.
+            wavelength, need = theory.source_depth, need._replace(faintness=1.0)
+            cause = f"its forcing is {theory.source_depth:.3g} under the surface"
+        elif need.steepness > _FOLDING / 2:
+            cause = f"its waves are steep, and {wavelength:.3g} long"
+        # The upstream end launches a false wave in proportion to the local disturbance, so faint
+        # true waves need a longer absorber.
+        extra = max(0.0, -math.log(need.faintness) - 1)
+        own = uniform(wavelength / nodes_per_wave(need.steepness))
+        start = need.low - (_CLEAR_WAVES + extra / 2) * wavelength
+        stop = need.high + max(_FREE_WAVES + extra, waves) * wavelength
+        cause += f", on a surface that is {stop - start:.3g} long"
+        return Layout(
+            start,
+            stop,
+            ((_ABSORBING_WAVES + extra) * wavelength, _ABSORBING_WAVES * wavelength),
+            own.joined(need.density),
+            need.cause if _asks_more(need, own, start, stop) else cause,
+            core=(need.low, need.high),
+        )
+
+    def length_order(self, steepness: float) -> float:
+        # The ends' levelling leaves a little over 2.5. But the current, 1/φ, moves a train's fold.
+        return float(np.interp(np.nan_to_num(steepness), NEAR_THE_FOLD, (2.5, 1.0)))
+
+    def clearance(self, wavenumber: Array) -> float:
+        return 4.0
+
+
+class ChannelMeshing(AbstractMeshing):
+    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
+        upstream, downstream = theory.froude**2, theory.froude**2 / need.downstream**3
+        start, spacing, cause = need.low - _CLEAR, _OVER_FORCING, None
+        stop, absorbing = need.high + _CLEAR, 0.0
+        if upstream > 1:
+            start = need.low - _tail(upstream)
+            spacing = min(_UNDER_A_CREST / min(_decay(upstream), 1.0), spacing)
+        if upstream > 1 or theory.falls:
+            stop = need.high + _tail(downstream)
+            spacing = _COARSEST if theory.falls else spacing
+        elif _MARGIN * upstream / need.shallowest**3 >= theory.source_depth / HIDDEN:
+            # Waves much shorter than the depth are faint, and so nearly sinusoidal.
+            wavelength = self._wavelength(downstream)
+            nodes = np.clip(32 * wavelength, 14, 40)
+            # The slowest water has the shortest waves, which need only be held.
+            slowest = min(upstream / need.deepest**3, downstream)
+            spacing = min(spacing, wavelength / nodes, self._wavelength(slowest) / _HOLDING)
+            stop = need.high + max(max(_FREE_WAVES, waves + 1) * wavelength, _CLEAR) + 2
+            absorbing = _ABSORBING_WAVES * wavelength
+            if spacing < _OVER_FORCING:
+                cause = (
+                    f"the stream is so slow (Froude number {math.sqrt(slowest):.2g}) that its "
+                    f"waves are {self._wavelength(slowest):.2g} of a depth long, on a surface "
+                    f"that is {stop - start:.3g} depths long"
+                )
+        own = uniform(spacing)
+        if theory.falls:
+            crest = Focus(round(theory.potential(theory.crest)), _CLEAR, _CLEAR / _OVER_FORCING)
+            own = own.joined(Density(0.0, (crest,)))
+        if _asks_more(need, own, start, stop):
+            cause = need.cause
+        cause = cause or _why_so_long(need, stop - start)
+        return Layout(start, stop, (0.0, absorbing), own.joined(need.density), cause)
+
+    def length_order(self, steepness: float) -> float:
+        return 6.0  # it falls exponentially, which is at least this fast
+
+    def clearance(self, wavenumber: Array) -> Array:
+        return xp.where(wavenumber > 0, 8.0, 30.0)
+
+    def cropped(self, layout: Layout, forced: tuple[Array, Array], wavenumber: float) -> Layout:
+        if wavenumber == 0:
+            return layout
+        wavelength = 2 * math.pi / wavenumber
+        return layout._replace(
+            start=max(layout.start, float(forced[0]) - _ROUGHLY_CLEAR),
+            stop=min(layout.stop, float(forced[1]) + max(_FREE_WAVES * wavelength, _ROUGHLY_CLEAR)),
+            absorb=(0.0, min(layout.absorb[1], _ABSORBING_WAVES * wavelength)),
+        )
+
+    def _wavelength(self, inertia: float) -> float:
+        return 2 * math.pi / float(channel_wavenumber(min(inertia, 1 - _NEAR_CRITICAL)))
+
+
+class NappeMeshing(ChannelMeshing):
+    def layout(self, theory: LongWave, need: Need, waves: float) -> Layout:
+        start = need.low - (_CLEAR if theory.falls else _tail(theory.froude**2))
+        cause = "its bed or its jet is long beside its depth"
+        return Layout(start, need.high, (0.0, _WEIGHTLESS), uniform(_OVER_A_LIP), cause)
+
+
+def _asks_more(need: Need, own: Density, start: float, stop: float) -> bool:
+    """Whether a part that gives its cause asks for more nodes than the water does."""
+    return bool(need.cause) and need.density.cells(start, stop) > own.cells(start, stop)
+
+
+def _why_so_long(need: Need, length: float) -> str:
+    """The cause of a channel's length. Only near critical flow does it far outrun its forcing."""
+    settling = length - (need.high - need.low)
+    if settling > max(length / 2, _FAR_SETTLING):
+        return f"the stream is so near critical that it takes {settling:.3g} depths to settle"
+    return "it is long beside its depth"
+
+
+def nodes_per_wave(steepness: float) -> float:
+    """Enough for six figures at a steepness that linear theory predicts, which runs low."""
+    share = min(steepness / _FOLDING, 1.0)
+    return 22 + 24 * share + 105 * share**4
+
+
+def _decay(inertia: float) -> float:
+    return decay_rate(max(inertia, 1 + _NEAR_CRITICAL))
+
+
+def _tail(inertia: float) -> float:
+    """The φ in which a supercritical stream returns to its level.
+
+    Close to critical flow that level is (F² − 1)/sinh²(φ √(3 (F² − 1))/2), by long-wave theory.
+    """
+    excess = max(inertia - 1, 1e-16)
+    slow = 2 / math.sqrt(3 * excess) * math.asinh(math.sqrt(excess / _CRITICAL_TAIL))
+    return max(_DECAYS / _decay(inertia), slow * (inertia > 1))

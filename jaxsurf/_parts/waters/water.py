@@ -1,0 +1,77 @@
+"""What deep water and a channel each give to a flow."""
+
+import abc
+import math
+from typing import ClassVar
+
+import equinox as eqx
+from jaxtyping import Array
+
+from ..._mesh.grid import AbstractGrid
+from ..._mesh.products import AbstractCauchyKernel
+from ..._mesh.stencils import Midpoints, Nodes
+from ..part import Part
+from ..records import Products, State
+from .far_waves import AbstractFarWaves
+from .meshing import AbstractMeshing
+
+
+class AbstractWater(Part):
+    length_name: eqx.AbstractClassVar[str]  # of the unit of length
+    meshing: eqx.AbstractClassVar[AbstractMeshing]
+    far: eqx.AbstractClassVar[AbstractFarWaves]
+    lowest_psi: eqx.AbstractClassVar[float]  # the stream function at the bottom
+    # Whatever the forcing, downstream. If not, Newton's method would take a change for a shift.
+    keeps_its_speed: eqx.AbstractClassVar[bool]
+    slides: ClassVar[bool] = True  # whether a change in its surface is mostly a shift along it
+
+    @property
+    @abc.abstractmethod
+    def kernel(self) -> AbstractCauchyKernel: ...
+
+    @abc.abstractmethod
+    def products(self, grid: AbstractGrid) -> Products: ...
+
+    @abc.abstractmethod
+    def wavenumber(self, inertia: Array | float) -> Array:
+        """Of small steady waves in φ, where `inertia` is F² e^{3τ}. It is 0 if there are none."""
+
+    @abc.abstractmethod
+    def mean_current(self, grid: AbstractGrid, tau: Nodes) -> Midpoints:
+        """The τ that sets the wavelength at each place."""
+
+    @abc.abstractmethod
+    def unfolded(self, zeta: Array) -> tuple[Array, Array]:
+        """A conformal map of it to the lower half plane, and the map's slope."""
+
+    def surface_angle(
+        self, grid: AbstractGrid, products: Products, state: State, froude: Array
+    ) -> Nodes:
+        """θ as the integral takes it."""
+        return state.theta
+
+    def damping(self, grid: AbstractGrid) -> Nodes:
+        return grid.damping
+
+    def gravity(self, grid: AbstractGrid) -> Midpoints | float:
+        """The share of it that acts."""
+        return 1.0
+
+    def followed_to(self, grid: AbstractGrid) -> Array | float:
+        """The φ past which the flow is not the true one, whatever its x."""
+        return math.inf
+
+    def level_at_inlet(self, theta: Nodes) -> Array | bool:
+        return True
+
+    def ends_in_regime(self, froude: Array, tau: Nodes) -> Array | bool:
+        """Whether the stream leaves on the side of critical flow that it should."""
+        return True
+
+    def limit(self, froude: float, state: State) -> str | None:
+        """Words for a limit of its own that a stalled branch is nearing. The numbers are known."""
+        return None
+
+    def chokes(self, froude: Array, blockage: Array) -> Array | bool:
+        """Whether choking would explain a failure."""
+        return False

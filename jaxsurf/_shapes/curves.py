@@ -1,0 +1,145 @@
+"""The curves that walls are made of, each as its ends and a table of its angles. See faces.py."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._internal.tracing import detach, hosted, on_host, xp
+from .._numerics.control import iterate
+from .._numerics.units import magnitude
+from .faces import SHARES, WEIGHTS, looked_up, place_in_a_table, running
+from .profile import spline_through
+from .shapes import value_and_slope
+
+# The WES standard crest, in design heads: arcs upstream of the apex, and a power curve downstream.
+_NOSE_RADII = 0.5, 0.2, 0.04
+_NOSE_JOINS = -0.175, -0.276  # the x at which one arc gives way to the next
+_POWER = 1.85
+_LEAST_RUN = 1e-3  # design heads: a shorter chute is taken as part of the bucket
+
+
+class Curve(NamedTuple):
+    start: Float[Array, "2"]
+    end: Float[Array, "2"]
+    angles: Float[Array, " table"]  # at each of the `SHARES` of its length
+
+
+def arc(start: Array, first: Any, last: Any, length: Any) -> Curve:
+    """The arc of this length whose direction goes from `first` to `last`, which may be equal."""
+    mean = (first + last) / 2
+    chord = length * xp.sinc((last - first) / (2 * np.pi))
+    end = start + chord * xp.stack([xp.cos(mean), xp.sin(mean)])
+    return Curve(start, end, first + (last - first) * xp.asarray(SHARES))
+
+
+def straight(start: Array, end: Array) -> Curve:
+    angle = xp.arctan2(end[1] - start[1], end[0] - start[0])
+    return Curve(start, end, angle + xp.zeros(len(SHARES)))
+
+
+@hosted
+def by_its_tangents(start: Array, end: Array, dx: Array, dy: Array) -> Curve:
+    """The curve whose derivative in some parameter p is (dx, dy), at p = each of the `SHARES`."""
+    angles, steps = xp.unwrap(xp.arctan2(dy, dx)), xp.hypot(dx, dy) * WEIGHTS
+    # The lengths from each end keep their digits there. Newton's method finds the p of each share.
+    before, after = running(steps[None])[0], running(steps[None, ::-1])[0, ::-1]
+    whole, wanted = xp.sum(steps), np.arange(float(len(SHARES)))
+    places = place_in_a_table(before / whole, after / whole)
+    rates = xp.maximum(xp.gradient(detach(places)), 1e-3)
+
+    def improved(found: Array) -> Array:
+        missed = looked_up(places[None], found[None])[0] - xp.clip(wanted, places[8], places[-9])
+        return found - missed / xp.interp(detach(found), wanted, rates)
+
+    found = iterate(improved, xp.interp(wanted, detach(places), wanted), 6)
+    angles_there = looked_up(angles[None], found[None])[0]
+    return Curve(start, end, xp.hstack([angles[0], angles_there[1:-1], angles[-1]]))
+
+
+def along_a_function(function: Callable[[Array], Any]) -> Curve:
+    def point(p: Array) -> Array:
+        x, y = (magnitude(value, "a face's x and y", "m") for value in function(p))
+        return jnp.stack([jnp.asarray(x, float).reshape(()), jnp.asarray(y, float).reshape(())])
+
+    def tangent(p: Array) -> Array:
+        return jax.jvp(point, (p,), (jnp.ones_like(p),))[1]
+
+    ends, tangents = on_host(
+        (jax.vmap(point)(jnp.array([0.0, 1.0])), jax.vmap(tangent)(jnp.asarray(SHARES)))
+    )
+    return by_its_tangents(ends[0], ends[1], *tangents.T)
+
+
+def along_a_spline(x: Array, y: Array) -> Curve:
+    """The cubic spline through some points, in the length along the chords between them."""
+    start, end = xp.stack([x[0], y[0]]), xp.stack([x[-1], y[-1]])
+    if len(x) == 2:
+        return straight(start, end)
+    lengths = xp.cumsum(xp.append(0.0, xp.hypot(xp.diff(x), xp.diff(y))))
+    splines = (spline_through(lengths / lengths[-1], values) for values in (x, y))
+    return by_its_tangents(start, end, *(value_and_slope(spline, SHARES)[1] for spline in splines))
+
+
+def semicircle(radius: Array) -> list[Curve]:
+    radius = xp.where(radius > 0, radius, np.nan)
+    start, end = xp.stack([-radius, 0 * radius]), xp.stack([radius, 0 * radius])
+    return [Curve(start, end, np.pi * (0.5 - xp.asarray(SHARES)))]
+
+
+def ogee(height: Array, head: Array, slope: Array, bucket: Array) -> list[Curve]:
+    """The seven faces of a WES spillway, which are NaN if it is too low for its own nose."""
+    rise, radius = height / head, bucket / head
+    nose = _nose()
+    toe = xp.stack([nose[0].start[0], -rise])
+    # The power curve ends at the chute's slope, or sooner, where the bucket is tangent to it.
+    steepest = (2 * slope / _POWER) ** (1 / (_POWER - 1))
+
+    def spare(x: Array) -> Array:
+        """The height that is left for a chute, if the power curve ends at x."""
+        return (
+            rise - x**_POWER / 2 - radius * (1 - 1 / xp.hypot(1.0, _POWER / 2 * x ** (_POWER - 1)))
+        )
+
+    def improved(x: Array) -> Array:
+        tangent = _POWER / 2 * x ** (_POWER - 1)
+        rate = tangent + radius * tangent**2 * (_POWER - 1) / x / xp.hypot(1.0, tangent) ** 3
+        return xp.clip(x + spare(x) / rate, x / 4, steepest)
+
+    reach = iterate(improved, xp.minimum(steepest, (2 * rise) ** (1 / _POWER)), 12)
+    tangents = _POWER / 2 * (reach * SHARES) ** (_POWER - 1)
+    end = xp.stack([reach, -(reach**_POWER) / 2])
+    crest = by_its_tangents(xp.zeros(2), end, xp.ones_like(tangents), -tangents)
+    angle = -xp.arctan(_POWER / 2 * reach ** (_POWER - 1))
+    run = -spare(reach) / xp.sin(angle)
+    # With no chute, the bucket is cut in two, so that every ogee has as many faces.
+    middle = xp.where(run > _LEAST_RUN, angle, angle / 2)
+    chute = arc(end, angle, middle, run + radius * (middle - angle))
+    foot = arc(chute.end, middle, 0.0, -radius * middle)
+    curves = [
+        straight(toe, nose[0].start),
+        *nose,
+        crest,
+        chute,
+        foot._replace(end=xp.stack([foot.end[0], -rise])),
+    ]
+    sound = (nose[0].start[1] > -rise) & (head > 0) & (slope > 0) & (bucket > 0)
+    apex = xp.stack([0 * height, xp.where(sound, height, np.nan)])
+    return [Curve(apex + head * c.start, apex + head * c.end, c.angles) for c in curves]
+
+
+def _nose() -> list[Curve]:
+    """The three tangent arcs from the upright face to the apex, in design heads from the apex."""
+    sines, x = [0.0], 0.0
+    for radius, join in zip(_NOSE_RADII, _NOSE_JOINS, strict=False):
+        sines.append(sines[-1] + (x - join) / radius)
+        x = join
+    angles, end, arcs = np.arcsin([*sines, 1.0]), xp.zeros(2), []
+    for radius, last, first in zip(_NOSE_RADII, angles, angles[1:], strict=False):
+        curve = arc(xp.zeros(2), first, last, radius * (first - last))
+        arcs.insert(0, curve._replace(start=end - curve.end, end=end))
+        end = arcs[0].start
+    return arcs

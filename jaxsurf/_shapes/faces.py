@@ -1,0 +1,170 @@
+"""The geometry of a wall, as a chain of faces.
+
+A face is its chord, and its *bend*: the angle from the chord to the tangent, at each share s of the
+face's length. The bend is tabulated at log(s/(1 − s)) = π sinh u, for equal steps in u. It is
+smooth in u even if the curvature is infinite at an end, as that of x^1.85 is. So every curve of
+any formula is the same few arrays, and shares its compiled programs with every other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._internal.tracing import detach, xp
+from .._mesh.mesh import HIGHEST_ORDER
+from .._mesh.stencils import running_integral
+from .._numerics.interpolation import POINTS, interpolate
+from .._numerics.values import Module, replace
+
+_U, _STEP = np.linspace(-3, 3, 513, retstep=True)  # which reaches within 2e-14 of each end
+SHARES = 1 / (1 + np.exp(-np.pi * np.sinh(_U)))
+WEIGHTS = _STEP * np.pi * np.cosh(_U) * SHARES * SHARES[::-1]
+_DRAWN = np.append(np.flatnonzero(abs(_U) <= 2), len(_U) - 1)  # the rest are within 1e-5 of an end
+
+Table = Float[Array, "faces table"]
+
+
+def place_in_a_table(share: Array, rest: Array) -> Array:
+    """The fractional index of a share of a face's length, where `rest` is 1 − share."""
+    odds = xp.maximum(share, SHARES[0]) / xp.maximum(rest, SHARES[0])
+    return (xp.arcsinh(xp.log(odds) / np.pi) - _U[0]) / _STEP
+
+
+def looked_up(tables: Table, places: Float[Array, "faces points"]) -> Float[Array, "faces points"]:
+    """Each face's table at its own fractional indices. A table is level at its ends."""
+    places = xp.clip(places, POINTS / 2, len(_U) - 1 - POINTS / 2)
+    places = places + len(_U) * np.arange(float(len(tables)))[:, None]
+    return interpolate(tables.ravel(), places.ravel()).reshape(places.shape)
+
+
+def running(terms: Table) -> Table:
+    """The integral along each face up to each entry, given the terms of the whole integral."""
+    sums = running_integral(terms.ravel(), HIGHEST_ORDER).reshape(terms.shape)
+    return sums - sums[:, :1]
+
+
+class Points(NamedTuple):
+    """Points along a wall, the same number on each face, which lie close enough to be joined."""
+
+    distance: Array  # along the wall
+    x: Array
+    y: Array
+    angles: Float[Array, "2 steps"]  # of the wall, at the start and the end of each step
+
+    def placed(self, size: Array | float, x: Array | float) -> "Points":
+        """Scaled by `size`, with its first point at this x."""
+        return Points(size * self.distance, x + size * self.x, size * self.y, self.angles)
+
+    def step_under(self, x: Array) -> tuple[Array, Array]:
+        """The highest step at each x, and how far along that step x is."""
+        starts, runs, rises = self.x[:-1], xp.diff(self.x), xp.diff(self.y)
+        rows = xp.clip(x, xp.min(self.x), xp.max(self.x))[:, None]
+        upright = abs(runs) <= 1e-12 * abs(rises)
+        shares = (rows - starts[None, :]) / xp.where(upright | (runs == 0), 1.0, runs)[None, :]
+        crosses = xp.where(upright[None, :], abs(shares) < 1e-12, abs(shares - 0.5) < 0.5 + 1e-9)
+        shares = xp.where(upright[None, :], 1.0 * (rises > 0)[None, :], shares)
+        heights = xp.where(crosses, self.y[None, :-1] + shares * rises[None, :], -np.inf)
+        step = xp.argmax(detach(heights), axis=1)
+        return step, shares[np.arange(len(x)), step]
+
+    def highest_at(self, x: Array) -> Array:
+        """The wall's greatest y at any x, by a cubic along each step."""
+        points = xp.ravel(x)
+        step, t = self.step_under(points)
+        run, rise = xp.diff(self.x)[step], xp.diff(self.y)[step]
+        # The cubic's slopes are the wall's, except where those are all but upright.
+        spare = xp.tan(xp.asarray(self.angles)[:, step]) * run[None, :] - rise[None, :]
+        early, late = xp.where(abs(spare) < abs(run)[None, :], spare, 0.0)
+        y = self.y[step] + t * (rise + (1 - t) * ((1 - t) * early - t * late))
+        # Beyond its ends the wall is level, which is hidden wherever the wall overhangs.
+        y = xp.where(points < xp.min(self.x), self.y[0], y)
+        return xp.where(points > xp.max(self.x), self.y[-1], y).reshape(np.shape(x))
+
+
+class Faces(Module):
+    """A chain of faces from the origin. A `fraction` flattens it toward a level floor."""
+
+    runs: Float[Array, " faces"]
+    rises: Float[Array, " faces"]
+    bends: Table | None = None  # unless every face is straight
+    sinuosity: Float[Array, " faces"] | None = None  # each face's length over its chord
+
+    @classmethod
+    def through(cls, x: Array, y: Array, angles: Table | None = None) -> "Faces":
+        """Between these corners. Each table of angles is turned so that its face ends at one."""
+        if angles is None:
+            return cls(xp.diff(x), xp.diff(y))
+        along, across = xp.cos(angles) @ WEIGHTS, xp.sin(angles) @ WEIGHTS
+        bends = angles - xp.arctan2(across, along)[:, None]
+        return cls(xp.diff(x), xp.diff(y), bends, 1 / xp.hypot(along, across))
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    @property
+    def curved(self) -> bool:
+        return self.sinuosity is not None
+
+    def mirrored(self) -> "Faces":
+        """Upside down, so that a wall above the water takes the formulae of one below it."""
+        return replace(self, rises=-self.rises, bends=None if self.bends is None else -self.bends)
+
+    def chords(self, fraction: Array | float = 1.0) -> Array:
+        return xp.hypot(self.runs, fraction * self.rises)
+
+    def angles(self, fraction: Array | float = 1.0) -> Array:
+        """The direction of each chord."""
+        return xp.arctan2(fraction * self.rises, self.runs)
+
+    def lengths(self, fraction: Array | float = 1.0) -> Array:
+        excess = 0.0 if self.sinuosity is None else self.sinuosity - 1
+        return self.chords(fraction) * (1 + fraction**2 * excess)
+
+    def bend(self, shares: Float[Array, "faces points"]) -> Float[Array, "faces points"]:
+        """The bend at these shares of each face's length."""
+        assert self.bends is not None
+        return looked_up(self.bends, place_in_a_table(shares, 1 - shares))
+
+    def end_angles(self, fraction: Array | float = 1.0) -> Float[Array, "2 faces"]:
+        """The wall's direction at the start and at the end of each face."""
+        ends = np.zeros((2, 1)) if self.bends is None else self.bends[:, np.array([0, -1])].T
+        return self.angles(fraction)[None, :] + fraction * ends
+
+    def turns(self) -> Float[Array, " corners"]:
+        """The angle through which the wall turns at each corner, between level floors."""
+        starts, ends = self.end_angles()
+        return xp.append(starts, 0.0) - xp.append(0.0, ends)
+
+    def points(self) -> Points:
+        lengths = self.lengths()
+        steps = xp.stack([lengths, self.runs, self.rises])
+        corners = xp.cumsum(xp.pad(steps, ((0, 0), (1, 0))), axis=1)
+        if self.bends is None:
+            return Points(*corners, self.end_angles())
+        angles = self.angles()[:, None] + self.bends
+        rates = xp.ones_like(angles), xp.cos(angles), xp.sin(angles)
+        along = xp.stack([running(rate * WEIGHTS[None, :])[:, _DRAWN] for rate in rates])
+        places = corners[:, :-1, None] + lengths[None, :, None] * along
+        places = xp.concatenate([places[..., :-1], corners[:, 1:, None]], axis=2)
+        at_ends = xp.stack([angles[:, np.append(0, _DRAWN[:-1])], angles[:, _DRAWN]])
+        return Points(*xp.pad(places.reshape(3, -1), ((0, 0), (1, 0))), at_ends.reshape(2, -1))
+
+
+class Arc(Faces):
+    """One face of constant curvature, whose bend needs no table."""
+
+    turn: Array | float = 0.0  # from its start to its end
+
+    @classmethod
+    def rising(cls, rise: Array, first: Array, last: Array) -> "Arc":
+        """The arc that rises so far while its direction goes from `first` to `last`."""
+        turn = last - first
+        run = rise / xp.tan(first + turn / 2)
+        return cls(run[None], rise[None], None, 1 / xp.sinc(turn / (2 * np.pi))[None], turn)
+
+    def bend(self, shares: Float[Array, "faces points"]) -> Float[Array, "faces points"]:
+        return self.turn * (shares - 0.5)
+
+    def end_angles(self, fraction: Array | float = 1.0) -> Float[Array, "2 faces"]:
+        return self.angles(fraction)[None, :] + fraction * self.bend(np.array([[0.0], [1.0]]))
