@@ -122,6 +122,21 @@ KINDS = {
         lambda height: js.HydraulicFall(shape=_crump(height)), {"height": 0.3}, _FAST
     ),
     "gate": Kind(js.Gate, {"opening": 0.3, "angle": 1.0, "radius": 1.6}, (0, 24, 0, 0)),
+    "ogee": Kind(
+        lambda **numbers: js.HydraulicFall(shape=js.Wall.ogee(**numbers)),
+        {"height": 0.5, "design_head": 0.5},
+        (-16, 48, 0, 0),
+    ),
+    "gate on a sill": Kind(
+        lambda opening, x, radius: js.Gate(opening, bed=js.Wall.semicircle(radius), x=x),
+        {"opening": 0.3, "x": 0.02, "radius": 0.15},
+        (0, 30, 0, 0),
+    ),
+    "stern": Kind(
+        lambda froude, rise: js.Stern(froude, js.Wall(lambda p: (4 * (p - 1), rise * p**2 - 1))),
+        {"froude": 3.5, "rise": 0.2},
+        (0, 1300, 0, 0.4),
+    ),
     "overfall": Kind(
         lambda height: js.Overfall(js.Polygon([-0.3, 0], [0, height])),
         {"height": 0.5},

@@ -53,7 +53,7 @@ QUICK = "test_tables test_shapes test_krylov test_newton test_continuation test_
 QUICK += " test_system test_archive test_pressure test_solve test_plate test_section test_sections"
 # The longest start first, so that neither worker is left with one at the end.
 LONGEST = ["test_memory", "test_fit", "test_tracers", "test_sweep", "test_derivatives"]
-LONGEST += ["test_submerged", "test_lips"]
+LONGEST += ["test_submerged", "test_walls", "test_lips"]
 LONGEST += ["test_fit_bed", "test_transformations", "test_batches"]
 LONGEST += ["test_branch", "test_mapped", "test_polygon", "test_commands", "test_pressure_over_bed"]
 

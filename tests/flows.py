@@ -30,6 +30,10 @@ class Hump(eqx.Module):
         return self.height * jnp.exp(-(s**2)) + self.ramp * (1 + jnp.tanh(2 * s)) / 2
 
 
+def steep_weir(x):
+    return 0.829 * jnp.exp(-((x / 0.35) ** 2)) - 0.103 * (1 + jnp.tanh((x - 0.7) / 0.35)) / 2
+
+
 def flow(problem):
     return flow_of(prepared(problem))
 

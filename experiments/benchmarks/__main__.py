@@ -23,6 +23,7 @@ Rows = Iterator[tuple[str, float, str]]  # what, measured, unit
 
 _ONE_OF_EACH_FAMILY = (
     *("pressure", "forcing", "plate", "sampled bed", "polygonal fall", "foil", "gate", "overfall"),
+    "ogee",
 )
 
 
@@ -127,6 +128,15 @@ def lips() -> Rows:
         yield f"{name}, warm", seconds, "s"
 
 
+def walls() -> Rows:
+    for name, seconds in in_fresh_process(cases.spillways).items():
+        yield f"{name}, warm", seconds, "s"
+    seconds = {count: in_fresh_process(cases.many_faces, count)["warm"] for count in (12, 24, 48)}
+    yield "A semicircle of 12 arcs, warm", seconds[12], "s"
+    for count in (24, 48):
+        yield f"{count} arcs over {count // 2}", seconds[count] / seconds[count // 2], "times"
+
+
 def fit() -> Rows:
     result = in_fresh_process(cases.pressure_fit, two_peaked_target())
     yield "Two-peaked pressure fit, cold", result["cold"], "s"
@@ -224,7 +234,8 @@ def sweeps() -> Rows:
 
 _GROUPS = (
     *(command, scripts, compiling, default, hardest, trains, scaling, kinsol, limits, cuda, a100),
-    *(finite_depth, plate, weirs, foils, lips, fit, beds, batches, devices, memory, sweep, sweeps),
+    *(finite_depth, plate, weirs, walls, foils, lips, fit, beds, batches, devices, memory),
+    *(sweep, sweeps),
 )
 GROUPS: dict[str, Callable[[], Rows]] = {group.__name__: group for group in _GROUPS}
 

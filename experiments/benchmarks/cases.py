@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -157,6 +158,37 @@ def lips() -> dict:
     for problem, name, value in flows.values():
         assert abs(getattr(js.solve(problem), name) - value) < 1e-6
     return {name: best_of(4, lambda p=p: js.solve(p)) for name, (p, *_) in flows.items()}
+
+
+def spillways() -> dict:
+    ogee = js.Wall.ogee(2.0, 1.0)
+    fall = js.HydraulicFall(shape=ogee.scaled(3.0))
+    assert abs(js.solve(fall).froude / 0.142902571 - 1) < 1e-6
+
+    def rate() -> None:
+        with warnings.catch_warnings(action="ignore"):  # of suction
+            assert js.rating(ogee, depth=np.linspace(2.1, 4.0, 30)).converged.all()
+
+    gate, stern = js.Gate(1 / 6, bed=fall.shape), js.Wall(lambda p: (4 * p, 0.2 * p**2 - 1))
+    return {
+        "The ogee at its design head": best_of(4, lambda: js.solve(fall)),
+        "Its rating of 30 heads, from 0.1 to 2 design heads": best_of(2, rate),
+        "A gate on its crest": best_of(3, lambda: js.solve(gate)),
+        "A curved stern": best_of(3, lambda: js.solve(js.Stern(3, stern))),
+    }
+
+
+def many_faces(count: int) -> dict:
+    """The fall over a semicircle that is made of so many arcs."""
+
+    def arc(i: int) -> Callable[[jax.Array], tuple[jax.Array, jax.Array]]:
+        turn = np.pi / count
+        return lambda p: (-0.3 * jnp.cos(turn * (i + p)), 0.3 * jnp.sin(turn * (i + p)))
+
+    fall = js.HydraulicFall(shape=js.Wall(*map(arc, range(count))))
+    with warnings.catch_warnings(action="ignore"):  # that it is slow
+        assert abs(js.solve(fall).froude / 0.540557046 - 1) < 1e-6
+        return {"warm": best_of(1, lambda: js.solve(fall))}
 
 
 def lip_rating(gate: bool) -> dict:

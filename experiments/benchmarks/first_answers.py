@@ -53,6 +53,9 @@ FAMILIES: dict[str, Callable[[Any, bool], Any]] = {
     "weir": lambda size, other: js.HydraulicFall(
         shape=js.Polygon([-0.6, 0, 1.5 + other], [0, 0.3 * size, 0])
     ),
+    "spillway": lambda size, other: js.HydraulicFall(
+        shape=js.Wall.ogee(2 / 3 * size, 1 / 3, slope=1.2 if other else 1.0)
+    ),
     "foil": _foil,
     "gate": lambda size, _: js.Gate(0.3 * size),
     "nappe": lambda size, other: js.Overfall(js.Polygon([-0.2 * other, 0], [0, 0.9 * size])),

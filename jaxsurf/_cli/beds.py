@@ -110,9 +110,10 @@ def _with_curves(x: np.ndarray, y: np.ndarray) -> Wall | None:
     if wall is None or (straight := (outline := outline_of(wall)).is_straight).all():
         return None
     corners = outline.x[abs(Faces.through(*outline).turns()) > KINK]
+    runs = _count(sum(straight), "straight run")
     places = ", ".join(map(station, corners[:_MOST_NAMED])) + ", …" * (len(corners) > _MOST_NAMED)
     note(
-        f"The {len(x)} points are taken as a drawing, with {_count(sum(straight), 'straight run')}, "
+        f"The {len(x)} points are taken as a drawing, with {runs}, "
         f"{_count(sum(~straight), 'curve')} and {_count(len(corners), 'corner')}"
         f"{f' ({places})' * bool(places)}. It passes within "
         f"{amount(outline.distance_from(x, y), 'm', '.2g')} of them all. "

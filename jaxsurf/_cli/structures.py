@@ -17,8 +17,8 @@ from .._wording import station
 from .beds import bed_in
 from .streams import note
 
-_OF_A_FILE = "x_column y_column units reverse soundings smooth overfall".split()
-_OF_A_GATE = "gate_at angle radius".split()
+_OF_A_FILE = ["x_column", "y_column", "units", "reverse", "soundings", "smooth", "overfall"]
+_OF_A_GATE = ["gate_at", "angle", "radius"]
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ local term is added, which makes the sum exact for a band-limited interpolant of
 """
 
 import abc
+import functools
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -93,7 +94,7 @@ class Sum(Interior):
 
     def __call__(self, w: Point) -> tuple[Point, Point]:
         omegas, offsets = zip(*(term(w) for term in self.terms), strict=True)
-        return sum(omegas[1:], omegas[0]), sum(offsets[1:], offsets[0])
+        return functools.reduce(jnp.add, omegas), functools.reduce(jnp.add, offsets)
 
 
 class Mirrored(Interior):

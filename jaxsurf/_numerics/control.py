@@ -11,14 +11,14 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 
 from .._internal.tracing import tracing
 
 T = TypeVar("T")
 
 
-def may_be(condition: Array | bool) -> bool:
+def may_be(condition: ArrayLike) -> bool:
     """False only if it is known to be, so that work which depends on it can be left out."""
     return tracing() or bool(condition)
 

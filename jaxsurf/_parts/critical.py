@@ -150,7 +150,7 @@ class FreeOutflow(Critical):
         return LongWave(self.guessed, True, unit, self.gate.throat(unit))
 
     def theory(self, bed: Bed) -> LongWave:
-        self.gate.require_water(self._theory(), bed)
+        self.gate.require_water(self._theory())
         return self._theory()
 
     def guess(self, grid: AbstractGrid, bed: Bed, state: State) -> State:

@@ -16,6 +16,8 @@ from .._internal.tracing import xp
 HIDDEN = 30.0  # the least wavenumber of waves that round-off hides, times their source's depth
 _UNDER_THE_LIP = 1.25  # the jet's speed, over that on the bed under a gate's lip
 
+Samples = Array | np.ndarray  # along a bed
+
 
 class Throat(NamedTuple):
     """The gap under a gate, in upstream depths."""
@@ -38,13 +40,13 @@ class LongWave(NamedTuple):
     x: Any = np.array([0.0, 1.0])  # samples along the bed
     phi: Any = np.array([0.0, 1.0])  # and the potential there
 
-    def is_fast(self, x: Array, rise: Array) -> Array:
+    def is_fast(self, x: Samples, rise: Samples) -> Array:
         """Whether the stream is supercritical at each of the samples of a bed."""
         if self.gate is not None:
-            return x >= self.gate.x
+            return xp.greater_equal(x, self.gate.x)
         return (xp.arange(len(rise)) > xp.argmax(rise)) & self.falls | (self.froude > 1)
 
-    def depths(self, x: Array, rise: Array) -> Array:
+    def depths(self, x: Samples, rise: Samples) -> Any:
         """The depth over samples of a bed. Before a gate, it is the arc of water that closes in."""
         fast = self.is_fast(x, rise)
         free = depth(self.froude, rise, fast)
@@ -106,7 +108,7 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
     return float(scipy.optimize.root_scalar(function, bracket=(low, high)).root)
 
 
-def require_submerged(froude: float, x: np.ndarray, rise: np.ndarray) -> None:
+def require_submerged(froude: float, x: Samples, rise: Samples) -> None:
     crest = np.argmax(rise)
     if froude < 1 and rise[crest] >= 1:
         raise ValueError(

@@ -109,7 +109,7 @@ def _draw_stream(ax: Any, picture: Picture) -> tuple[float, float]:
         bottom = picture.streamlines.imag.min(initial=y.min() - 0.6 * (np.ptp(y) or 1.0))
     wall = picture.surface[:1] if picture.lip is None else picture.lip
     wall = np.append(left + 1j * wall[0].imag, wall) if picture.walled else wall
-    bottom = min(bottom, wall.imag.min() - 0.3 * np.ptp(y) * (picture.lip is not None))
+    bottom = min(bottom, np.imag(wall).min() - 0.3 * np.ptp(y) * (picture.lip is not None))
     under = np.array([x[-1], wall[0].real]) + 1j * bottom
     ax.fill(*_parts(wall, picture.surface, under), color=WATER, linewidth=0)
     if picture.walled:

@@ -41,10 +41,10 @@ def faces_of(shape: Polygon | Wall) -> tuple[Faces, Array, Array]:
 
 
 def bed_part(bed: Any, floating: bool = False) -> beds.Bed:
-    """The bed of a shape that is ready, or of 0. It is `floating` if the surface sets the origin."""
+    """The bed of a ready shape, or of 0. It is `floating` if the surface sets the origin."""
     if isinstance(bed, Polygon | Wall):
         faces, x, y = faces_of(bed)
-        return WallBelow(np.ones(()), faces, xp.argmax(y), x[xp.argmax(y)], floating)
+        return WallBelow(xp.ones(()), faces, xp.argmax(y), x[xp.argmax(y)], floating)
     return SmoothBed(guarded(bed)) if isinstance(bed, AbstractShape) else beds.LevelBed()
 
 

@@ -17,7 +17,7 @@ from .._parts.walls.gate import Sluice
 from .._parts.walls.nappe import Nappe
 from .._parts.waters.channel import Falling, Outflow
 from .._shapes.polygon import Polygon
-from .._shapes.wall import Wall
+from .._shapes.wall import Wall, face_under
 from .base import AbstractProblem, Requirement, positive
 from .bed import as_bed, bed_part, faces_of, ready_bed
 from .waters import LevelChoice, is_zero
@@ -68,8 +68,10 @@ class Gate(AbstractProblem):
             )
         self.bed = as_bed(bed, "bed") if isinstance(bed, Wall | Polygon) else None
         self.x = None if self.bed is None and is_zero(x) else as_real(x, "x", "m")
-        if self.bed is not None and (seen := known((self.bed, self.x, self.opening))) is not None:
-            _require_clear(*seen)
+        numbers = known((self.bed, self.x, self.opening, self.angle, self.radius))
+        if self.bed is not None and numbers is not None and not any(map(np.ndim, numbers[1:])):
+            with eagerly():
+                _require_clear(*numbers)
 
     def _requirements(self) -> list[Requirement]:
         leaning = (self.angle > 0) & (self.angle <= _STEEPEST)
@@ -82,7 +84,7 @@ class Gate(AbstractProblem):
         ]
 
     def _parts(self) -> Flow:
-        bed, x = bed_part(self.bed, floating=True), np.zeros(()) if self.x is None else self.x
+        bed, x = bed_part(self.bed, floating=True), xp.zeros(()) if self.x is None else self.x
         sill, floor = bed.rise_at(xp.stack([x, np.finfo(float).max]), x)
         gate = Sluice(
             self.opening, self.angle, 1 / self.radius, self._in_critical_depths, x, sill, floor
@@ -103,18 +105,38 @@ class Gate(AbstractProblem):
         return xp.where(x < lip_x, wall + 0 * surface, surface)
 
 
-def _require_clear(bed: Wall | Polygon, x: np.ndarray, opening: np.ndarray) -> None:
-    """Refuse a known gate whose lip is in its bed, and name the face."""
-    if np.ndim(x) or np.ndim(opening) or not opening <= 0:
-        return
-    with eagerly():
-        corners = bed.x if isinstance(bed, Polygon) else faces_of(bed)[1]
-    face = np.searchsorted(np.maximum.accumulate(corners), x, "right") - 1
-    place = f"face {face}" if 0 <= face < len(corners) - 1 else "the level floor"
-    raise ValueError(
-        f"Gate: the lip is in {place} of the bed, at x = {x:g}. opening must be finite and above "
-        f"0, but got {opening}."
-    )
+def _require_clear(
+    bed: Wall | Polygon, x: float, opening: float, angle: float, radius: float
+) -> None:
+    """Refuse a known gate whose lip or face is in its bed, and name the bed's face."""
+
+    def named(place: float) -> str:
+        if isinstance(bed, Wall):
+            face = face_under(bed, place)
+        else:
+            inside = bed.x[0] <= place <= bed.x[-1]
+            face = int(np.searchsorted(bed.x[1:-1], place, "right")) if inside else None
+        return "the level floor" if face is None else f"face {face}"
+
+    if opening <= 0:
+        raise ValueError(
+            f"Gate: the lip is in {named(x)} of the bed, at x = {x:g}. opening must be finite and "
+            f"above 0, but got {opening}."
+        )
+    if not (np.isfinite([x, opening]).all() and 0 < angle <= _STEEPEST and radius > 0):
+        return  # its requirements will say so
+    faces, corners, _ = faces_of(bed)
+    points = faces.points().placed(1.0, corners[0])
+    lip = points.highest_at(xp.array(x)) + opening
+    reach = min(max(points.y.max() - lip, 0.0), (1 + math.cos(angle)) * radius)
+    heights = np.linspace(0, reach, 257)
+    turned = np.arccos(np.maximum(math.cos(angle) - heights / radius, -1.0))
+    places = x - heights / np.tan((angle + turned) / 2)
+    if (buried := lip + heights < points.highest_at(xp.array(places))).any():
+        raise ValueError(
+            f"The gate runs into {named(places[np.argmax(buried)])} of the bed, upstream of its "
+            "lip. Give it a steeper angle or a larger opening, or move it."
+        )
 
 
 class Overfall(AbstractProblem):
@@ -161,7 +183,7 @@ class Overfall(AbstractProblem):
     def _parts(self) -> Flow:
         shaped = isinstance(self.shape, Polygon | Wall)
         faces, x, _ = faces_of(self.shape if shaped else Polygon(np.array([-1, 0]), np.zeros(2)))
-        bed = Nappe(np.ones(()), faces, np.array(len(faces)), x[-1])
+        bed = Nappe(xp.ones(()), faces, xp.array(len(faces)), x[-1])
         regime = (
             Critical(self._in_critical_depths) if self.froude is None else Shooting(self.froude)
         )

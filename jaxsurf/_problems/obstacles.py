@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from .._internal.tracing import xp
@@ -118,7 +117,7 @@ def _submerged(froude: Array, height: Array) -> Requirement:
 
 def _faces(height: Array, runs: list, rises: list[float]) -> WallBelow:
     """Faces in units of `height`, which is negative for their mirror image. One ends at x = 0."""
-    sign, one = xp.where(height < 0, -1.0, 1.0), np.ones((), int)
+    sign, one = xp.where(height < 0, -1.0, 1.0), xp.ones((), int)
     return WallBelow(
-        sign * height, Faces(xp.array(runs), sign * xp.array(rises)), one, np.zeros(())
+        sign * height, Faces(xp.array(runs), sign * xp.array(rises)), one, xp.zeros(())
     )

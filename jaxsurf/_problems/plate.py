@@ -48,15 +48,15 @@ class Plate(AbstractProblem):
         return [Requirement("froude", self.froude, holds, reason)]
 
     def _parts(self) -> Flow:
-        no_faces = Faces(np.zeros(0), np.zeros(0))
-        return _behind(Hull(no_faces, np.array(1j if self.raised else -1j)), self.froude)
+        no_faces = Faces(xp.zeros(0), xp.zeros(0))
+        return _behind(Hull(no_faces, xp.array(1j if self.raised else -1j)), self.froude)
 
 
 class Stern(AbstractProblem):
-    """Deep water leaving the end of a [hull](walls.md#sterns), which is level before its first point.
+    """Deep water leaving the end of a [hull](walls.md#sterns), which is level before it begins.
 
-    y = 0 is the mean level downstream, and `drag` is the wave resistance. Lengths are in any unit L,
-    such as the draught. A mesh for it starts at φ = 0, at the hull's end.
+    y = 0 is the mean level downstream, and `drag` is the wave resistance. Lengths are in any
+    unit L, such as the draught. A mesh for it starts at φ = 0, at the hull's end.
 
     Args:
         froude: U/√(gL).

@@ -1,5 +1,6 @@
 """The curves that walls are made of, each as its ends and a table of its angles. See faces.py."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._internal.tracing import detach, hosted, on_host, xp
+from .._internal.tracing import detach, hosted, known, on_host, xp
 from .._numerics.control import iterate
 from .._numerics.units import magnitude
 from .faces import SHARES, WEIGHTS, looked_up, place_in_a_table, running
@@ -19,6 +20,10 @@ from .shapes import value_and_slope
 _NOSE_RADII = 0.5, 0.2, 0.04
 _NOSE_JOINS = -0.175, -0.276  # the x at which one arc gives way to the next
 _POWER = 1.85
+_SHARPEST = 0.9  # radians for each e-fold of s/(1 − s) along a face; a semicircle has π/4
+MOST_HALVINGS = 3  # of one face, since no cutting makes a rough one smooth
+_FEW_POINTS = 12  # of a spline
+_INNER = slice(128, -128)  # of a table: all but a thousandth of the face at each end
 _LEAST_RUN = 1e-3  # design heads: a shorter chute is taken as part of the bucket
 
 
@@ -60,28 +65,58 @@ def by_its_tangents(start: Array, end: Array, dx: Array, dy: Array) -> Curve:
     return Curve(start, end, xp.hstack([angles[0], angles_there[1:-1], angles[-1]]))
 
 
-def along_a_function(function: Callable[[Array], Any]) -> Curve:
+def along_a_function(function: Callable[[Array], Any], halvings: int) -> list[Curve]:
+    """The curve of a function from p in [0, 1] to (x, y), in one piece or a few."""
+
     def point(p: Array) -> Array:
-        x, y = (magnitude(value, "a face's x and y", "m") for value in function(p))
-        return jnp.stack([jnp.asarray(x, float).reshape(()), jnp.asarray(y, float).reshape(())])
+        pair = (magnitude(value, "a face's x and y", "m") for value in function(p))
+        x, y = (jnp.asarray(value, float).reshape(()) for value in pair)
+        return jnp.stack([x, y])
 
-    def tangent(p: Array) -> Array:
-        return jax.jvp(point, (p,), (jnp.ones_like(p),))[1]
+    def sample(p: np.ndarray) -> tuple[Array, Array]:
+        return on_host(jax.jvp(jax.vmap(point, out_axes=1), (jnp.asarray(p),), (jnp.ones(len(p)),)))
 
-    ends, tangents = on_host(
-        (jax.vmap(point)(jnp.array([0.0, 1.0])), jax.vmap(tangent)(jnp.asarray(SHARES)))
-    )
-    return by_its_tangents(ends[0], ends[1], *tangents.T)
+    return _in_pieces(sample, 0.0, 1.0, halvings)
 
 
-def along_a_spline(x: Array, y: Array) -> Curve:
+def along_a_spline(x: Array, y: Array, halvings: int) -> list[Curve]:
     """The cubic spline through some points, in the length along the chords between them."""
-    start, end = xp.stack([x[0], y[0]]), xp.stack([x[-1], y[-1]])
     if len(x) == 2:
-        return straight(start, end)
+        return [straight(xp.stack([x[0], y[0]]), xp.stack([x[-1], y[-1]]))]
     lengths = xp.cumsum(xp.append(0.0, xp.hypot(xp.diff(x), xp.diff(y))))
-    splines = (spline_through(lengths / lengths[-1], values) for values in (x, y))
-    return by_its_tangents(start, end, *(value_and_slope(spline, SHARES)[1] for spline in splines))
+    splines = [spline_through(lengths / lengths[-1], values) for values in (x, y)]
+
+    def sample(p: np.ndarray) -> tuple[Array, Array]:
+        points, tangents = zip(*on_host([value_and_slope(one, p) for one in splines]), strict=True)
+        return xp.stack(points), xp.stack(tangents)
+
+    if not halvings or len(x) > _FEW_POINTS:
+        return _in_pieces(sample, 0.0, 1.0, halvings)
+    # The knots of a coarse spline are far from smooth, so each is made the end of a piece.
+    knots = itertools.pairwise(lengths / lengths[-1])
+    return [curve for low, high in knots for curve in _in_pieces(sample, low, high, 0)]
+
+
+def _in_pieces(
+    sample: Callable[[np.ndarray], tuple[Array, Array]], low: float, high: float, halvings: int
+) -> list[Curve]:
+    """A curve between two values of its parameter, given its points and tangents at any values.
+
+    A table's entries and a solve's nodes gather at the ends of a face. So if the numbers are known,
+    the curve is cut where it bends sharply far from its ends.
+    """
+    p = low + (high - low) * SHARES
+    points, tangents = sample(xp.hstack([low, p, high]))
+    seen, tangents = known(tangents[:, 1:-1]), tangents[:, 1:-1]
+    if seen is not None and halvings and np.isfinite(seen).all():
+        lengths = np.cumsum(np.hypot(*seen) * WEIGHTS)
+        folds = np.diff(np.log(lengths[_INNER] / (lengths[-1] - lengths[_INNER])))
+        sharpness = abs(np.diff(np.unwrap(np.arctan2(*seen[::-1, _INNER])))) / folds
+        if sharpness.max() > _SHARPEST:
+            cut = float(p[_INNER][np.argmax(sharpness)])
+            halves = (low, cut), (cut, high)
+            return [curve for ends in halves for curve in _in_pieces(sample, *ends, halvings - 1)]
+    return [by_its_tangents(points[:, 0], points[:, -1], *tangents)]
 
 
 def semicircle(radius: Array) -> list[Curve]:

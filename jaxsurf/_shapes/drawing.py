@@ -14,8 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from jaxtyping import Array
 from numpy.polynomial import legendre
 
+from .._internal.tracing import xp
 from .crest import SHARP
 from .curves import Curve
 from .faces import SHARES, WEIGHTS
@@ -54,7 +56,7 @@ class _Steps(NamedTuple):
 def faces_among(x: np.ndarray, y: np.ndarray, most: int, faceted: bool) -> list[Curve] | None:
     """At most so many faces that follow the points; or None, if they are too rough for that.
 
-    If they are too sparse to show some curve, its chords serve only where the wall may be `faceted`.
+    If they are too sparse to show some curve, its chords serve only for a `faceted` wall.
     """
     finest, fallback = rounding_of(x, y), None
     tolerances = finest * 4.0 ** np.arange(12)
@@ -67,7 +69,7 @@ def faces_among(x: np.ndarray, y: np.ndarray, most: int, faceted: bool) -> list[
         for pieces in (_with_sparse_curves(plain, steps), plain):
             if len(pieces) > most:
                 continue
-            curves = _joined(np.array([x[0], y[0]]), steps, pieces, tolerance)
+            curves = _joined(xp.array([x[0], y[0]]), steps, pieces, tolerance)
             ends = np.array([complex(*curve.end) for curve in curves])
             if abs(ends - z[[one.last for one in pieces]]).max() > _MOST_MISS * tolerance:
                 continue
@@ -139,7 +141,7 @@ def _has_facets(pieces: list[Piece], steps: _Steps) -> bool:
     return any(same and len(list(run)) >= 4 for same, run in itertools.groupby(gentle))
 
 
-def _joined(start: np.ndarray, steps: _Steps, pieces: list[Piece], tolerance: float) -> list[Curve]:
+def _joined(start: Array, steps: _Steps, pieces: list[Piece], tolerance: float) -> list[Curve]:
     """The pieces as curves, each of which begins where the last one ends."""
     tangent = _tangent_joins(steps, pieces, tolerance)
     along, series = steps, []
@@ -181,7 +183,7 @@ def _tangent_joins(steps: _Steps, pieces: list[Piece], tolerance: float) -> list
 
 
 def _fitted(steps: _Steps, pieces: list[Piece], tangent: list[bool]) -> list[legendre.Legendre]:
-    """θ along each piece, by least squares in Θ. Straight runs keep their chords' directions."""
+    """θ along each piece, by least squares in Θ. Level and upright runs stay exactly so."""
     sizes = [
         one.degree + 1 + (one.degree > 0) * sum(tangent[i : i + 2]) // 2
         for i, one in enumerate(pieces)
@@ -199,7 +201,8 @@ def _fitted(steps: _Steps, pieces: list[Piece], tangent: list[bool]) -> list[leg
         reached = rows[-1][-1]
         ends[i + 1, :, own] = legendre.legvander(np.array([-1.0, 1.0]), sizes[i] - 1)
         lengths.append(s[-1])
-        if not piece.degree:
+        square = abs(math.sin(2 * steps.angles[piece.first])) < 1e-12
+        if not piece.degree and (square or not any(tangent[i : i + 2])):
             exact.append((ends[i + 1, 0], steps.angles[piece.first]))
     exact += [(ends[i, 1] - ends[i + 1, 0], 0.0) for i in np.flatnonzero(tangent)]
     conditions = np.array([row for row, _ in exact] or np.zeros((1, starts[-1])))

@@ -156,12 +156,13 @@ class Arc(Faces):
 
     turn: Array | float = 0.0  # from its start to its end
 
-    @classmethod
-    def rising(cls, rise: Array, first: Array, last: Array) -> "Arc":
+    @staticmethod
+    def rising(rise: Array, first: Array, last: Array) -> "Arc":
         """The arc that rises so far while its direction goes from `first` to `last`."""
         turn = last - first
         run = rise / xp.tan(first + turn / 2)
-        return cls(run[None], rise[None], None, 1 / xp.sinc(turn / (2 * np.pi))[None], turn)
+        sinuosity = 1 / xp.sinc(turn / (2 * np.pi))
+        return Arc(run[None], rise[None], sinuosity=sinuosity[None], turn=turn)
 
     def bend(self, shares: Float[Array, "faces points"]) -> Float[Array, "faces points"]:
         return self.turn * (shares - 0.5)

@@ -13,7 +13,7 @@ _NOTHING = 1e-9  # a turn in radians, or a share of a face, that is only round-o
 
 
 def with_fillets(x: Array, y: Array, radius: ArrayLike) -> Wall:
-    """The wall through these corners with an arc at each. Hidden numbers that do not fit give NaN."""
+    """The wall of these corners with an arc at each. Hidden radii that do not fit give NaN."""
     radii = _radii(radius, len(x))
     corners, lengths = xp.stack([x, y]).T, xp.hypot(xp.diff(x), xp.diff(y))
     angles = xp.pad(xp.arctan2(xp.diff(y), xp.diff(x)), 1)
@@ -48,8 +48,8 @@ def _radii(radius: ArrayLike, count: int) -> list[Array]:
     seen = [one for one in map(known, radii) if one is not None]
     if len(radii) != count or any(map(np.ndim, radii)) or not all(0 <= r < np.inf for r in seen):
         raise ValueError(
-            f"radius must be one finite number, 0 or above, or one for each of the {count} corners, "
-            f"but got {radius!r}."
+            f"radius must be one finite number, 0 or above, or one for each of the {count} "
+            f"corners, but got {radius!r}."
         )
     return radii
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,13 +13,14 @@ from .._internal.entry import entry_point
 from .._internal.tracing import eagerly, hosted, known, on_host, xp
 from .._numerics.values import as_fixed, as_real, as_scale, replace
 from .._wording import InputError
-from .curves import Curve, along_a_function, along_a_spline, ogee, semicircle
+from .curves import MOST_HALVINGS, Curve, along_a_function, along_a_spline, ogee, semicircle
 from .drawing import faces_among
 from .faces import SHARES, WEIGHTS, Faces, Points, Table
 from .shapes import AbstractShape
 from .straightening import off_the_face
 
 MOST_FACES = 48  # every node of every face feels every other, so more would take minutes
+_CHECKED = 600  # steps along a wall, in which a crossing is sought
 _GAP = 1e-6  # of the wall's extent: ends that are closer than this are taken to meet
 
 Face = Callable[[Array], Any] | Sequence[ArrayLike]
@@ -49,10 +51,8 @@ class Outline(NamedTuple):
         angles = faces.angles()[face] + bends[face].reshape(shares.shape)
         length = faces.lengths()[face] * share / pieces
         x, y = (
-            xp.append(
-                corners[: face + 1], corners[face] + length * xp.cumsum(part(angles) @ WEIGHTS)
-            )
-            for corners, part in ((self.x, xp.cos), (self.y, xp.sin))
+            xp.append(corners[: face + 1], corners[face] + length * xp.cumsum(way @ WEIGHTS))
+            for corners, way in ((self.x, xp.cos(angles)), (self.y, xp.sin(angles)))
         )
         return Outline(x, y, xp.concatenate([self.angles[:face], angles]))
 
@@ -93,19 +93,27 @@ class Wall(AbstractShape):
     """
 
     _drawn: Outline | None
+    # Which of the faces that were given each of its own is, if any was cut into pieces.
+    _numbers: tuple[int, ...] | None = eqx.field(
+        static=True, default=None, repr=False, kw_only=True
+    )
 
     @entry_point
     def __init__(self, *faces: Face) -> None:
         require_few(len(faces))
-        curves = [_curve(i, face) for i, face in enumerate(faces)]
-        outline = Outline.of(curves)
-        gaps = xp.stack(
-            [abs(c.start - b.end).max() for b, c in zip(curves[:1] + curves, curves, strict=False)]
-        )
-        apart = (gaps > _GAP * (xp.ptp(outline.x) + xp.ptp(outline.y))) & (np.arange(len(gaps)) > 0)
-        if (seen := known((curves, apart))) is not None:
-            _require_joined(*seen)
-            require_simple(known(outline))
+        pieces = [_curves(i, face) for i, face in enumerate(faces)]
+        if sum(map(len, pieces)) > MOST_FACES:
+            pieces = [_curves(i, face, halvings=0) for i, face in enumerate(faces)]
+        outline = Outline.of([curve for own in pieces for curve in own])
+        numbers = np.repeat(np.arange(len(faces)), [*map(len, pieces)])
+        self._numbers = tuple(numbers.tolist()) if len(numbers) > len(faces) else None
+        ends = xp.stack([xp.stack([own[0].start, own[-1].end]) for own in pieces])
+        gaps = xp.max(abs(ends[1:, 0] - ends[:-1, 1]), axis=1)
+        apart = gaps > _GAP * (xp.ptp(outline.x) + xp.ptp(outline.y))
+        if (seen := known((pieces, apart, outline))) is not None:
+            with eagerly():
+                _require_joined(*seen[:2])
+                require_simple(seen[2], numbers)
         self._drawn = outline._replace(y=xp.where(xp.any(apart), np.nan, outline.y))
 
     @staticmethod
@@ -129,8 +137,8 @@ class Wall(AbstractShape):
             )
         if (wall := drawn_wall(*points)) is None:
             raise ValueError(
-                f"These {len(points[0])} points do not make a Wall of 1 to {MOST_FACES} smooth faces. "
-                "Give a rough bed as a Profile or a Polygon."
+                f"These {len(points[0])} points do not make a Wall of 1 to {MOST_FACES} smooth "
+                "faces. Give a rough bed as a Profile or a Polygon."
             )
         return wall
 
@@ -234,9 +242,19 @@ def outline_of(wall: Wall) -> Outline:
     return wall._outline()
 
 
+def face_under(wall: Wall, x: float) -> int | None:
+    """The number of the highest face at this x of a known wall, unless that is on its floor."""
+    outline = outline_of(wall)
+    points = outline.points()
+    if not points.x.min() <= x <= points.x.max():
+        return None
+    piece = int(points.step_under(xp.array([x]))[0][0]) * len(outline.angles) // (len(points.x) - 1)
+    return wall._numbers[piece] if wall._numbers else piece
+
+
 def wall_of(outline: Outline) -> Wall:
     """The wall of an outline, unchecked."""
-    return replace(object.__new__(Wall), _drawn=outline)
+    return replace(object.__new__(Wall), _drawn=outline, _numbers=None)
 
 
 @hosted
@@ -251,14 +269,14 @@ def drawn_wall(x: np.ndarray, y: np.ndarray, faceted: bool = True) -> Wall | Non
     with eagerly():
         if (curves := faces_among(x, y, MOST_FACES, faceted)) is None:
             return None
-        require_simple(outline := Outline.of(curves))
+        require_simple(outline := Outline.of(curves), np.arange(len(curves)))
     return wall_of(outline)
 
 
-def _curve(i: int, face: Face) -> Curve:
+def _curves(i: int, face: Face, halvings: int = MOST_HALVINGS) -> list[Curve]:
     if callable(face):
         try:
-            return along_a_function(face)
+            return along_a_function(face, halvings)
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"Face {i} of the Wall must map a number p to (x, y) by JAX operations (jax.numpy, "
@@ -274,7 +292,7 @@ def _curve(i: int, face: Face) -> Curve:
     if (seen := known(pair)) is not None and (repeats := ~np.diff(seen).any(axis=0)).any():
         x, y = (values[np.argmax(repeats)] for values in seen)
         raise InputError(f"Face {i} of the Wall repeats the point ({x:g}, {y:g}).", x, y)
-    return along_a_spline(*on_host(pair))
+    return along_a_spline(*on_host(pair), halvings)
 
 
 def require_few(count: int) -> None:
@@ -285,52 +303,45 @@ def require_few(count: int) -> None:
         )
 
 
-def _require_joined(curves: list[Curve], apart: np.ndarray) -> None:
-    for i, curve in enumerate(curves):
-        if not all(np.isfinite(values).all() for values in curve):
+def _require_joined(faces: list[list[Curve]], apart: np.ndarray) -> None:
+    for i, curves in enumerate(faces):
+        if not all(np.isfinite(values).all() for curve in curves for values in curve):
             raise ValueError(f"Face {i} of the Wall is not finite everywhere, or has no direction.")
-        (x, y), (last_x, last_y) = curve.start, curves[i - 1].end
-        if apart[i]:
+        x, y = curves[0].start
+        if i and apart[i - 1]:
+            last_x, last_y = faces[i - 1][-1].end
             raise InputError(
                 f"The Wall has a gap: face {i} begins at ({x:.7g}, {y:.7g}), but face {i - 1} ends "
                 f"at ({last_x:.7g}, {last_y:.7g}).",
                 x,
                 y,
             )
-        if (curve.start == curve.end).all():
+        if (curves[0].start == curves[-1].end).all():
             raise InputError(f"Face {i} of the Wall ends where it begins, at ({x:g}, {y:g}).", x, y)
 
 
-def require_simple(outline: Outline) -> None:
-    """Refuse a known wall that meets itself, or the level floors beyond its ends."""
-    points, count = outline.points(), len(outline.angles)
-    per_face = (len(points.x) - 1) // count
-    kept = np.unique(
-        np.r_[
-            np.arange(0, len(points.x), per_face),
-            np.searchsorted(points.distance, np.linspace(0, points.distance[-1], 600)[:-1]),
-        ]
-    )
+def require_simple(outline: Outline, numbers: np.ndarray) -> None:
+    """Refuse a known wall that meets itself or its level floors. `numbers` name its faces."""
+    points = outline.points()
+    per_face = (len(points.x) - 1) // len(numbers)
+    evenly = np.searchsorted(points.distance, np.linspace(0, points.distance[-1], _CHECKED)[:-1])
+    kept = np.union1d(np.arange(0, len(points.x), per_face), evenly)
     z, reach = (points.x + 1j * points.y)[kept], 2 * points.distance[-1]
     z = np.r_[z[0] - reach, z, z[-1] + reach]
-    names = [
-        "the floor upstream",
-        *(f"face {i // per_face}" for i in kept[:-1]),
-        "the floor downstream",
-    ]
+    faces = (f"face {number}" for number in numbers[kept[:-1] // per_face])
+    names = ["the floor upstream", *faces, "the floor downstream"]
     steps = np.diff(z)
-    # Two steps cross if the ends of each lie on opposite sides of the other.
+    # Two steps cross if the ends of each lie on opposite sides of the other, or if they fold back.
     sides = np.imag(np.conj(steps)[:, None] * (z[None, :] - z[:-1, None])) / abs(steps)[:, None]
     sides = np.where(abs(sides) > 1e-12 * reach, np.sign(sides), 0)
     straddles = sides[:, :-1] * sides[:, 1:] < 0
-    crossings = straddles & straddles.T
-    crossings |= np.diag(abs(np.angle(steps[1:] / steps[:-1])) > np.pi - 1e-6, 1)
-    if crossings.any():
+    folds = abs(np.angle(steps[1:] / steps[:-1])) > np.pi - 1e-6
+    if (crossings := (straddles & straddles.T) | np.diag(folds, 1)).any():
         i, j = np.argwhere(crossings)[0]
-        other = "itself" if names[i] == names[j] else names[i]
+        place, other = z[j], "itself" if names[i] == names[j] else names[i]
         raise InputError(
-            f"The Wall crosses itself: {names[j]} meets {other} near ({z[j].real:.4g}, {z[j].imag:.4g}). "
-            "Its faces must run along the stream, with the water on one side.",
-            z[j].real,
-            z[j].imag,
+            f"The Wall crosses itself: {names[j]} meets {other} near ({place.real:.4g}, "
+            f"{place.imag:.4g}). Its faces must run along the stream, with the water on one side.",
+            place.real,
+            place.imag,
         )

@@ -51,6 +51,8 @@ def warn_of_caveats(flow: Flow, found: Found, tol: float, own_mesh: bool) -> Non
         )
     elif Caveat.misses_tol in caveats:
         kink = ", a shape with a kink or noise," if has_a_shape(flow) else ""
+        if found.measured.diagnosis.truncation > found.error / 2:
+            kink = ", a wall's face that has a kink or many bends,"
         warn(
             f"The estimated error is {found.error:.1e} on {found.mesh.n} nodes, which misses "
             f"{option('tol', f'{tol:g}')}. A flow near its limit{kink} or round-off can cause this."

@@ -6,8 +6,11 @@ from .._mesh.grid import AbstractGrid
 from .._mesh.mesh import grid_of, node_count
 from .._numerics.continuation import LEAST_STEP, Continuation, Termination
 from .._numerics.newton import NewtonKrylov
+from .._numerics.values import replace
 from .._parts.flow import Flow
-from .advance import advance
+from .._parts.walls.smooth_bed import BedByPosition, SmoothBed
+from .._shapes.shapes import value_and_slope
+from .advance import advance, start_from
 from .broaching import broaches_at
 from .measure import on_the_way
 from .plan import SHARE, Plan, affordable
@@ -22,6 +25,31 @@ _GAINS = 2.0  # what all finer meshes would add to a stalled forcing, over what 
 
 
 def search(
+    flow: Flow, first: Plan, solver: NewtonKrylov, guess: Guess | None
+) -> tuple[Plan, Continuation]:
+    """The mesh on which a flow was reached or lost, and the continuation there."""
+    plan, run = _on_finer_meshes(flow, first, solver, guess)
+    if run.at < 1 and isinstance(flow.bed, SmoothBed) and not flow.regime.grows_from_rest:
+        grid = grid_of(first.mesh)
+        if guess := _by_position(flow, flow.bed, grid, solver):
+            return first, reach(flow, grid, solver, guess, LONG_STEP).after(run)
+    return plan, run
+
+
+def _by_position(
+    flow: Flow, bed: SmoothBed, grid: AbstractGrid, solver: NewtonKrylov
+) -> Guess | None:
+    """The fall over a steep, smooth weir, by a homotopy that keeps the weir's shape."""
+    other = replace(flow, boundaries=(flow.surface, BedByPosition(bed.shape)))
+    run = advance(other, grid, solver, start_from(other, grid, None, _SHORT_STEP))
+    if run.at < 1:
+        return None
+    state = Guess.of(other, grid, run).state
+    slope = value_and_slope(bed.shape, state.fields["bed_x"] * flow.regime.unit(state))[1]
+    return Guess(grid, state._replace(fields={"bed_theta": np.arctan(np.asarray(slope))}), 1.0)
+
+
+def _on_finer_meshes(
     flow: Flow, first: Plan, solver: NewtonKrylov, guess: Guess | None
 ) -> tuple[Plan, Continuation]:
     """Raise the forcing, moving to a finer mesh whenever this one is what holds it back."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flows import patch
+from flows import patch, steep_weir
 
 import jaxsurf as js
 from jaxsurf._numerics import continuation
@@ -29,6 +29,10 @@ STEPS = {
     "fewer waves": (
         *(SLOW, None, "choked"),
         *(search, "_on_fewer_waves", lambda flow, plan, solver, run: (plan, run)),
+    ),
+    "by position": (
+        *(js.HydraulicFall(shape=steep_weir), None, "converged"),
+        *(search, "_by_position", lambda *_: None),
     ),
     "giving up": (PAST, None, "stalled", search, "_GAINS", np.inf),
     "lengthening by degrees": (STEEP, None, "converged", levels, "_MOST_LONGER", np.inf),

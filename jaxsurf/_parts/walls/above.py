@@ -129,7 +129,7 @@ class Hull(WallAbove):
     kernel: ClassVar[AbstractCauchyKernel] = DeepKernel()
 
     def geometry(self, unit: Array | float) -> tuple[Faces, Array, Array]:
-        return self.faces.mirrored(), np.ones(()), self.toe
+        return self.faces.mirrored(), xp.ones(()), self.toe
 
     def report(self, stream: Stream) -> Report:
         report = super().report(stream)
@@ -151,7 +151,8 @@ class Hull(WallAbove):
 
     def advice(self, fraction: float, froude: float) -> str:
         if not self.is_flat:
-            return f"The last solution had {100 * fraction:.3g}% of the hull's depths. Try a faster stream."
+            share = f"{100 * fraction:.3g}%"
+            return f"The last solution had {share} of the hull's depths. Try a faster stream."
         # A smaller offset at one speed is the same flow as a larger Froude number.
         equivalent = froude / math.sqrt(fraction)
         return f"The last solution was the flow at froude = {equivalent:.4g}. Try more."

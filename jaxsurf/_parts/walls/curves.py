@@ -64,13 +64,13 @@ class Curves(Corners):
         return replace(super().with_floors(widths), bend=jnp.pad(self.bend, (rows, (0, 0))))
 
     def face(self, i: Array, rule: Rule) -> Face:
+        assert self.remainder is not None
         face, each = self.straight_face(i, rule)
-        own = jax.nn.one_hot(i, len(self.widths), dtype=float) @ jnp.stack(
-            [self.bend, self.remainder]
-        )
-        bend, remainder = (
-            own if rule is tanh_sinh(self.count) else interpolate(own, rule.among(self.count))
-        )
+        chosen = jax.nn.one_hot(i, len(self.widths), dtype=float)
+        own = chosen @ jnp.stack([self.bend, self.remainder])
+        if rule is not tanh_sinh(self.count):
+            own = interpolate(own, rule.among(self.count))
+        bend, remainder = own
         which = jnp.arange(len(self.widths))[:, None] - i
         nearest = jnp.where(which < 0, self.bend[:, -1:], self.bend[:, :1])
         nearest = jnp.where(which == 0, bend[None, :], nearest)
@@ -78,63 +78,61 @@ class Curves(Corners):
         return face._replace(theta=face.theta + bend, tau=tau)
 
     def across(self) -> Induced:
-        rule, bend = self._sources()
-        extents = self.size * self.widths[:, None]
-        phi = self.corners[:-1, None] + extents * np.exp(rule.log_t)[None, :]
-        masses = extents * np.exp(rule.log_weight)[None, :] * bend
-        n = max(self.n, FEWEST_NODES)
-        return *super().across(), Across.of_points(phi.ravel(), masses.ravel(), n)
+        rule, bend = self._fine_sources()
+        phi = self.corners[:-1, None] + self._along(rule.log_t)
+        masses = self._along(rule.log_weight) * bend
+        bent = Across.of_points(phi.ravel(), masses.ravel(), max(self.n, FEWEST_NODES))
+        return *super().across(), bent
 
     def departure(self, distance: Array) -> Array:
         rule, masses = self._coarse_sources(self.bend[:, -1])
-        gaps = (self.places[-1] - self.places[1:])[:, None] + jnp.outer(
-            self.widths, np.exp(rule.log_rest)
-        )
-        remainder = (
-            -self.kernel(-distance[:, None] - self.size * gaps.ravel()[None, :]) @ masses.ravel()
-        )
-        return (
-            Corners.departure(replace(self, angles=self.angles + self.bend[:, -1]), distance)
-            + remainder
-        )
+        gaps = self.size * (self.places[-1] - self.places[1:, None]) + self._along(rule.log_rest)
+        remainder = -self.kernel(-distance[:, None] - gaps.ravel()[None, :]) @ masses.ravel()
+        nearest = replace(self, angles=self.angles + self.bend[:, -1])
+        return Corners.departure(nearest, distance) + remainder
 
-    def _sources(self) -> tuple[Rule, Array]:
+    def _along(self, log_shares: Array | np.ndarray) -> PerNode:
+        """Shares of each face's extent in φ, which are given as logarithms."""
+        return self.size * self.widths[:, None] * np.exp(log_shares)[None, :]
+
+    def _fine_sources(self) -> tuple[Rule, PerNode]:
         """A rule that resolves G′ along each face, and the bend at its nodes."""
         count = source_count(self.bend.shape[1], self.n)
         return tanh_sinh(count), resampled(self.bend, count)
 
-    def _coarse_sources(self, nearest: Array) -> tuple[Rule, Array]:
+    def _coarse_sources(self, nearest: Array) -> tuple[Rule, PerNode]:
         """A rule for targets off a face, and its terms for ∫ (b − nearest) dφ along each face."""
         whole = tanh_sinh(self.bend.shape[1])
-        kept = np.flatnonzero(np.minimum(whole.log_t, whole.log_rest)[::2] > _LEAST_LOG) * 2
+        first = 2 * int(np.argmax(whole.log_t[::2] > _LEAST_LOG))
+        kept = slice(first, -first, 2)
         rule = whole.part(kept)
-        weights = jnp.outer(2 * self.size * self.widths, np.exp(rule.log_weight))
-        return rule, weights * (self.bend[:, kept[0] : kept[-1] + 1 : 2] - nearest[:, None])
+        return rule, 2 * self._along(rule.log_weight) * (self.bend[:, kept] - nearest[:, None])
 
     def _from_itself(self) -> PerNode:
         """The remainder on each face from its own bend, by the sources between its nodes."""
-        rule, bend = self._sources()
+        rule, bend = self._fine_sources()
         gaps, poles = tanh_sinh(self.count).gaps_to(rule.part(slice(1, None, 2)))
         s = (self.size * self.widths)[:, None, None] * gaps[None]
         weights = -2 * poles[None] * s * self.kernel(-s)
         return jnp.sum(weights * (bend[:, None, 1::2] - self.bend[:, :, None]), axis=2)
 
     def _from_the_others(self) -> PerNode:
-        """The remainder on each face from the other faces. The axes are target, node, face, node."""
+        """The remainder on each face from the other faces.
+
+        The axes are the target's face and node, and then the source's face and node.
+        """
         targets, each = tanh_sinh(self.count), np.arange(len(self.widths))
-        rule, from_before = self._coarse_sources(self.bend[:, -1])
-        masses = np.greater.outer(each, each)[..., None] * from_before[None]
-        masses += (
-            np.less.outer(each, each)[..., None] * self._coarse_sources(self.bend[:, 0])[1][None]
-        )
-        # Each gap is a sum of positive terms, from the corner between the two faces.
-        between = self.places[:-1, None] - self.places[None, 1:]
-        along, rest = (jnp.outer(self.widths, np.exp(log))[:, :, None, None] for log in targets[:2])
-        near, far = (jnp.outer(self.widths, np.exp(log))[None, None] for log in rule[:2])
-        behind = (between + 2 * jnp.diag(self.widths))[:, None, :, None] + along + far
-        ahead = between.T[:, None, :, None] + rest + near
-        gaps = jnp.where(np.greater_equal.outer(each, each)[:, None, :, None], -behind, ahead)
-        return -jnp.sum(self.kernel(self.size * gaps) * masses[:, None], axis=(2, 3))
+        order = np.sign(each[None, :] - each[:, None])[:, None, :, None]  # +1 for a source ahead
+        rule, before = self._coarse_sources(self.bend[:, -1])
+        after = self._coarse_sources(self.bend[:, 0])[1]
+        masses = (order < 0) * before[None, None] + (order > 0) * after[None, None]
+        # A gap is the faces between the two, and then a part of each, which keeps its digits.
+        between = self.size * abs(self.places[:-1, None] - self.places[None, 1:])
+        behind = between[:, None, :, None] + self._along(targets.log_t)[:, :, None, None]
+        behind += self._along(rule.log_rest)[None, None]
+        ahead = between.T[:, None, :, None] + self._along(targets.log_rest)[:, :, None, None]
+        ahead += self._along(rule.log_t)[None, None]
+        return -jnp.sum(self.kernel(jnp.where(order > 0, ahead, -behind)) * masses, axis=(2, 3))
 
 
 class Followed(Module):

@@ -21,7 +21,6 @@ from ..part import Stream
 from ..records import Need, Report, State
 from ..surfaces.lip import FEWEST_NODES, edge_tau
 from .above import AT_A_LIP, PER_FOLD, WallAbove
-from .bed import Bed
 from .curves import node_count
 
 _TANGENT = 1e-14  # keeps a cosine off ±1, where its angle has no derivative
@@ -40,12 +39,11 @@ class Sluice(WallAbove):
     floor: Any  # and far downstream
 
     name: ClassVar[str] = "gate"
-    is_flat: ClassVar[bool] = False
 
     def geometry(self, unit: Array | float) -> tuple[Faces, Array, Array]:
         top = xp.arccos(xp.clip(self.top(unit), _TANGENT - 1, 1 - _TANGENT))
         arc = Arc.rising(xp.asarray(1 - (self.sill + self.opening) / unit), top, self.angle)
-        return arc, np.ones(()), self.x / unit - arc.runs[0] + 0j
+        return arc, xp.ones(()), self.x / unit - arc.runs[0] + 0j
 
     def lip(self, unit: Array | float, fraction: Array | float = 1.0) -> tuple[Array, Array, Array]:
         return self.x / unit, (self.sill + self.opening) / unit - 1, -self.angle
@@ -93,8 +91,8 @@ class Sluice(WallAbove):
         density = Density(0.0, (Focus(0.0, AT_A_LIP, PER_FOLD),))
         return Need(0.0, 0.0, density, downstream=self.throat(theory.unit).jet, fewest=FEWEST_NODES)
 
-    def require_water(self, theory: LongWave, bed: Bed) -> None:
-        """Raises ValueError unless the gate dips into the water, and is clear of the bed."""
+    def require_water(self, theory: LongWave) -> None:
+        """Raises ValueError unless the gate dips into the water, and reaches up out of it."""
         unit, opening = float(theory.unit - self.sill), float(self.opening)
         if self.in_critical_depths and (opening >= unit or theory.froude >= 1):
             raise ValueError(
@@ -104,24 +102,11 @@ class Sluice(WallAbove):
         if opening >= unit:
             over = " over the bed there" * bool(self.sill)
             raise ValueError(
-                f"The gate is clear of the water: its opening must be below the upstream depth{over}, "
-                f"but is {opening / max(unit, 1e-300):.4g} times that."
+                "The gate is clear of the water: its opening must be below the upstream depth"
+                f"{over}, but is {opening / max(unit, 1e-300):.4g} times that."
             )
         # A depth that is only guessed leaves a close case to be judged once it is solved.
         self.require_reach(self.sill + unit / _GUESS_ERROR if self.in_critical_depths else 1.0)
-        top = math.acos(max(self.top(theory.unit), -1.0))
-        turned, height = np.linspace(0, 1, 513)[1:], theory.unit - self.sill - self.opening
-        mean = self.angle + turned * (top - self.angle) / 2
-        chords = turned * np.sinc((mean - self.angle) / np.pi)
-        chords *= height / (chords[-1] * math.sin(mean[-1]))
-        x, y = self.x - chords * np.cos(mean), self.sill + self.opening + chords * np.sin(mean)
-        if (buried := y <= bed.rise_at(x, x[0])).any():
-            place = x[np.argmax(buried)]
-            face = max(np.searchsorted(np.real(bed.vertices()), place) - 1, 0)
-            raise ValueError(
-                f"The gate runs into face {face} of the bed, upstream of its lip. Give it a steeper "
-                "angle or a larger opening, or move it."
-            )
 
     def require_reach(self, unit: float) -> None:
         """Raises ValueError if the gate's arc stays below an upstream depth of `unit`."""

@@ -10,8 +10,10 @@ import math
 from collections.abc import Callable
 from typing import ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 from jaxtyping import Array
 
 from ..._internal.tracing import on_host, xp
@@ -51,9 +53,12 @@ class SmoothBed(AbstractWeir):
         height, slope = on_host(value_and_slope(self.shape, x * unit))
         return height / unit, slope
 
+    def angle(self, stream: Stream) -> Nodes:
+        return stream.state.fields["bed_theta"]
+
     def _along(self, stream: Stream) -> tuple[Nodes, Nodes, Nodes]:
         """τ, x and the rise."""
-        products, theta = stream.products, stream.state.fields["bed_theta"]
+        products, theta = stream.products, self.angle(stream)
         tau = products.across_to_nodes(stream.state.theta) - products.own[self.name](theta)
         x, rise = stream.grid.streamline(tau, theta)
         return tau, x + stream.shift(), rise
@@ -69,7 +74,7 @@ class SmoothBed(AbstractWeir):
         return state.with_fields(bed_theta=0 * state.theta)
 
     def cauchy_term(self, stream: Stream) -> Midpoints:
-        return -stream.products.across(stream.state.fields["bed_theta"])
+        return -stream.products.across(self.angle(stream))
 
     def equations(self, stream: Stream) -> dict[str, Array]:
         slope = projected_slope(self.shape, self.sampled_at(stream))
@@ -88,7 +93,7 @@ class SmoothBed(AbstractWeir):
         highest, lowest = maximum(height, everywhere), -maximum(-height, everywhere)
         pressure = (1 - height) / stream.froude**2 - jnp.expm1(2 * tau) / 2
         return Report(
-            drag=-grid.weights @ (jnp.sinh(tau) * jnp.sin(stream.state.fields["bed_theta"])),
+            drag=-grid.weights @ (jnp.sinh(tau) * jnp.sin(self.angle(stream))),
             blockage=highest,
             obstacle_height=obstacle_height(highest, lowest),
             roughness=grid.roughness(height),
@@ -99,7 +104,7 @@ class SmoothBed(AbstractWeir):
         )
 
     def interior(self, stream: Stream) -> list[Interior]:
-        tau, theta = self._along(stream)[0], stream.state.fields["bed_theta"]
+        tau, theta = self._along(stream)[0], self.angle(stream)
         return [Mirrored(Line(stream.kernel, stream.grid, tau, -theta))]
 
     def _survey(self, unit: float = 1.0) -> Survey:
@@ -158,7 +163,7 @@ class SmoothBed(AbstractWeir):
 
     def floor(self, stream: Stream, sampled: Callable[..., Contour], over: Array) -> list[Contour]:
         tau, x, rise = self._along(stream)
-        return [sampled((x, rise - 1, tau, stream.state.fields["bed_theta"]), -1.0)]
+        return [sampled((x, rise - 1, tau, self.angle(stream)), -1.0)]
 
     def track(self, grid: AbstractGrid, theory: LongWave) -> Track:
         # The nodes serve as samples of x. They reach far beyond the bed, since φ outruns x.
@@ -172,3 +177,35 @@ class SmoothBed(AbstractWeir):
 
     def guess(self, grid: AbstractGrid, state: State, track: Track, theory: LongWave) -> State:
         return state.with_fields(bed_theta=state.theta)
+
+
+class BedByPosition(SmoothBed):
+    """The same bed with x_b as its unknown, for the way from a guess to a steep weir's fall.
+
+    A guess's x_b may be far from the x that its angles were read at. The homotopy then takes away
+    that distance, and so keeps the bed's true shape all the way.
+    """
+
+    def angle(self, stream: Stream) -> Nodes:
+        return self._angle_at(stream.state.fields["bed_x"], stream.unit)
+
+    def _angle_at(self, x: Nodes, unit: Array | float) -> Nodes:
+        return jnp.arctan(projected_slope(self.shape, x * unit))
+
+    def rest(self, state: State) -> State:
+        return state.with_fields(bed_x=0 * state.theta)
+
+    def equations(self, stream: Stream) -> dict[str, Array]:
+        return {"bed_x": stream.state.fields["bed_x"] - self._along(stream)[1]}
+
+    def preconditioned(self, stream: Stream, surface: AbstractInverse) -> AbstractInverse:
+        x = stream.state.fields["bed_x"]
+        rates = jax.jvp(lambda x: self._angle_at(x, stream.unit), (x,), (jnp.ones_like(x),))[1]
+        return Triangular(surface, Partial(_weighted, stream.products.across, rates), len(x))
+
+    def guess(self, grid: AbstractGrid, state: State, track: Track, theory: LongWave) -> State:
+        return state.with_fields(bed_x=xp.interp(grid.nodes, theory.phi, track.x))
+
+
+def _weighted(product: AbstractProduct, rates: Nodes, values: Nodes) -> Midpoints:
+    return product(rates * values)

@@ -38,6 +38,7 @@ from .curves import Curves, Followed, node_count, source_count
 from .outline import NODES, AbstractOutline, Face, OverFaces
 
 _DRAWN_WITHIN = 12.0  # in log(t/(1 − t)); a node that is nearer to an end is not drawn
+_MARGIN = 2.0  # a figure may change as fast as the square of a length
 _SINGULAR = 1e-5  # a rise in τ between a face's last two nodes, which a turn of 2e-7 makes
 
 
@@ -201,7 +202,8 @@ class Wall(AbstractWall):
         if not shape.curved:
             return missed
         true = shape.angles()[:, None] + shape.bend(shares)
-        return missed + jnp.max(abs(running_sums(lengths * (drawn.faces.theta - true))), axis=1)
+        strayed = jnp.max(abs(running_sums(lengths * (drawn.faces.theta - true))), axis=1)
+        return _MARGIN * (missed + strayed)
 
     def sharp_corners(self, stream: Stream) -> Array:
         faces, size, toe = self.geometry(stream.unit)

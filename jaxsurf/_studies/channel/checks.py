@@ -136,9 +136,10 @@ class Site(NamedTuple):
         unit, y = self.depth, np.asarray(shape.y)
         moved = abs(easing_of(shape)).max()
         if moved > _NOTED_EASING * np.ptp(y):
+            length = unit * np.max(known(eased(shape).lengths))
             warn(
                 f"The bed's ends are not level, so they were eased to level over the last "
-                f"{amount(unit * np.asarray(known(eased(shape).lengths)).max(), 'm', '.3g')}. That moves it by up "
+                f"{amount(length, 'm', '.3g')}. That moves it by up "
                 f"to {amount(unit * moved, 'm', '.2g')}."
             )
 

@@ -26,9 +26,8 @@ def unrealistic(flow: ChannelFlow, bed: Ground) -> list[str]:
     result, places, notes = contents_of(solution_in(flow)).result, [], []
     turn, corner = _sharpest_edge(flow, bed)
     if turn > (SHARP if isinstance(bed, Polygon) else KINK):
-        places.append(
-            f"the bed has a sharp edge at {station(corner)} ({np.degrees(turn):.{0 if turn > SHARP else 3}f}°)"
-        )
+        degrees = f"{np.degrees(turn):.{0 if turn > SHARP else 3}f}"
+        places.append(f"the bed has a sharp edge at {station(corner)} ({degrees}°)")
     elif turn <= KINK and (head := least_head(flow)) < 0:
         place = station(flow.least_pressure_x)
         places.append(
@@ -37,10 +36,11 @@ def unrealistic(flow: ChannelFlow, bed: Ground) -> list[str]:
         )
         if head < _DESIGN_LIMIT:
             notes.append(
-                f"The least pressure on the bed is a head of {amount(head, 'm', '.3g')}, at {place}. "
-                f"That is below the design limit of {amount(_DESIGN_LIMIT, 'm', '.3g')} for a "
-                "spillway's crest (USACE EM 1110-2-1603), and the water may cavitate. The least "
-                f"cavitation index is {flow.cavitation_index:.2g}, at {station(flow.cavitation_x)}."
+                f"The least pressure on the bed is a head of {amount(head, 'm', '.3g')}, at "
+                f"{place}. That is below the design limit of {amount(_DESIGN_LIMIT, 'm', '.3g')} "
+                "for a spillway's crest (USACE EM 1110-2-1603), and the water may cavitate. "
+                f"The least cavitation index is {flow.cavitation_index:.2g}, at "
+                f"{station(flow.cavitation_x)}."
             )
     x = np.asarray(result.x)
     if result.lip is None and (run := np.diff(x)).min() < 0:

@@ -73,8 +73,8 @@ def posed_for(structure: Structure, numbers: Given) -> Posed | PosedLip:
     if isinstance(structure, Ground):
         return Posed.checked(structure, numbers)
     raise ValueError(
-        "profile must be a Profile or a Polygon, as from read_profile(path), or else a Wall, a Gate "
-        f"or an Overfall, but got {type(structure).__name__}."
+        "profile must be a Profile or a Polygon, as from read_profile(path), or else a Wall, a "
+        f"Gate or an Overfall, but got {type(structure).__name__}."
     )
 
 

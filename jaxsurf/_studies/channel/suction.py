@@ -52,7 +52,10 @@ def under_a_thin_sheet(steps: Array, froude: Array) -> Array:
 
 @brief_jit
 def suction_along(x: Array, y: Array, pressure: Array, froude: Array, margin: Array) -> Suction:
-    """`margin` is the atmosphere less the vapour pressure, over ρU². The last axis runs along the bed."""
+    """The suction of a line of pressures, whose last axis runs along the bed.
+
+    `margin` is the atmosphere's pressure less the vapour's, over ρU².
+    """
     corner = pressure == -jnp.inf
     finite, inertia = jnp.where(corner, 0.0, pressure), jnp.expand_dims(froude, -1) ** 2
     velocity_head = jnp.maximum(0.5 - finite - y / inertia, 1e-30)  # by Bernoulli's equation
