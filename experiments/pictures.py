@@ -42,6 +42,10 @@ def design(folder: pathlib.Path) -> None:
     _python("experiments.weir_design", folder / "weir_design.png")
 
 
+def spillways(folder: pathlib.Path) -> None:
+    _python("experiments.spillways --plot", folder / "spillway_tables.png")
+
+
 def compare(folder: pathlib.Path) -> None:
     _python("experiments.benchmarks.compare --out", folder)
 
@@ -58,7 +62,9 @@ SOURCES: dict[str, Callable[[pathlib.Path], object]] = {
         name: functools.partial(pages.run, f"docs/{name}.md")
         for name in ("tutorial", "gallery", "fitting", "sweeps", "foils", "lips")
     },
-    **{source.__name__: source for source in (families, channel, design, paper, compare)},
+    **{
+        source.__name__: source for source in (families, channel, design, spillways, paper, compare)
+    },
 }
 
 

@@ -7,8 +7,8 @@ choking, where theory allows one, and its last solution must be near such a limi
 with its compiling, a call must end or say that it will be slow. The exit status is 1 if any problem
 is at fault.
 
-problems.py, exponentials.py, edges.py, bodies.py and lips.py have the ranges. table.py joins the
-files of a campaign that was run in pieces.
+problems.py, exponentials.py, edges.py, bodies.py, lips.py and walls.py have the ranges. table.py
+joins the files of a campaign that was run in pieces.
 """
 
 import argparse

@@ -5,9 +5,11 @@ from .edges import EDGES
 from .exponentials import EXPONENTIALS
 from .lips import LIPS
 from .problems import KINDS
+from .walls import WALLS
 
-MAKERS = {kind.__name__: kind for kind in (*KINDS, *EXPONENTIALS, *EDGES, *BODIES, *LIPS)}
-_RARE = (*(kind.__name__ for kind in EDGES), "two_bodies", "small_circle", "far_foil", "slit")
+MAKERS = {kind.__name__: kind for kind in (*KINDS, *EXPONENTIALS, *EDGES, *BODIES, *LIPS, *WALLS)}
+_RARE = ("two_bodies", "small_circle", "far_foil", "slit")
+_RARE += tuple(kind.__name__ for kind in (*EDGES, *WALLS))
 _RARE_PERIOD = 50  # seeds, for one problem of a rare kind
 
 

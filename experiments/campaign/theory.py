@@ -115,8 +115,11 @@ def wavy_stream(gravity: float, head: float, amplitude: float, modes: int) -> St
     return Stream(depth, 2 * np.pi * d / k, momentum, crest)
 
 
-def finite_depth(solution: Any, rise: float) -> float:
-    """Against the stream that has the same head and waves, over a bed that has risen so far."""
+def finite_depth(solution: Any, rise: float, bed_drag: float = 0.0) -> float:
+    """Against the stream that has the same head and waves, over a bed that has risen so far.
+
+    `bed_drag` is any force on the bed that the solution's own drag leaves out.
+    """
     gravity, amplitude = float(solution.froude) ** -2, float(solution.amplitude)
     head, depth = 0.5 + gravity * (1 - rise), float(solution.downstream_depth)
     falls = type(solution.problem).__name__ == "HydraulicFall"
@@ -132,7 +135,7 @@ def finite_depth(solution: Any, rise: float) -> float:
     drag = 1 + gravity * (1 - rise) ** 2 / 2 - stream.momentum
     scale = _drag_scale(solution) + 2 * abs(calm.momentum - stream.momentum)
     # Momentum fluxes of order 1 and of order gravity cancel here, to round-off.
-    miss = max(abs(solution.drag - drag) - 1e-14 * (1 + gravity), 0.0)
+    miss = max(abs(solution.drag + bed_drag - drag) - 1e-14 * (1 + gravity), 0.0)
     return float(max(map(abs, [*misses, miss / scale, depth / stream.depth - 1])))
 
 
