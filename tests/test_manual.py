@@ -43,6 +43,8 @@ GALLERY = {
     "A section that cavitates later": "test_submerged",
     "A gate's contraction": "test_lips",
     "A spillway's crest": "test_lips",
+    "A crest that passes more water": "test_rating",
+    "A stern with smaller waves": "test_plate",
 }
 SLOW = (
     "docs/channels.md",
@@ -55,6 +57,8 @@ SLOW = (
     "A wave-free pressure",
     "A foil near the surface",
     "A section that cavitates later",
+    "A crest that passes more water",
+    "A stern with smaller waves",
 )
 EXAMPLES = {
     "test_fit": "fit Fit fit_pressure solve",
@@ -68,6 +72,24 @@ EXAMPLES = {
     "test_forced": "Forced Forcing",
     "test_submerged": "Submerged Body",
     "test_lips": "Gate Overfall",
+}
+
+
+def passes_more_at_the_same_suction(before, after):
+    assert after.discharge > 1.1 * before.discharge
+    assert after.least_pressure == pytest.approx(float(before.least_pressure), rel=0.03)
+
+
+def has_less_drag_at_the_same_displacement(before, after):
+    assert after.drag < 0.6 * before.drag
+    areas = [np.trapezoid(flow.hull_y, flow.hull_x) for flow in (before, after)]
+    assert areas[1] == pytest.approx(areas[0], rel=1e-3)
+    assert after.hull_y.min() == pytest.approx(-1)
+
+
+DESIGNS = {
+    "A crest that passes more water": passes_more_at_the_same_suction,
+    "A stern with smaller waves": has_less_drag_at_the_same_displacement,
 }
 
 
@@ -105,7 +127,10 @@ def test_a_page(page, tmp_path):
 
 @pytest.mark.parametrize("entry", [beside(home, entry) for entry, home in GALLERY.items()])
 def test_an_entry_of_the_gallery(entry):
-    assert gallery(entry)["pictures"] == 1
+    names = gallery(entry)
+    assert names["pictures"] == 1
+    if entry in DESIGNS:
+        DESIGNS[entry](names["before"], names["after"])
 
 
 @pytest.mark.parametrize("name", [beside(home_of(name), name) for name in js.__all__])
