@@ -60,7 +60,7 @@ def paper(folder: pathlib.Path) -> None:
 SOURCES: dict[str, Callable[[pathlib.Path], object]] = {
     **{
         name: functools.partial(pages.run, f"docs/{name}.md")
-        for name in ("tutorial", "gallery", "fitting", "sweeps", "foils", "lips")
+        for name in ("tutorial", "gallery", "fitting", "sweeps", "foils", "lips", "walls")
     },
     **{
         source.__name__: source for source in (families, channel, design, spillways, paper, compare)

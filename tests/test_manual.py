@@ -28,6 +28,7 @@ PAGES = {
     "docs/forcing.md": "test_forced",
     "docs/foils.md": "test_submerged",
     "docs/lips.md": "test_lips",
+    "docs/walls.md": "test_walls",
     "docs/reference.md": "test_pressure",
 }
 GALLERY = {
@@ -44,13 +45,14 @@ GALLERY = {
     "A gate's contraction": "test_lips",
     "A spillway's crest": "test_lips",
     "A crest that passes more water": "test_rating",
-    "A stern with smaller waves": "test_plate",
+    "A stern with smaller waves": "test_walls",
 }
 SLOW = (
     "docs/channels.md",
     "docs/forcing.md",
     "docs/foils.md",
     "docs/lips.md",
+    "docs/walls.md",
     "A ship in a canal",
     "A bed from its surface",
     "The almost-highest wave",
@@ -72,6 +74,7 @@ EXAMPLES = {
     "test_forced": "Forced Forcing",
     "test_submerged": "Submerged Body",
     "test_lips": "Gate Overfall",
+    "test_walls": "Wall Stern",
 }
 
 

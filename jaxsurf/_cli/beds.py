@@ -16,7 +16,7 @@ from .._shapes.profile import Profile, easing_of, spline_samples
 from .._shapes.smoothing import smooth
 from .._shapes.straightening import could_be_corners
 from .._shapes.survey_checks import straying
-from .._shapes.wall import Wall, drawn_wall, outline_of
+from .._shapes.wall import Wall, chain_of, drawn_wall
 from .._studies.channel.beds import Ground
 from .._studies.channel.posed_lip import PartOfABed
 from .._studies.channel.suction import KINK
@@ -57,14 +57,17 @@ def bed_in(
 def _note_bare_numbers(arguments: argparse.Namespace, samples: Samples) -> None:
     """A station is likely to be copied from the file, and the rest if that is in US units."""
     along, up = (arguments.units or column.unit for column in samples.columns)
-    doubted = dict.fromkeys(("depth", "width", "discharge"), up) if up in ("ft", "in") else {}
-    for name, unit in (doubted | ({"overfall": along} if along and along != "m" else {})).items():
+    sizes, stations = ("depth", "width", "discharge", "gate", "radius"), ("overfall", "gate_at")
+    doubted = dict.fromkeys(sizes, up) if up in ("ft", "in") else {}
+    doubted |= dict.fromkeys(stations, along) if along and along != "m" else {}
+    for name, unit in doubted.items():
+        flag = f"--{name.replace('_', '-')}"
         amounts = given if isinstance(given := getattr(arguments, name), list) else [given]
         if bare := [one for one in amounts if isinstance(one, Amount) and one and not one.unit]:
             si, other = ("m²/s", "ft2/s") if arguments.width is None else ("m³/s", "cfs")
             si, other = (si, other) if name == "discharge" else ("metres", unit)
             note(
-                f"The file is in {_SPELT.get(str(unit), unit)}, but --{name} is taken in {si}. If "
+                f"The file is in {_SPELT.get(str(unit), unit)}, but {flag} is taken in {si}. If "
                 f"that is not meant, write its unit, as in {bare[-1]:g}{other}."
             )
 
@@ -107,16 +110,16 @@ def _with_curves(x: np.ndarray, y: np.ndarray) -> Wall | None:
         wall = drawn_wall(x, y, faceted=False)
     except InputError:  # it doubles back, which a polygon will say in its own words
         return None
-    if wall is None or (straight := (outline := outline_of(wall)).is_straight).all():
+    if wall is None or (straight := (chain := chain_of(wall)).is_straight).all():
         return None
-    corners = outline.x[abs(Faces.through(*outline).turns()) > KINK]
+    corners = chain.x[abs(Faces.through(*chain).turns()) > KINK]
     runs = _count(sum(straight), "straight run")
     places = ", ".join(map(station, corners[:_MOST_NAMED])) + ", …" * (len(corners) > _MOST_NAMED)
     note(
         f"The {len(x)} points are taken as a drawing, with {runs}, "
         f"{_count(sum(~straight), 'curve')} and {_count(len(corners), 'corner')}"
         f"{f' ({places})' * bool(places)}. It passes within "
-        f"{amount(outline.distance_from(x, y), 'm', '.2g')} of them all. "
+        f"{amount(chain.distance_from(x, y), 'm', '.2g')} of them all. "
         "--straight would join them by straight faces."
     )
     return wall

@@ -52,13 +52,14 @@ def solve_gate(arguments: argparse.Namespace) -> Outcome:
     return _outcome(js.channel(gate, **_stream(arguments), **_rest(arguments)), arguments, None)
 
 
-def _note_a_gate(flow: "js.ChannelFlow") -> None:
+def _note_a_gate(flow: "js.ChannelFlow", over_a_bed: bool) -> None:
     share = 100 * _LID * float(flow.froude) ** 4
     note(
         "The water upstream is taken to lie under a level lid. A true surface would rise toward "
         "the gate, and pass less: by a rule found for upright gates, "
         + (f"roughly {share:.1g}%." if share >= 0.01 else "under 0.01%."),
-        f"The outflow is free. Tailwater above {amount(flow.drowning_depth)} would drown it.",
+        f"The outflow is free. Tailwater above {amount(flow.drowning_depth)} would "
+        + ("push a jump onto the structure, toward the gate." if over_a_bed else "drown it."),
     )
 
 
@@ -129,7 +130,7 @@ def _outcome(
     """`ground` is any bed beyond a lip."""
     units, figures = output_units(arguments), channel_figures(flow)
     if isinstance(flow.problem, js.Gate):
-        _note_a_gate(flow)
+        _note_a_gate(flow, flow.problem.bed is not None)
         figures = {name: value for name, value in figures.items() if name not in _NOT_OF_A_GATE}
 
     def save_columns(path: str, columns: dict[str, Any]) -> None:

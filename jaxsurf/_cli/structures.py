@@ -19,6 +19,7 @@ from .streams import note
 
 _OF_A_FILE = ["x_column", "y_column", "units", "reverse", "soundings", "smooth", "overfall"]
 _OF_A_GATE = ["gate_at", "angle", "radius"]
+_ALONG_A_SPLINE = 2000  # points
 
 
 @contextlib.contextmanager
@@ -53,15 +54,21 @@ def gate_of(
     return Gate(opening, math.radians(angle), radius, bed=bed, x=x)
 
 
+def _wall_along(bed: Profile) -> Wall:
+    """The wall of a profile's own samples; or of its spline, if they are too few for a curve."""
+    x, y = np.asarray(bed.x), np.asarray(bed.y)
+    close = np.linspace(x[0], x[-1], _ALONG_A_SPLINE)
+    for points in ((x, y), (close, np.asarray(bed(close)))):
+        if (wall := drawn_wall(*points, faceted=False)) is not None:
+            return wall
+    raise ValueError(
+        "A gate's bed must be a drawing of a few smooth faces, and this one is too rough. Add "
+        "--straight, or --smooth LENGTH."
+    )
+
+
 def _gate_over(bed: Ground | None, arguments: argparse.Namespace) -> Gate:
-    if (
-        isinstance(bed, Profile)
-        and (bed := drawn_wall(np.asarray(bed.x), np.asarray(bed.y))) is None
-    ):
-        raise ValueError(
-            "A gate's bed must be a drawing of a few smooth faces, and this one is too rough. Add "
-            "--straight, or --smooth LENGTH."
-        )
+    bed = _wall_along(bed) if isinstance(bed, Profile) else bed
     x = 0.0
     if arguments.gate_at is not None:
         x = as_number(arguments.gate_at, "--gate-at") * (-1 if arguments.reverse else 1)
@@ -70,6 +77,7 @@ def _gate_over(bed: Ground | None, arguments: argparse.Namespace) -> Gate:
         top = places[heights >= heights.max() - 1e-13 * np.ptp(heights)]
         x = float(top.min() + top.max()) / 2  # unless that lies between two crests
         x = x if bed(x) >= heights.max() - 1e-6 * np.ptp(heights) else float(top[0])
+        x = round(x, 12) + 0.0
         note(f"The gate is taken to stand on the crest, at {station(x)}. --gate-at moves it.")
     return gate_of(arguments, as_positive(arguments.gate, "--gate"), bed, x)
 

@@ -46,6 +46,14 @@ class _Arrays:
     def __getattr__(self, name: str) -> Any:
         return getattr(jnp if tracing() else np, name)
 
+    def hypot(self, x: Any, y: Any) -> Array:
+        """Not by `jnp.hypot`, whose derivative is lost if XLA rounds an argument in two ways.
+
+        That derivative looks for the argument that equals the greater one, and may find neither.
+        """
+        square = x * x + y * y
+        return self.where(square > 0, self.sqrt(self.where(square > 0, square, 1.0)), square)
+
 
 xp: Any = _Arrays()
 

@@ -21,7 +21,7 @@ from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, cut_up, in_depths
 from .._shapes.profile import Profile, eased
 from .._shapes.shapes import AbstractShape, Shape, as_shape, ready
-from .._shapes.wall import Wall, outline_of
+from .._shapes.wall import Wall, chain_of
 from .base import AbstractProblem, Requirement, off_critical
 
 
@@ -36,7 +36,7 @@ def ready_bed(shape: Shape) -> AbstractShape:
 
 def faces_of(shape: Polygon | Wall) -> tuple[Faces, Array, Array]:
     """The faces that a solve takes, and x and y at their corners."""
-    x, y, *angles = cut_up(shape) if isinstance(shape, Polygon) else outline_of(shape)
+    x, y, *angles = cut_up(shape) if isinstance(shape, Polygon) else chain_of(shape)
     return Faces.through(x, y, *angles), x, y
 
 

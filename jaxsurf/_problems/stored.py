@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.values import replace
+from .._shapes.chain import Chain, require_few
 from .._shapes.faces import SHARES
 from .._shapes.guarded import guarded
 from .._shapes.polygon import Polygon, pieces_of, with_pieces
@@ -14,7 +15,7 @@ from .._shapes.profile import Profile
 from .._shapes.section import Body, Section, is_scaled, unscaled
 from .._shapes.shapes import Gaussian, trace
 from .._shapes.survey import survey
-from .._shapes.wall import Outline, Wall, outline_of, require_few, wall_of
+from .._shapes.wall import Wall, chain_of, wall_of
 from .base import AbstractProblem
 from .table import PROBLEMS
 
@@ -43,9 +44,7 @@ def problem_arrays(problem: AbstractProblem) -> tuple[dict[str, Any], dict[str, 
         if isinstance(value, Body | tuple):
             more["bodies"] = _body_header(value, arrays)
         elif isinstance(value, Wall):
-            arrays |= {
-                f"{_FOLDERS[name]}/{key}": v for key, v in outline_of(value)._asdict().items()
-            }
+            arrays |= {f"{_FOLDERS[name]}/{key}": v for key, v in chain_of(value)._asdict().items()}
         elif callable(value):
             if isinstance(value, Polygon):
                 polygons[name] = pieces_of(value)
@@ -75,12 +74,12 @@ def _rebuilt_body(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Body 
     return bodies if header["listed"] else bodies[0]
 
 
-def _rebuilt_wall(outline: Outline) -> Wall:
-    x, y, angles = outline
+def _rebuilt_wall(chain: Chain) -> Wall:
+    x, y, angles = chain
     if not (x.ndim == 1 and x.shape == y.shape and angles.shape == (len(x) - 1, len(SHARES))):
         raise ValueError("the arrays of its wall do not agree")
     require_few(len(angles))
-    return wall_of(outline)
+    return wall_of(chain)
 
 
 def _samples(shape: Any) -> tuple[Any, Any]:
@@ -96,7 +95,7 @@ def rebuilt_problem(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Abs
     for name, folder in _FOLDERS.items():
         if name in names and f"{folder}/angles" in arrays:
             fields[name] = _rebuilt_wall(
-                Outline(*(arrays[f"{folder}/{key}"] for key in Outline._fields))
+                Chain(*(arrays[f"{folder}/{key}"] for key in Chain._fields))
             )
         elif name in names and any(key.startswith(f"{folder}/") for key in arrays):
             kind = Polygon if name in header.get("polygons", ()) else Profile

@@ -21,6 +21,7 @@ _NOSE_RADII = 0.5, 0.2, 0.04
 _NOSE_JOINS = -0.175, -0.276  # the x at which one arc gives way to the next
 _POWER = 1.85
 _SHARPEST = 0.9  # radians for each e-fold of s/(1 − s) along a face; a semicircle has π/4
+_MOST_MISS = 5e-5  # of a face's length, between its points and the sum of its table's steps
 MOST_HALVINGS = 3  # of one face, since no cutting makes a rough one smooth
 _FEW_POINTS = 12  # of a spline
 _INNER = slice(128, -128)  # of a table: all but a thousandth of the face at each end
@@ -103,24 +104,35 @@ def _in_pieces(
     """A curve between two values of its parameter, given its points and tangents at any values.
 
     A table's entries and a solve's nodes gather at the ends of a face. So if the numbers are known,
-    the curve is cut where it bends sharply far from its ends.
+    the curve is cut where it bends sharply far from its ends, or where its table misses it. A curve
+    that is still missed is NaN.
     """
     p = low + (high - low) * SHARES
     points, tangents = sample(xp.hstack([low, p, high]))
-    seen, tangents = known(tangents[:, 1:-1]), tangents[:, 1:-1]
-    if seen is not None and halvings and np.isfinite(seen).all():
-        lengths = np.cumsum(np.hypot(*seen) * WEIGHTS)
-        folds = np.diff(np.log(lengths[_INNER] / (lengths[-1] - lengths[_INNER])))
-        sharpness = abs(np.diff(np.unwrap(np.arctan2(*seen[::-1, _INNER])))) / folds
-        if sharpness.max() > _SHARPEST:
-            cut = float(p[_INNER][np.argmax(sharpness)])
-            halves = (low, cut), (cut, high)
-            return [curve for ends in halves for curve in _in_pieces(sample, *ends, halvings - 1)]
-    return [by_its_tangents(points[:, 0], points[:, -1], *tangents)]
+    tangents = (high - low) * tangents[:, 1:-1]
+    misses = running(tangents * WEIGHTS[None, :]) - (points[:, 1:-1] - points[:, :1])
+    misses = detach(misses / (xp.hypot(*tangents) @ WEIGHTS))
+    seen = known((tangents, misses))
+    if seen is not None and halvings and (place := _place_to_cut(*seen)) is not None:
+        halves = (low, p[_INNER][place]), (p[_INNER][place], high)
+        return [curve for ends in halves for curve in _in_pieces(sample, *ends, halvings - 1)]
+    end = points[:, -1] * xp.where(xp.max(abs(misses)) > _MOST_MISS, np.nan, 1.0)
+    return [by_its_tangents(points[:, 0], end, *tangents)]
+
+
+def _place_to_cut(tangents: np.ndarray, misses: np.ndarray) -> int | None:
+    if not np.isfinite(misses).all():
+        return None
+    if abs(misses).max() > _MOST_MISS:
+        return int(np.argmax(np.hypot(*np.diff(misses[:, _INNER]))))
+    lengths = np.cumsum(np.hypot(*tangents) * WEIGHTS)
+    folds = np.diff(np.log(lengths[_INNER] / (lengths[-1] - lengths[_INNER])))
+    sharpness = abs(np.diff(np.unwrap(np.arctan2(*tangents[::-1, _INNER])))) / folds
+    return int(np.argmax(sharpness)) if sharpness.max() > _SHARPEST else None
 
 
 def semicircle(radius: Array) -> list[Curve]:
-    radius = xp.where(radius > 0, radius, np.nan)
+    radius = radius * xp.where(radius > 0, 1.0, np.nan)
     start, end = xp.stack([-radius, 0 * radius]), xp.stack([radius, 0 * radius])
     return [Curve(start, end, np.pi * (0.5 - xp.asarray(SHARES)))]
 

@@ -6,14 +6,16 @@ smooth in u even if the curvature is infinite at an end, as that of x^1.85 is. S
 any formula is the same few arrays, and shares its compiled programs with every other.
 """
 
+import operator
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from .._internal.tracing import detach, xp
 from .._mesh.mesh import HIGHEST_ORDER
-from .._mesh.stencils import running_integral
+from .._mesh.stencils import stencil
 from .._numerics.interpolation import POINTS, interpolate
 from .._numerics.values import Module, replace
 
@@ -21,6 +23,9 @@ _U, _STEP = np.linspace(-3, 3, 513, retstep=True)  # which reaches within 2e-14 
 SHARES = 1 / (1 + np.exp(-np.pi * np.sinh(_U)))
 WEIGHTS = _STEP * np.pi * np.cosh(_U) * SHARES * SHARES[::-1]
 _DRAWN = np.append(np.flatnonzero(abs(_U) <= 2), len(_U) - 1)  # the rest are within 1e-5 of an end
+_AROUND = np.lib.stride_tricks.sliding_window_view(  # the entries about each step of a table
+    np.pad(np.arange(len(_U)), HIGHEST_ORDER // 2 - 1, "edge"), HIGHEST_ORDER
+).copy()
 
 Table = Float[Array, "faces table"]
 
@@ -40,8 +45,12 @@ def looked_up(tables: Table, places: Float[Array, "faces points"]) -> Float[Arra
 
 def running(terms: Table) -> Table:
     """The integral along each face up to each entry, given the terms of the whole integral."""
-    sums = running_integral(terms.ravel(), HIGHEST_ORDER).reshape(terms.shape)
-    return sums - sums[:, :1]
+    steps = terms[:, _AROUND] @ stencil("mean", HIGHEST_ORDER)
+    return xp.pad(xp.cumsum(steps, axis=1), ((0, 0), (1, 0)))
+
+
+def _whole_turns(angles: Array) -> Array:
+    return 2 * np.pi * xp.round(angles / (2 * np.pi))
 
 
 class Points(NamedTuple):
@@ -89,6 +98,7 @@ class Faces(Module):
     rises: Float[Array, " faces"]
     bends: Table | None = None  # unless every face is straight
     sinuosity: Float[Array, " faces"] | None = None  # each face's length over its chord
+    windings: Float[Array, " faces"] | None = None  # ±2π for a chord that has turned past ±π
 
     @classmethod
     def through(cls, x: Array, y: Array, angles: Table | None = None) -> "Faces":
@@ -97,7 +107,9 @@ class Faces(Module):
             return cls(xp.diff(x), xp.diff(y))
         along, across = xp.cos(angles) @ WEIGHTS, xp.sin(angles) @ WEIGHTS
         bends = angles - xp.arctan2(across, along)[:, None]
-        return cls(xp.diff(x), xp.diff(y), bends, 1 / xp.hypot(along, across))
+        bends = bends - _whole_turns(bends @ WEIGHTS)[:, None]
+        faces = cls(xp.diff(x), xp.diff(y), bends, 1 / xp.hypot(along, across))
+        return replace(faces, windings=-xp.cumsum(_whole_turns(faces.turns()[:-1])))
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -108,14 +120,16 @@ class Faces(Module):
 
     def mirrored(self) -> "Faces":
         """Upside down, so that a wall above the water takes the formulae of one below it."""
-        return replace(self, rises=-self.rises, bends=None if self.bends is None else -self.bends)
+        bends, windings = jax.tree.map(operator.neg, (self.bends, self.windings))
+        return replace(self, rises=-self.rises, bends=bends, windings=windings)
 
     def chords(self, fraction: Array | float = 1.0) -> Array:
         return xp.hypot(self.runs, fraction * self.rises)
 
     def angles(self, fraction: Array | float = 1.0) -> Array:
         """The direction of each chord."""
-        return xp.arctan2(fraction * self.rises, self.runs)
+        angles = xp.arctan2(fraction * self.rises, self.runs)
+        return angles if self.windings is None else angles + self.windings
 
     def lengths(self, fraction: Array | float = 1.0) -> Array:
         excess = 0.0 if self.sinuosity is None else self.sinuosity - 1
@@ -141,14 +155,15 @@ class Faces(Module):
         steps = xp.stack([lengths, self.runs, self.rises])
         corners = xp.cumsum(xp.pad(steps, ((0, 0), (1, 0))), axis=1)
         if self.bends is None:
-            return Points(*corners, self.end_angles())
+            return Points._make([*corners, self.end_angles()])
         angles = self.angles()[:, None] + self.bends
         rates = xp.ones_like(angles), xp.cos(angles), xp.sin(angles)
         along = xp.stack([running(rate * WEIGHTS[None, :])[:, _DRAWN] for rate in rates])
         places = corners[:, :-1, None] + lengths[None, :, None] * along
         places = xp.concatenate([places[..., :-1], corners[:, 1:, None]], axis=2)
         at_ends = xp.stack([angles[:, np.append(0, _DRAWN[:-1])], angles[:, _DRAWN]])
-        return Points(*xp.pad(places.reshape(3, -1), ((0, 0), (1, 0))), at_ends.reshape(2, -1))
+        distance, x, y = xp.pad(places.reshape(3, -1), ((0, 0), (1, 0)))
+        return Points(distance, x, y, at_ends.reshape(2, -1))
 
 
 class Arc(Faces):
@@ -168,4 +183,4 @@ class Arc(Faces):
         return self.turn * (shares - 0.5)
 
     def end_angles(self, fraction: Array | float = 1.0) -> Float[Array, "2 faces"]:
-        return self.angles(fraction)[None, :] + fraction * self.bend(np.array([[0.0], [1.0]]))
+        return self.angles(fraction)[None, :] + fraction * self.bend(xp.array([[0.0], [1.0]]))

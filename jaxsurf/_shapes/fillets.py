@@ -1,15 +1,18 @@
 """Rounding the corners of a polygon by arcs."""
 
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
 from .._internal.tracing import known, xp
 from .._numerics.values import as_real
 from .._wording import InputError
+from .chain import Chain, require_few
 from .curves import arc, straight
-from .wall import Outline, Wall, require_few, wall_of
+from .wall import Wall, wall_of
 
 _NOTHING = 1e-9  # a turn in radians, or a share of a face, that is only round-off
+_SLIVER = 1e-7  # of a face: the length that is kept for a traced piece, which cannot be left out
 
 
 def with_fillets(x: Array, y: Array, radius: ArrayLike) -> Wall:
@@ -21,21 +24,26 @@ def with_fillets(x: Array, y: Array, radius: ArrayLike) -> Wall:
     setbacks = xp.stack(radii) * xp.tan(turns / 2)  # from a corner to each end of its arc
     left = 1 - (setbacks[:-1] + setbacks[1:]) / lengths
     _require_room(known(left), known(corners))
+    rounded = [
+        not (_is_nothing(one, 0.0) or _is_nothing(turn, _NOTHING))
+        for one, turn in zip(radii, turns, strict=True)
+    ]
+    if traced := isinstance(left, Tracer):
+        setbacks = xp.where(xp.min(left) < _SLIVER, 1 - 2 * _SLIVER, 1.0) * setbacks
+        setbacks = xp.maximum(setbacks, _SLIVER * xp.min(lengths) / 2) * np.array(rounded, float)
     ways = xp.stack([xp.cos(angles), xp.sin(angles)]).T
     starts = corners - setbacks[:, None] * ways[:-1]
     ends = corners + setbacks[:, None] * ways[1:]
     curves = []
-    for i, one in enumerate(radii):
-        if not (_is_nothing(one, 0.0) or _is_nothing(turns[i], _NOTHING)):
-            curves.append(
-                arc(starts[i], angles[i], angles[i + 1], one * turns[i])._replace(end=ends[i])
-            )
-        if i < len(lengths) and not _is_nothing(left[i], _NOTHING):
+    for i, has_an_arc in enumerate(rounded):
+        if has_an_arc:
+            curves.append(arc(starts[i], angles[i], angles[i + 1], 0.0)._replace(end=ends[i]))
+        if i < len(lengths) and (traced or left[i] > _NOTHING):
             curves.append(straight(ends[i], starts[i + 1]))
     require_few(len(curves))
-    outline = Outline.of(curves)
+    chain = Chain.of(curves)
     fits = xp.all(left > -_NOTHING) & xp.all(xp.stack(radii) >= 0)
-    return wall_of(outline._replace(y=xp.where(fits, outline.y, np.nan)))
+    return wall_of(chain._replace(y=chain.y * xp.where(fits, 1.0, np.nan)))
 
 
 def _radii(radius: ArrayLike, count: int) -> list[Array]:

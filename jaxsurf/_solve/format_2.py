@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._internal.tracing import xp
 from .._mesh.mesh import Mesh, free_nodes
 from .._numerics.interpolation import interpolate
 from .._numerics.tanh_sinh import tanh_sinh
@@ -41,5 +42,5 @@ def _of_a_gate(arrays: dict[str, Any], n: int) -> dict[str, Any]:
         chord = (1 - opening) / math.sin((top + angle) / 2)
         return {
             "unknowns/gate.extents": (arrays["unknowns/log_width"] - np.log(chord))[None],
-            "unknowns/gate.bend": (interpolate(old, places) - (top - angle) / 2)[None],
+            "unknowns/gate.bend": (interpolate(old, xp.asarray(places)) - (top - angle) / 2)[None],
         }

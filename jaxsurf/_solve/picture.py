@@ -75,8 +75,8 @@ def picture_of(contents: Contents, ax: object, streamlines: bool, bed_pressure: 
         if lip is not None and walled:
             # φ gathers toward a lip, by about the logarithm of the speed's rise.
             start = view[0] - lip[-1].real - 2 * abs(result.state.tau[0]) - 1
-            ends = np.arcsinh([start, along[-1] if bed is None else phi[-1]])
-            along = np.sinh(np.linspace(*ends, _POINTS))
+            first, last = np.arcsinh([start, along[-1] if bed is None else phi[-1]])
+            along = np.sinh(np.linspace(first, last, _POINTS))
         w = along[None, :] - 1j * depth * np.arange(1, count + 1)[:, None] / (count + 1)
         lines = np.asarray(_positions(flow, mesh, result, w.ravel())).reshape(w.shape)
     if bed_pressure and bed is not None:

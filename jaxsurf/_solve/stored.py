@@ -124,9 +124,9 @@ def contents_from(header: dict[str, Any], arrays: Arrays) -> Contents:
     figures = {name: take(name, finite=not FIGURES[name].may_lack) for name in names}
     if bed is not None:
         shape = (mesh.n if bed.on_nodes else max(arrays["bed/x"].size, 2),)
-        line = (take(key, shape, finite=True) for key in ("bed/x", "bed/y"))
+        bed_x, bed_y = (take(key, shape, finite=True) for key in ("bed/x", "bed/y"))
         pressure = take("bed/pressure", shape, finite=True) if "bed/pressure" in arrays else None
-        bed = BedLine(*line, pressure, on_nodes=bed.on_nodes)
+        bed = BedLine(bed_x, bed_y, pressure, on_nodes=bed.on_nodes)
     most, count = arrays["waves/amplitude"].size, take("waves/count", kind="i")
     if not 0 <= count <= most or figures["froude"] <= 0:
         raise ValueError("waves/count or froude is out of its range")

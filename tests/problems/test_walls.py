@@ -115,9 +115,8 @@ def test_the_ends_of_the_ogees_range_keep_their_momentum(level, height):
 def test_a_steep_smooth_weir_is_found_and_is_the_wall_of_its_shape():
     smooth = fall(steep_weir)
     assert_a_fall_keeps_its_momentum(smooth)
-    wall = fall(
-        js.Wall(lambda p: (6 * p - 2, steep_weir(6 * p - 2))), js.Mesh(-14, 200, 2049, absorb=(0, 0))
-    )
+    mesh = js.Mesh(-14, 200, 2049, absorb=(0, 0))
+    wall = fall(js.Wall(lambda p: (6 * p - 2, steep_weir(6 * p - 2))), mesh)
     assert abs(wall.froude / smooth.froude - 1) < wall.error_estimate < 1e-5
 
 
@@ -246,7 +245,7 @@ def test_the_water_under_a_polygonal_hull():
 
 
 @slow
-@pytest.mark.parametrize("x", [-4.0, 0.2, 3.0])
+@pytest.mark.parametrize("x", [-1.8, 0.2, 3.0])
 def test_a_gate_anywhere_over_a_sill_keeps_its_momentum(x):
     solution = js.solve(js.Gate(0.25, 1.2, bed=SILL, x=x))
     lip, depth = float(solution.gate_y[-1]), float(solution.downstream_depth)

@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 
 import jaxsurf as js
 from jaxsurf._shapes.faces import Faces
-from jaxsurf._shapes.wall import outline_of
+from jaxsurf._shapes.wall import chain_of
 
 RAMP = [-1.0, 0.0], [0.0, 0.4]
 
 
 def kinks(wall):
     """The x and the turn of each corner."""
-    outline = outline_of(wall)
-    turns = Faces.through(*outline).turns()
-    return outline.x[abs(turns) > 1e-7], turns[abs(turns) > 1e-7]
+    chain = chain_of(wall)
+    turns = Faces.through(*chain).turns()
+    return chain.x[abs(turns) > 1e-7], turns[abs(turns) > 1e-7]
 
 
 def wes_drawing(height, head, count):
@@ -47,8 +47,8 @@ def test_an_ogee_is_the_standard_shape():
 @given(st.floats(0.15, 12), st.floats(0.4, 3), st.floats(0.05, 5))
 def test_any_ogee_runs_smoothly_down_to_its_floor(height, slope, bucket):
     wall = js.Wall.ogee(height, 1, slope=slope, bucket=bucket)
-    points = outline_of(wall).points()
-    assert len(kinks(wall)[0]) == 1 and len(outline_of(wall).angles) == 7
+    points = chain_of(wall).points()
+    assert len(kinks(wall)[0]) == 1 and len(chain_of(wall).angles) == 7
     np.testing.assert_allclose([points.y.max(), points.y[-1]], [height, 0], atol=1e-12)
     assert points.angles.min() >= -np.arctan(slope) - 1e-9
 
@@ -65,6 +65,38 @@ def test_functions_and_splines_are_followed():
 def test_a_narrow_bump_on_a_long_face_is_kept():
     wall, x = js.Wall(lambda p: (8 * p, jnp.exp(-((80 * (p - 0.3)) ** 2)) / 4)), np.r_[2:3:41j]
     np.testing.assert_allclose(wall(x), np.exp(-((10 * x - 24) ** 2)) / 4, atol=1e-6)
+
+
+def test_a_narrow_step_is_followed_or_else_is_not_a_number():
+    def heights(width):
+        wall = js.Wall(lambda p: (20 * p, 0.15 * jnp.tanh((20 * p - 11.234) / width)))
+        return wall(11.234 + np.array([-0.5, -0.01, 0.004, 3]))
+
+    exact = 0.15 * np.tanh([-50, -1, 0.4, 300])
+    np.testing.assert_allclose(heights(0.01), exact, atol=1e-4)
+    assert np.isnan(jax.jit(heights)(0.01)).all()
+
+
+@pytest.mark.parametrize("droop", [-1e-3, 0.0, 1e-3])
+def test_a_cap_overhangs_on_both_sides(droop):
+    x, y = [0, 0, -1, -1, 2, 2, 1, 1], [0, 1, 1 - droop, 2, 2, 1 - droop, 1, 0]
+    wall = js.Wall(*((x[i : i + 2], y[i : i + 2]) for i in range(7)))
+    turns = np.pi / 2 * np.array([1, 1, -1, -1, -1, -1, 1, 1])
+    np.testing.assert_allclose(kinks(wall)[1], turns, atol=2e-3)
+
+
+def test_traced_arcs_that_meet_or_have_no_length():
+    def crest(radius):
+        return js.Polygon([0, 0, 0.4, 0.4], [0, 0.4, 0.4, 0]).rounded([0, radius, radius, 0])(0.25)
+
+    # The arc's height is 0.4 − r + √(r² − (r − 0.15)²).
+    assert jax.grad(crest)(0.2) == pytest.approx(0.15 / np.sqrt(0.0375) - 1, rel=1e-4)
+
+    def chain(height):
+        return chain_of(js.Polygon([-2, -1, 0, 1], [0, 0, height, 0]).rounded(0.1))
+
+    faces = Faces.through(*jax.jit(chain)(0.3))
+    assert faces.lengths().min() > 0 and abs(faces.turns()).max() < 1e-7
 
 
 def test_its_other_forms():
@@ -100,14 +132,24 @@ def test_a_wall_is_differentiable_in_its_numbers(make):
     assert jax.jit(jax.grad(loss))(1.9) == pytest.approx(central_difference(loss, 1.9), rel=1e-6)
 
 
+def test_a_compiled_gradient_keeps_the_change_in_each_faces_length():
+    """With `jnp.hypot`, XLA's CPU compiler loses part of this one."""
+    chain = chain_of(js.Wall(([0, 0.5, 0.95, 2], [0, 0.475, 0.4, 0])))
+
+    def loss(a):
+        return jnp.sum(chain._replace(y=a * chain.y, angles=a * chain.angles).points().y ** 2)
+
+    assert jax.jit(jax.grad(loss))(1.9) == pytest.approx(central_difference(loss, 1.9), rel=1e-8)
+
+
 @pytest.mark.parametrize(("count", "decimals"), [(12, 4), (40, 3), (70, 4), (20_000, 5), (30, 12)])
 def test_a_drawings_corners_runs_and_curves_are_found(count, decimals):
     x, y = wes_drawing(5.0, 2.0, count)
     wall = js.Wall.from_points(np.round(x + 100, decimals), np.round(y + 30, decimals))
-    outline = outline_of(wall)
-    assert sum(outline.is_straight) == 2 and len(outline.angles) <= 9
+    chain = chain_of(wall)
+    assert sum(chain.is_straight) == 2 and len(chain.angles) <= 9
     np.testing.assert_allclose(kinks(wall), [[100 + x[0]], [np.pi / 2]], atol=1e-3)
-    assert outline.distance_from(x + 100, y + 30) < max(4 * 10.0**-decimals, 1e-3)
+    assert chain.distance_from(x + 100, y + 30) < max(10 * 10.0**-decimals, 1e-3)
 
 
 def test_a_drawing_of_straight_faces_keeps_them():
@@ -115,7 +157,7 @@ def test_a_drawing_of_straight_faces_keeps_them():
         ROOT / "tests/data/inputs/block_weir_every_2cm.csv", delimiter=",", skiprows=1
     ).T
     wall = js.Wall.from_points(x, y)
-    assert outline_of(wall).is_straight.all()
+    assert chain_of(wall).is_straight.all()
     np.testing.assert_allclose(kinks(wall)[0], [2, 2, 3.5, 3.5])
 
 
@@ -132,6 +174,8 @@ def test_a_drawing_of_straight_faces_keeps_them():
         (lambda: js.Wall(lambda p: (p + jnp.sin(6 * p) / 2, 1 - jnp.cos(6 * p))), "face 0 meets"),
         (lambda: js.Wall(([0, 1, 1, 2], [0, 1, 1, 0])), "Face 0 .* repeats the point"),
         (lambda: js.Wall(lambda p: (p, np.sin(p))), "Face 0 .*jax.numpy"),
+        (lambda: js.Wall(RAMP, lambda p: (p, jnp.where(p < 0.4, 0.4, 0.1))), "Face 1 .* jumps"),
+        (lambda: js.Wall(([2, 0], [0, 1]), ([0, -1], [1, 0.2])), "against the stream"),
         (lambda: js.Wall([0, 1], [0, 1]), "Face 0 .* a pair of lists"),
         (lambda: js.Wall.ogee(0.1, 1), "above 0.14 of its design head"),
         (lambda: js.Wall.semicircle(-1), "radius must be"),

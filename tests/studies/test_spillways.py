@@ -97,6 +97,7 @@ def test_a_gate_on_a_crest_in_metres():
 
 
 @pytest.mark.filterwarnings("default::RuntimeWarning")
+@pytest.mark.filterwarnings("always:.*least pressure")
 def test_a_drawing_just_works(run):
     status, figures, notes = run(
         f"channel {INPUTS}/ogee_drawing.csv --depth 9 --json --wall-out w.csv"
@@ -114,6 +115,21 @@ def test_a_drawing_just_works(run):
     assert status == 0 and re.search(r"a head of -11\.\d m, at x = -0\.8[34].* design limit", notes)
     status, figures, _ = run(f"channel {INPUTS}/semicircle.csv --depth 1 --json")
     assert status == 0 and figures["discharge"] == pytest.approx(1.6931, abs=5e-5)
+
+
+@slow
+def test_an_end_sill_beyond_a_short_sheet_is_a_convex_corner():
+    wall = js.Polygon([0, 0, 2, 12, 16, 17], [0, 3, 3, 0, 0, 0.3]).rounded([0, 0.5, 2, 2, 2, 0])
+    assert js.rating(wall, depth=[3.3]).least_pressure[0] == -np.inf
+
+
+@slow
+def test_a_gate_stands_on_the_spline_of_a_sparse_file(run):
+    x = np.linspace(-4, 4, 15)
+    np.savetxt("hump.csv", np.c_[x, 0.5 * np.exp(-(x**2) / 2)], "%.3f", ",", header="x,y")
+    status, figures, notes = run("channel hump.csv --depth 2 --gate 0.4 --json")
+    assert status == 0 and figures["least_pressure"] > 0
+    assert "at x = 0 m" in notes and "push a jump" in notes
 
 
 def test_an_ogee_at_the_command_line(run):

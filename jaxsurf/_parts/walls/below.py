@@ -1,20 +1,13 @@
-"""A wall below the water, as the bed of a channel.
+"""A wall below the water, as the bed of a channel, and long-wave theory along it.
 
-z − w is analytic, so x anywhere on the boundary follows from the rise dy of every boundary. With
-outline.py's G, along the same side of the strip or across it,
-
-    x − φ = ∫ G dy along the top − ∫ G dy along the bed + a constant
-
-That places the bed under the surface. If the surface sets the origin, the further unknown
-`bed.offset` moves the bed in φ until its first corner has the right x.
+If the surface or a gate sets the origin, the further unknown `bed.offset` moves the bed in φ until
+its first corner has the right x. floors.py gives that x.
 """
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -24,90 +17,23 @@ from jaxtyping import Array
 from ..._internal.tracing import xp
 from ..._mesh.grid import AbstractGrid
 from ..._mesh.mesh import Mesh
-from ..._numerics.interpolation import maximum
 from ..._numerics.tanh_sinh import running_sums, tanh_sinh
 from ..._numerics.values import replace
 from ..._shapes.faces import Faces, Points
 from ..hydraulics import LongWave, require_submerged
 from ..part import Stream, require_origin
-from ..records import BedLine, Contour, Need, Report, State, Track
-from ..waters.channel import ChannelKernel
-from .bed import AbstractWeir, Bed, obstacle_height
+from ..records import Contour, Need, Report, State, Track
+from .bed import AbstractWeir
 from .corners import Corners
 from .curves import FEWEST_NODES, node_count
-from .outline import Face
-from .wall import AbstractWall, Drawn, Wall
+from .floors import AbstractWallBelow, level_x, own_lag
+from .wall import Wall
 
 _AROUND = np.outer(np.geomspace(1e-5, 0.3, 6), np.exp(1j * np.radians([20, 90, 160]))).ravel()
 _SAMPLES = 4097  # along the bed, for long-wave theory
 _FLOOR = 2.0  # depths of it on each side that are sampled too, where that theory is level
 _OVERRUN = 0.1  # of what that theory adds to the bed's length in φ, which is about its error
 _LONGEST_CURVE = 20.0  # in φ: the longest curved face that a wall's fewest nodes resolve
-
-
-def _green(along: Array, across: Array) -> Array:
-    """G at one distance along a side of the strip, less G at another across it."""
-    near = ChannelKernel().antiderivative(jnp.maximum(abs(along), 1e-30))
-    return jnp.maximum(along, 0.0) + near - jax.nn.softplus(jnp.pi * across) / jnp.pi
-
-
-def _own_lag(size: Array, distances: Array, origin: Array, face: Face) -> Array:
-    """What one face adds to x − φ on the floor, since the surface's first node at `origin`.
-
-    Both places are measured in φ from the bed's first corner.
-    """
-    sources, rises = face.distance.ravel(), size * face.lengths * jnp.sin(face.theta)
-    return (
-        -_green(distances[:, None] - sources[None, :], (origin - sources)[None, :]) @ rises.ravel()
-    )
-
-
-def _level_x(stream: Stream, phi: Array) -> Array:
-    """x on the floor at these φ, but for what the bed's own faces add."""
-    sources, rises = map(
-        jnp.hstack, zip(*(r for b in stream.boundaries for r in b.rises(stream)), strict=True)
-    )
-    lags = -_green((stream.grid.start - sources)[None, :], phi[:, None] - sources[None, :]) @ rises
-    return phi + stream.shift() + lags
-
-
-class AbstractWallBelow(AbstractWall, Bed):
-    products_used: ClassVar[int] = 1
-
-    def reported(self, stream: Stream, drawn: Drawn, toe: Array) -> Report:
-        """The report of a bed whose first corner belongs at x = `toe`."""
-        grid, outline = stream.grid, drawn.outline
-        first = outline.corners[0]
-
-        def x_at(phi: Array) -> Array:
-            own = _own_lag(outline.size, phi - first, grid.start - first, drawn.faces)
-            return _level_x(stream, phi) + own
-
-        # The line ends under the ends of the free surface, or where a gate leaves it level.
-        ends = jnp.stack([jnp.minimum(grid.ends.start, first - _FLOOR), grid.ends.stop])
-        x = x_at(jnp.append(first, ends))
-        shift = toe - x[0]
-        beneath = jnp.where(ends >= grid.ends.start, grid.at(stream.abscissa(), ends), x[1:])
-        climb = outline.size * jnp.sum(jnp.exp(drawn.faces.log_step) * drawn.faces.theta)
-        rises = outline.size * jnp.exp(drawn.faces.log_step) * drawn.faces.theta
-
-        def tau_at(phi: Array) -> Array:
-            own = -ChannelKernel()(drawn.faces.phi.ravel()[None, :] - phi[:, None]) @ rises.ravel()
-            return own + sum(term(phi) for term in self.felt(stream))
-
-        tau = tau_at(ends + (beneath - x[1:]) * jnp.exp(jnp.append(0.0, climb)))
-        y = jnp.append(0.0, drawn.rise[-1, -1]) - 1
-        floors = jnp.stack([beneath + shift, y, -jnp.expm1(2 * tau) / 2 - y / stream.froude**2])
-        line = drawn.line(toe + drawn.x, drawn.rise - 1, stream.froude)
-        highest = maximum(drawn.rise.ravel(), jnp.ones(drawn.rise.size, bool))
-        return Report(
-            drag=drawn.drag,
-            shift=shift,
-            blockage=highest,
-            obstacle_height=obstacle_height(highest, jnp.min(drawn.rise)),
-            forced=(first, outline.corners[-1]),
-            bed=BedLine(*jnp.hstack([floors[:, :1], line, floors[:, 1:]]), on_nodes=False),
-        )
 
 
 class WallBelow(AbstractWallBelow, Wall, AbstractWeir):
@@ -147,17 +73,18 @@ class WallBelow(AbstractWallBelow, Wall, AbstractWeir):
         if not self.floating:
             return super().equations(stream)
         outline, toe = self.outline(stream), jnp.real(self.geometry(stream.unit)[2])
-        lag = Partial(_own_lag, outline.size, jnp.zeros(1), stream.grid.start - outline.first)
+        lag = Partial(own_lag, outline.size, jnp.zeros(1), stream.grid.start - outline.first)
         equations, own = self.fitted(stream, lag)
-        return equations | {"bed.offset": _level_x(stream, outline.first[None])[0] + own - toe}
+        return equations | {"bed.offset": level_x(stream, outline.first[None])[0] + own - toe}
 
     def report(self, stream: Stream) -> Report:
         drawn, (faces, size, toe) = self.drawn(stream), self.geometry(stream.unit)
         report, drift = self.reported(stream, drawn, jnp.real(toe)), self.drift(stream, drawn)
         mismatch = jnp.sum(drift) / jnp.sum(faces.lengths())
-        crest = size * jnp.max(faces.points().y)  # even if it is not solved
+        heights = size * faces.points().y
+        crest = jnp.max(heights)  # even if it is not solved
         # An error on the way up to the crest is an error in the head over it.
-        rising = np.arange(len(faces)) <= jnp.argmax(jnp.max(drawn.rise, axis=1) > crest - 1e-6)
+        rising = self._at_corners(jnp.arange(len(heights)))[:-1] < jnp.argmax(heights)
         in_head = size * jnp.sum(drift, where=rising) / (1 + stream.froude**2 / 2 - crest)
         sound = faces.curved | jnp.all(faces.runs >= 0)  # a hidden corner may be out of order
         return report._replace(

@@ -15,10 +15,8 @@ from typing import ClassVar, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
-from ..._mesh.interior import Interior, Point
 from ..._mesh.products import AbstractCauchyKernel
 from ..._numerics.tanh_sinh import Rule, tanh_sinh
 from ..._numerics.values import replace
@@ -78,47 +76,3 @@ class AbstractOutline(eqx.Module):
         """Every face, with the whole of τ."""
         each = jnp.arange(len(self.corners) - 1)
         return jax.vmap(lambda i: self.face(i, tanh_sinh(self.count)).felt(induced))(each)
-
-
-class OverFaces(Interior):
-    """What a wall adds in the water. The rule makes each face a flight of tiny steps.
-
-    The steps gather at a face's ends. So the face below a point is cut in two there, which makes
-    them look smooth from however near. A curved face's angle nearest the point is taken in closed
-    form, and only the rest by the rule.
-    """
-
-    outline: AbstractOutline
-    induced: Induced
-    faces: Face
-
-    def __init__(self, outline: AbstractOutline, induced: Induced) -> None:
-        self.outline = outline.on_nodes(1 + outline.curved)
-        self.induced = induced
-        self.faces = self.outline.faces(induced)
-
-    def __call__(self, w: Point) -> tuple[Point, Point]:
-        outline, kernel = self.outline, self.outline.kernel
-        phi, height = jnp.real(w), 1 + jnp.imag(w)
-        height += lax.stop_gradient(jnp.maximum(height, 1e-13) - height)  # above the branch cuts
-        each = jnp.arange(len(self.faces.phi))
-        i = jnp.sum(outline.corners[1:-1] < phi)
-        cut = jnp.nan_to_num(outline.share(i, lax.stop_gradient(phi)), nan=0.5)
-        near = outline.face(i, tanh_sinh(NODES).split(jnp.clip(cut, 1e-12, 1 - 1e-12)))
-        angles = jnp.where(each < i, self.faces.theta[:, -1], self.faces.theta[:, 0])
-        angles = jnp.where(each == i, near.theta[NODES], angles)
-
-        def sums(face: Face, angle: Array) -> Array:
-            along = face.phi - phi
-            bend = jnp.exp(face.log_step) * (face.theta - angle) if outline.curved else 0 * along
-            rest = bend * kernel.inside(along, height) if outline.curved else bend + 0j
-            steps = face.lengths * jnp.sin(face.theta) * kernel.tail(along, height)
-            return outline.size * jnp.stack([-rest.sum(-1), steps.sum(-1)])
-
-        below = sums(near.felt(self.induced), near.theta[NODES])[:, None]
-        omega, offset = jnp.where(each[None, :] == i, below, sums(self.faces, angles[:, None])).sum(
-            1
-        )
-        turns = jnp.diff(jnp.hstack([0.0, angles, outline.onward]))
-        omega -= turns @ kernel.tail(outline.corners - phi, height)
-        return jnp.conj(omega), jnp.conj(offset)

@@ -14,8 +14,8 @@ from ..hydraulics import LongWave, depth, depth_after
 from ..part import Induced, Stream, require_origin
 from ..records import BedLine, Need, Report
 from .bed import lower_obstacle
-from .below import AbstractWallBelow
 from .corners import Corners
+from .floors import AbstractWallBelow
 from .outline import AbstractOutline, Face
 
 _SERIES_BELOW = 0.1  # in u; eight terms then reach round-off

@@ -35,7 +35,8 @@ from ..records import UNBOUNDED, State
 from ..waters.channel import ChannelKernel
 from .corners import Corners
 from .curves import Curves, Followed, node_count, source_count
-from .outline import NODES, AbstractOutline, Face, OverFaces
+from .interior import OverFaces
+from .outline import NODES, AbstractOutline, Face
 
 _DRAWN_WITHIN = 12.0  # in log(t/(1 − t)); a node that is nearer to an end is not drawn
 _MARGIN = 2.0  # a figure may change as fast as the square of a length

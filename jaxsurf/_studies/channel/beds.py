@@ -11,7 +11,7 @@ from ..._numerics.values import replace
 from ..._shapes.faces import Faces, Points
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Profile, eased
-from ..._shapes.wall import Wall, outline_of, wall_of
+from ..._shapes.wall import Wall, chain_of, wall_of
 
 Ground = Profile | Polygon | Wall
 T = TypeVar("T")
@@ -19,17 +19,17 @@ T = TypeVar("T")
 
 def samples_of(bed: Ground) -> tuple[Array, Array]:
     """x and y at a bed's samples, at its corners, or at many points along a wall."""
-    return outline_of(bed).points()[1:3] if isinstance(bed, Wall) else (bed.x, bed.y)
+    return chain_of(bed).points()[1:3] if isinstance(bed, Wall) else (bed.x, bed.y)
 
 
 def points_of(bed: Ground) -> Points:
     """The same points, with the bed's direction on each side of each."""
     if isinstance(bed, Wall):
-        return outline_of(bed).points()
+        return chain_of(bed).points()
     points = Faces.through(bed.x, bed.y).points()._replace(x=bed.x, y=bed.y)
     if isinstance(bed, Polygon):
         return points
-    angles = xp.arctan(on_host(eased(bed).spline.slopes)[: len(bed.x)])
+    angles = xp.pad(xp.arctan(on_host(eased(bed).spline.slopes)[1 : len(bed.x) - 1]), 1)
     return points._replace(angles=xp.stack([angles[:-1], angles[1:]]))
 
 
@@ -37,13 +37,13 @@ def moved(bed: Ground, origin: Array | float, spoilt: Callable[[Array], Array]) 
     """The bed with x from `origin`, and y from its upstream level, as `spoilt` leaves that."""
     if not isinstance(bed, Wall):
         return replace(bed, x=bed.x - origin, y=spoilt(bed.y - bed.y[0]))
-    x, y, _ = outline = outline_of(bed)
-    return wall_of(outline._replace(x=x - origin, y=spoilt(y - y[0])))
+    x, y, _ = chain = chain_of(bed)
+    return wall_of(chain._replace(x=x - origin, y=spoilt(y - y[0])))
 
 
 def in_units_of(bed: T, unit: Array) -> T:
     """A bed in another unit of length, unchecked, and cut up as it was."""
     if not isinstance(bed, Wall):
         return jax.tree.map(lambda length: length / unit, bed)
-    x, y, _ = outline = outline_of(bed)
-    return wall_of(outline._replace(x=x / unit, y=y / unit))  # pyright: ignore[reportReturnType]
+    x, y, _ = chain = chain_of(bed)
+    return wall_of(chain._replace(x=x / unit, y=y / unit))  # pyright: ignore[reportReturnType]

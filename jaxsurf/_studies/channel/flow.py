@@ -158,12 +158,12 @@ class ChannelFlow(eqx.Module):
     @property
     def cavitation_index(self) -> Array:
         """The least (p − p_vapour)/(ρV²/2) on the bed, at sea level and 20 °C."""
-        return self._suction.index.value
+        return self._suction.cavitation.value
 
     @property
     def cavitation_x(self) -> Array:
         """Where that index is least, in metres."""
-        return self._place(self._suction.index.x, 0.0)[0]
+        return self._place(self._suction.cavitation.x, 0.0)[0]
 
     @property
     def _suction(self) -> Suction:

@@ -94,7 +94,7 @@ class PosedLip(NamedTuple):
         return (replace(bed, _pieces=None) if isinstance(bed, Polygon) else bed).scaled(unit)
 
     def _gate(self, gate: Gate) -> Gate:
-        kind = Gate if self.numbers.has_depth else GateInCriticalDepths
+        kind: Any = Gate if self.numbers.has_depth else GateInCriticalDepths
         unit = self.numbers.unit
         opening, radius = self.numbers.spoilt(gate.opening / unit), _over(gate.radius, unit)
         return kind(opening, gate.angle, radius, bed=self._posed_bed(unit))
@@ -136,7 +136,7 @@ class PosedLip(NamedTuple):
         if seen is None or seen[0] is None:
             return []
         bed, unit = seen[0], float(seen[1])
-        y = samples_of(bed)[1]
+        y = np.asarray(samples_of(bed)[1])
         notes = [mistaken_level(float(y[0]), unit)] if numbers.has_depth else []
         springs = self._goes_critical and isinstance(self.structure, Overfall)
         if (

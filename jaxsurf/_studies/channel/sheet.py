@@ -17,9 +17,10 @@ from ..._internal.tracing import eagerly, known, on_host, xp
 from ..._numerics.values import replace
 from ..._parts.waters.channel import Channel
 from ..._plots.flow import Picture
+from ..._shapes.chain import Chain
 from ..._shapes.polygon import Polygon
 from ..._shapes.profile import Levelled, Profile
-from ..._shapes.wall import Outline, Wall, outline_of, wall_of
+from ..._shapes.wall import Wall, chain_of, wall_of
 from ..._solve.solution import Solution
 from .beds import Ground
 from .checks import Site
@@ -76,7 +77,7 @@ class Cut(NamedTuple):
 
     def applied(self, bed: Ground) -> Polygon | Wall | Levelled:
         if isinstance(bed, Wall):
-            return wall_of(self._of_a_wall(outline_of(bed)))
+            return wall_of(self._of_a_wall(chain_of(bed)))
         if isinstance(bed, Profile):
             ends = [_at(bed.x, place) for place in (self.levelling, self.level)]
             return Levelled(bed, xp.stack(ends))
@@ -88,16 +89,16 @@ class Cut(NamedTuple):
         y = xp.append(bed.y[: whole + 1], _at(bed.y, place) + np.imag(added))
         return replace(bed, x=x, y=y, _pieces=None)
 
-    def _of_a_wall(self, outline: Outline) -> Outline:
+    def _of_a_wall(self, chain: Chain) -> Chain:
         """The wall keeps its number of faces, so that every cut of it shares one program."""
-        distance, count = known(outline.points().distance), len(outline.angles)
+        distance, count = known(chain.points().distance), len(chain.angles)
         corners = distance[:: (len(distance) - 1) // count]
         start, stop = (_at(distance, place) for place in (self.levelling, self.level))
         face = min(int(np.searchsorted(corners, start, "right")), count) - 1
         # A very short last face would be badly integrated.
         reach = max(start - corners[face], (stop - start) / 2)
         share = min(reach / (corners[face + 1] - corners[face]), 1.0)
-        cut = outline.up_to(face, share, count - bool(self.ramp))
+        cut = chain.up_to(face, share, count - bool(self.ramp))
         return cut.extended(self.ramp) if self.ramp else cut
 
     def kept(self, site: Site) -> Site:
@@ -185,7 +186,7 @@ class Sheet(Whole):
         return {STOP: self.stop, FLOOR: self.floor} | beyond
 
     def along_the_bed(self, solution: Solution) -> tuple[Array, Array, Array]:
-        steps = np.full((4, 1), np.nan) if self.beyond is None else self.beyond
+        steps = xp.full((4, 1), np.nan) if self.beyond is None else self.beyond
         near = np.newaxis, self.on_bed
         x, y, pressure = xp.hstack(
             [

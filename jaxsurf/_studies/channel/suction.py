@@ -27,13 +27,13 @@ class Suction(NamedTuple):
     """The least pressure and cavitation index along a bed, in the solution's own units."""
 
     pressure: Least
-    index: Least
+    cavitation: Least
 
 
 def sheet_steps(points: Points, first: int) -> Array:
     """x, y, the angle and the curvature of each step from `first` on. A convex corner's is −∞."""
     starts, ends = points.angles[:, first:]
-    convex = xp.append(starts[1:], np.inf) < ends - KINK
+    convex = xp.append(starts[1:], 0.0) < ends - KINK
     curvature = xp.where(convex, -np.inf, (ends - starts) / xp.diff(points.distance[first:]))
     steps = xp.stack([points.x[first + 1 :], points.y[first + 1 :], ends, curvature])
     on_the_floor = steps[:, -1:] * np.array([[1.0], [1.0], [0.0], [0.0]])
@@ -67,7 +67,7 @@ def suction_along(x: Array, y: Array, pressure: Array, froude: Array, margin: Ar
 def _least(x: Array, values: Array, corner: Array, at_a_corner: float) -> Least:
     """The least value between the points, by a parabola; or that at the first convex corner."""
     count = values.shape[-1]
-    lowest = jnp.argmin(jnp.where(corner, -jnp.inf, values), axis=-1, keepdims=True)
+    lowest = jnp.nanargmin(jnp.where(corner, -jnp.inf, values), axis=-1, keepdims=True)
     around = jnp.clip(jnp.concatenate([lowest - 1, lowest, lowest + 1], axis=-1), 0, count - 1)
     places, (before, here, after) = (
         jnp.moveaxis(jnp.take_along_axis(v, around, axis=-1), -1, 0) for v in (x, values)
@@ -77,5 +77,5 @@ def _least(x: Array, values: Array, corner: Array, at_a_corner: float) -> Least:
     steps = abs(jnp.diff(places, axis=0))
     even = (steps.max(axis=0) < 2 * steps.min(axis=0)) & (bend > 0) & ~singular
     shift = jnp.where(even, -slope / jnp.where(even, bend, 1.0), 0.0)
-    value = jnp.where(singular, at_a_corner, here + shift * slope / 2)
+    value = jnp.where(singular, at_a_corner, here + shift * jnp.where(even, slope, 0.0) / 2)
     return Least(value, places[1] + shift * (places[2] - places[0]) / 2)
