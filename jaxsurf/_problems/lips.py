@@ -18,7 +18,7 @@ from .._parts.walls.nappe import Nappe
 from .._parts.waters.channel import Falling, Outflow
 from .._shapes.polygon import Polygon
 from .._shapes.wall import Wall, face_under
-from .base import AbstractProblem, Requirement, positive
+from .base import AbstractProblem, Requirement, flow_of, positive
 from .bed import as_bed, bed_part, faces_of, ready_bed
 from .waters import LevelChoice, is_zero
 
@@ -92,7 +92,7 @@ class Gate(AbstractProblem):
         return Flow(Outflow(np.True_), FreeOutflow.under(gate), (Jet(), bed, gate))
 
     def _ceiling(self, x: Array, surface: Array) -> Array:
-        gate = self._parts().wall_above
+        gate = flow_of(self).wall_above
         assert gate is not None
         (lip_x, lip, _), cos = gate.lip(1.0), xp.cos(self.angle)
         before = xp.minimum(x - lip_x, 0.0)

@@ -7,6 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.deferred import sealed
 from .._internal.tracing import xp
 from .._numerics.values import as_real, finite
 from .._parts.flow import Flow
@@ -83,6 +84,7 @@ class Stern(AbstractProblem):
         faces, x, y = faces_of(self.hull)
         return _behind(Hull(faces, x[0] + 1j * y[0]), self.froude)
 
+    @sealed
     def _ceiling(self, x: Array, surface: Array) -> Array:
         faces, corners, heights = faces_of(self.hull)
         hull = heights[0] - faces.mirrored().points().highest_at(x - corners[0])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._internal.deferred import sealed
 from .._internal.tracing import xp
 from .._wording import InputError
 from .curves import Curve
@@ -23,11 +24,12 @@ class Chain(NamedTuple):
     y: Float[Array, " corners"]
     angles: Table
 
-    @classmethod
-    def of(cls, curves: Sequence[Curve]) -> "Chain":
+    @staticmethod
+    @sealed
+    def of(curves: Sequence[Curve]) -> "Chain":
         """The chain of curves that each begin where the last one ends."""
         x, y = xp.stack([curves[0].start, *(curve.end for curve in curves)]).T
-        return cls(x, y, xp.stack([curve.angles for curve in curves]))
+        return Chain(x, y, xp.stack([curve.angles for curve in curves]))
 
     def points(self) -> Points:
         points = Faces.through(*self).points()

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .._internal.deferred import sealed
+from .._internal.entry import entry_point
 from .._internal.tracing import detach, hosted, known, on_host, xp
 from .._numerics.control import iterate
 from .._numerics.units import magnitude
@@ -109,15 +111,23 @@ def _in_pieces(
     """
     p = low + (high - low) * SHARES
     points, tangents = sample(xp.hstack([low, p, high]))
-    tangents = (high - low) * tangents[:, 1:-1]
-    misses = running(tangents * WEIGHTS[None, :]) - (points[:, 1:-1] - points[:, :1])
-    misses = detach(misses / (xp.hypot(*tangents) @ WEIGHTS))
+    curve, tangents, misses = _tabulated(points, tangents, high - low)
     seen = known((tangents, misses))
     if seen is not None and halvings and (place := _place_to_cut(*seen)) is not None:
         halves = (low, p[_INNER][place]), (p[_INNER][place], high)
         return [curve for ends in halves for curve in _in_pieces(sample, *ends, halvings - 1)]
+    return [curve]
+
+
+@entry_point  # a function's numbers may be on a mesh of devices, which only its samples show
+@sealed
+def _tabulated(points: Array, tangents: Array, span: Any) -> tuple[Curve, Array, Array]:
+    """A sampled curve, its tangents, and how far their sums miss its points, over its length."""
+    tangents = span * tangents[:, 1:-1]
+    misses = running(tangents * WEIGHTS[None, :]) - (points[:, 1:-1] - points[:, :1])
+    misses = detach(misses / (xp.hypot(*tangents) @ WEIGHTS))
     end = points[:, -1] * xp.where(xp.max(abs(misses)) > _MOST_MISS, np.nan, 1.0)
-    return [by_its_tangents(points[:, 0], end, *tangents)]
+    return by_its_tangents(points[:, 0], end, *tangents), tangents, misses
 
 
 def _place_to_cut(tangents: np.ndarray, misses: np.ndarray) -> int | None:

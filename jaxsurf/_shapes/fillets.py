@@ -1,10 +1,9 @@
 """Rounding the corners of a polygon by arcs."""
 
 import numpy as np
-from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
-from .._internal.tracing import known, xp
+from .._internal.tracing import is_traced, known, xp
 from .._numerics.values import as_real
 from .._wording import InputError
 from .chain import Chain, require_few
@@ -28,7 +27,7 @@ def with_fillets(x: Array, y: Array, radius: ArrayLike) -> Wall:
         not (_is_nothing(one, 0.0) or _is_nothing(turn, _NOTHING))
         for one, turn in zip(radii, turns, strict=True)
     ]
-    if traced := isinstance(left, Tracer):
+    if traced := is_traced(left):
         setbacks = xp.where(xp.min(left) < _SLIVER, 1 - 2 * _SLIVER, 1.0) * setbacks
         setbacks = xp.maximum(setbacks, _SLIVER * xp.min(lengths) / 2) * np.array(rounded, float)
     ways = xp.stack([xp.cos(angles), xp.sin(angles)]).T

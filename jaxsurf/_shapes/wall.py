@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .._internal.deferred import sealed
 from .._internal.entry import entry_point
 from .._internal.tracing import eagerly, hosted, known, on_host, xp
 from .._numerics.values import as_fixed, as_real, as_scale, replace
@@ -54,17 +55,9 @@ class Wall(AbstractShape):
         pieces = [_curves(i, face) for i, face in enumerate(faces)]
         if sum(map(len, pieces)) > MOST_FACES:
             pieces = [_curves(i, face, halvings=0) for i, face in enumerate(faces)]
-        chain = Chain.of([curve for own in pieces for curve in own])
         numbers = np.repeat(np.arange(len(faces)), [*map(len, pieces)])
         self._numbers = tuple(numbers.tolist()) if len(numbers) > len(faces) else None
-        ends = xp.stack([xp.stack([own[0].start, own[-1].end]) for own in pieces])
-        gaps = xp.max(abs(ends[1:, 0] - ends[:-1, 1]), axis=1)
-        apart = gaps > _GAP * (xp.ptp(chain.x) + xp.ptp(chain.y))
-        if (seen := known((pieces, apart, chain))) is not None:
-            with eagerly():
-                require_joined(*seen[:2])
-                require_simple(seen[2], numbers)
-        self._drawn = chain._replace(y=chain.y * xp.where(xp.any(apart), np.nan, 1.0))
+        self._drawn = _joined(pieces, numbers)
 
     @staticmethod
     @entry_point
@@ -187,6 +180,7 @@ class Ogee(_Named):
         return Chain.of(ogee(self.height, self.design_head, self.slope, bucket))
 
 
+@sealed
 @hosted
 def chain_of(wall: Wall) -> Chain:
     return wall._chain()
@@ -207,6 +201,7 @@ def wall_of(chain: Chain) -> Wall:
     return replace(object.__new__(Wall), _drawn=chain, _numbers=None)
 
 
+@sealed
 @hosted
 def _height(wall: Wall, x: Array) -> Array:
     return chain_of(wall).points().highest_at(x)
@@ -221,6 +216,25 @@ def drawn_wall(x: np.ndarray, y: np.ndarray, faceted: bool = True) -> Wall | Non
             return None
         require_simple(chain := Chain.of(curves), np.arange(len(curves)))
     return wall_of(chain)
+
+
+@entry_point
+def _joined(pieces: list[list[Curve]], numbers: np.ndarray) -> Chain:
+    """The chain of each face's pieces. A gap is refused, or gives NaN if it is hidden."""
+    chain = Chain.of([curve for own in pieces for curve in own])
+    extent = xp.ptp(chain.x) + xp.ptp(chain.y)
+    apart = _gaps(pieces) > _GAP * extent
+    if (seen := known((pieces, apart, chain))) is not None:
+        with eagerly():
+            require_joined(*seen[:2])
+            require_simple(seen[2], numbers)
+    return chain._replace(y=chain.y * xp.where(xp.any(apart), np.nan, 1.0))
+
+
+@sealed
+def _gaps(pieces: list[list[Curve]]) -> Array:
+    ends = xp.stack([xp.stack([own[0].start, own[-1].end]) for own in pieces])
+    return xp.max(abs(ends[1:, 0] - ends[:-1, 1]), axis=1)
 
 
 def _curves(i: int, face: Face, halvings: int = MOST_HALVINGS) -> list[Curve]:
@@ -242,4 +256,5 @@ def _curves(i: int, face: Face, halvings: int = MOST_HALVINGS) -> list[Curve]:
     if (seen := known(pair)) is not None and (repeats := ~np.diff(seen).any(axis=0)).any():
         x, y = (values[np.argmax(repeats)] for values in seen)
         raise InputError(f"Face {i} of the Wall repeats the point ({x:g}, {y:g}).", x, y)
-    return along_a_spline(on_host(pair[0]), on_host(pair[1]), halvings)
+    spline = sealed(lambda x, y: along_a_spline(x, y, halvings))
+    return entry_point(spline)(*on_host(pair))

@@ -61,6 +61,21 @@ def test_every_kind_is_traced_on_a_mesh_of_devices_and_with_strict_dtypes(name):
             assert jax.eval_shape(function, numbers).keys() == numbers.keys()
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda a: js.Wall.ogee(a, 1.0).scaled(2.0),
+        lambda a: js.Wall(([-1, 0], [0, 0]), lambda p: (2 * p, a * p**2)).reversed(),
+        lambda a: js.Wall(([0, 0.5, 1, 2], a * np.array([0, 0.3, 0.4, 0]))),
+        lambda a: js.Polygon([0, 1, 3], [0, 1, 0]).rounded(a / 4),
+    ],
+)
+def test_a_wall_is_made_on_a_mesh_of_devices(make):
+    gradients = jax.vmap(jax.grad(lambda a: make(a)(0.4)))
+    for function in (gradients, by_shard_map(gradients, SPREAD)):
+        assert jax.eval_shape(function, spread(np.ones(2))).shape == (2,)
+
+
 X = np.linspace(-2, 2, 41)
 STRUCTURES = {
     "profile": (js.Profile(X, 0.3 * np.exp(-4 * X**2)), js.Mesh(-20, 44, 513, absorb=(0, 0))),

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 
 import jax
 import numpy as np
@@ -97,8 +98,8 @@ def test_a_gate_on_a_crest_in_metres():
 
 
 @pytest.mark.filterwarnings("default::RuntimeWarning")
-@pytest.mark.filterwarnings("always:.*least pressure")
 def test_a_drawing_just_works(run):
+    warnings.simplefilter("always", RuntimeWarning)  # which the command turns into notes
     status, figures, notes = run(
         f"channel {INPUTS}/ogee_drawing.csv --depth 9 --json --wall-out w.csv"
     )
