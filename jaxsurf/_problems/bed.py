@@ -44,7 +44,8 @@ def bed_part(bed: Any, floating: bool = False) -> beds.Bed:
     """The bed of a ready shape, or of 0. It is `floating` if the surface sets the origin."""
     if isinstance(bed, Polygon | Wall):
         faces, x, y = faces_of(bed)
-        return WallBelow(xp.ones(()), faces, xp.argmax(y), x[xp.argmax(y)], floating)
+        crest = xp.argmax(y)
+        return WallBelow(xp.ones(()), faces, crest, xp.take(x, crest), floating)
     return SmoothBed(guarded(bed)) if isinstance(bed, AbstractShape) else beds.LevelBed()
 
 

@@ -260,6 +260,21 @@ def test_a_gate_anywhere_over_a_sill_keeps_its_momentum(x):
     np.testing.assert_allclose(v / u, [0.5, 0, -0.5], atol=1e-5)
 
 
+@pytest.mark.parametrize("wall", [SILL, SILL.rounded(0.2), js.Wall.semicircle(0.2)])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda a, wall: js.Bed(froude=a, shape=wall),
+        lambda a, wall: js.Gate(a, bed=wall),
+        lambda a, wall: js.Overfall(wall, 5 * a),
+        lambda a, wall: js.Stern(8 * a, wall),
+    ],
+)
+def test_a_fixed_wall_is_traced_beside_a_moving_number(make, wall):
+    mesh = js.Mesh.auto(make(0.4, wall))
+    assert jax.eval_shape(lambda a: js.solve(make(a, wall), mesh).elevation(0.1), 0.4).shape == ()
+
+
 def test_a_gate_above_the_water_is_refused():
     with compilations() as names, pytest.raises(ValueError, match="depth over the bed there"):
         js.solve(js.Gate(0.85, bed=SILL))

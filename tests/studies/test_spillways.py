@@ -130,7 +130,8 @@ def test_a_gate_stands_on_the_spline_of_a_sparse_file(run):
     np.savetxt("hump.csv", np.c_[x, 0.5 * np.exp(-(x**2) / 2)], "%.3f", ",", header="x,y")
     status, figures, notes = run("channel hump.csv --depth 2 --gate 0.4 --json")
     assert status == 0 and figures["least_pressure"] > 0
-    assert "at x = 0 m" in notes and "push a jump" in notes
+    assert abs(float(re.search(r"on the crest, at x = (\S+) m", notes)[1])) < 0.02
+    assert "push a jump" in notes
 
 
 def test_an_ogee_at_the_command_line(run):

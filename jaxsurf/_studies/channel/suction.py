@@ -36,7 +36,7 @@ def sheet_steps(points: Points, first: int) -> Array:
     convex = xp.append(starts[1:], 0.0) < ends - KINK
     curvature = xp.where(convex, -np.inf, (ends - starts) / xp.diff(points.distance[first:]))
     steps = xp.stack([points.x[first + 1 :], points.y[first + 1 :], ends, curvature])
-    on_the_floor = steps[:, -1:] * np.array([[1.0], [1.0], [0.0], [0.0]])
+    on_the_floor = xp.pad(steps[:2, -1:], ((0, 2), (0, 0)))
     return xp.hstack([steps, on_the_floor])
 
 
