@@ -67,17 +67,28 @@ def _wall_along(bed: Profile) -> Wall:
     )
 
 
+def _crest_of(bed: Polygon | Wall) -> float:
+    """The x of a bed's highest point, or of the middle of its level top."""
+    places, heights = map(np.asarray, samples_of(bed))
+    slack = 1e-6 * np.ptp(heights)
+    top = places[heights >= heights.max() - 1e-13 * np.ptp(heights)]
+    x = float(top.min() + top.max()) / 2  # unless that lies between two crests
+    x = x if bed(x) >= heights.max() - slack else float(top[0])
+    # A curve may rise higher still between its points.
+    low, high = places.take(np.argmax(heights) + np.array([-1, 1]), mode="clip")
+    close = np.linspace(low, high, 201)
+    between = np.asarray(bed(close))
+    x = float(close[np.argmax(between)]) if between.max() > heights.max() + slack else x
+    return round(x, 12) + 0.0
+
+
 def _gate_over(bed: Ground | None, arguments: argparse.Namespace) -> Gate:
     bed = _wall_along(bed) if isinstance(bed, Profile) else bed
     x = 0.0
     if arguments.gate_at is not None:
         x = as_number(arguments.gate_at, "--gate-at") * (-1 if arguments.reverse else 1)
     elif bed is not None:
-        places, heights = map(np.asarray, samples_of(bed))
-        top = places[heights >= heights.max() - 1e-13 * np.ptp(heights)]
-        x = float(top.min() + top.max()) / 2  # unless that lies between two crests
-        x = x if bed(x) >= heights.max() - 1e-6 * np.ptp(heights) else float(top[0])
-        x = round(x, 12) + 0.0
+        x = _crest_of(bed)
         note(f"The gate is taken to stand on the crest, at {station(x)}. --gate-at moves it.")
     return gate_of(arguments, as_positive(arguments.gate, "--gate"), bed, x)
 
