@@ -22,8 +22,8 @@ from .harness import ROOT, in_fresh_process, lu_seconds, run_fresh
 Rows = Iterator[tuple[str, float, str]]  # what, measured, unit
 
 _ONE_OF_EACH_FAMILY = (
-    *("pressure", "forcing", "plate", "sampled bed", "polygonal fall", "foil", "gate", "overfall"),
-    "ogee",
+    *("pressure", "forcing", "plate", "sampled bed"),
+    *("polygonal fall", "foil", "gate", "overfall"),
 )
 
 
