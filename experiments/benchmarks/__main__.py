@@ -2,7 +2,7 @@
 
     python -m experiments.benchmarks [GROUP …]
 
-All the groups take about 25 minutes on 2 cores.
+All the groups take about 45 minutes on 2 cores.
 It runs on JAX's default device.
 """
 
